@@ -1,0 +1,61 @@
+"""The processes that share a job. Without `torchrun` there is one, and PyTorch is not imported."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from simaz_envs.extras import needs_extra
+from simaz_envs.game import Array
+
+
+@dataclass(frozen=True)
+class Cluster:
+    rank: int = 0
+    size: int = 1
+
+    @property
+    def is_leader(self) -> bool:
+        """Only the leader writes files and prints."""
+        return self.rank == 0
+
+    def share(self, total: int) -> int:
+        """One rank's part of `total`, the same on every rank."""
+        return -(-total // self.size)
+
+    def sum(self, values: Array) -> Array:
+        """Add numeric arrays over all ranks. Every rank must call, so this is also a barrier."""
+        if self.size == 1:
+            return values
+        import torch
+
+        total = torch.tensor(values)
+        torch.distributed.all_reduce(total)
+        return total.numpy()
+
+    def gather(self, values: Array) -> Array:
+        """Stack every rank's array: [size, ...]."""
+        if self.size == 1:
+            return values[None]
+        import torch
+
+        parts = [torch.tensor(values) for _ in range(self.size)]
+        torch.distributed.all_gather(parts, torch.tensor(values))
+        return np.stack([part.numpy() for part in parts])
+
+    def barrier(self) -> None:
+        self.sum(np.zeros(1))
+
+
+def join_cluster() -> Cluster:
+    """Join the job that `torchrun` describes in the environment, if there is one."""
+    if int(os.environ.get("WORLD_SIZE", "1")) == 1 or "MASTER_ADDR" not in os.environ:
+        return Cluster()
+    with needs_extra("agent", "Running on several ranks"):
+        import torch.distributed as distributed
+    if not distributed.is_initialized():
+        import atexit
+
+        distributed.init_process_group("gloo")
+        atexit.register(distributed.destroy_process_group)
+    return Cluster(distributed.get_rank(), distributed.get_world_size())

@@ -1,0 +1,1 @@
+"""Trained networks: evaluating them without PyTorch, and storing them."""

@@ -1,0 +1,107 @@
+"""A trained model and its folder: `model.safetensors` for the weights, `model.json` for the rest."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import safetensors.numpy
+
+from simaz_agent.models.network import Network
+from simaz_agent.search.oracle import Oracle
+from simaz_agent.storage import FORMAT_VERSION, read_json, write_atomically, write_json
+from simaz_envs.game import Game
+from simaz_envs.settings import differences
+
+_REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
+
+
+def network_oracle(game: Game, networks: Mapping[str, Network]) -> Oracle:
+    """An oracle from whichever of `value`, `regret` and `strategy` are among the networks."""
+    value, regret, strategy = (networks.get(name) for name in ("value", "regret", "strategy"))
+    observe, split = game.observe, game.num_actions[0]
+    return Oracle(
+        value=None if value is None else lambda states: value(observe(states)).ravel(),
+        regret=None if regret is None else lambda states: regret(observe(states)),
+        strategy=None if strategy is None else lambda states: strategy.strategies(observe(states), split),
+    )
+
+
+def describe_game(game: Game) -> dict[str, Any]:
+    return {
+        "game": game.name,
+        "preset": game.preset,
+        "game_settings": game.settings,
+        "num_actions": [int(count) for count in game.num_actions],
+    }
+
+
+@dataclass(frozen=True)
+class Model:
+    """Networks by name, and `metadata`: the game, algorithm, settings, seed and training effort."""
+
+    networks: Mapping[str, Network]
+    metadata: Mapping[str, Any]
+
+    def check_game(self, game: Game) -> None:
+        """Refuse another game. Other constants of the same game are a valid experiment, so only warn."""
+        if self.metadata["game"] != game.name:
+            raise ValueError(f"the model was trained on {self.metadata['game']}, not on {game.name}")
+        if tuple(self.metadata["num_actions"]) != tuple(game.num_actions):
+            raise ValueError(f"the model has {self.metadata['num_actions']} actions, the game {list(game.num_actions)}")
+        ignored = {"max_cycles": None}  # The horizon is no part of the game that was learned.
+        if changed := differences(game.settings | ignored, self.metadata["game_settings"] | ignored):
+            warnings.warn(f"the model was trained with other game settings: {changed}", stacklevel=3)
+
+    def oracle(self, game: Game) -> Oracle:
+        self.check_game(game)
+        return network_oracle(game, self.networks)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the two files into `folder`, replacing any model there."""
+        folder = Path(folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        tensors = {
+            f"{name}.{index}.{part}": tensor
+            for name, network in self.networks.items()
+            for index, layer in enumerate(network.layers)
+            for part, tensor in zip(("weight", "bias"), layer, strict=True)
+        }
+        weights = safetensors.numpy.save(tensors, metadata={"format_version": str(FORMAT_VERSION)})
+        layout = {
+            "networks": {name: len(network.layers) for name, network in self.networks.items()},
+            "sha256": hashlib.sha256(weights).hexdigest(),
+        }
+        write_atomically(folder / "model.safetensors", weights)
+        write_json("model", {**self.metadata, **layout}, folder / "model.json")
+
+
+def load_model(path: str | Path) -> Model:
+    """Read a model from its folder, or from the path of either of its files."""
+    folder = Path(path).expanduser()
+    if folder.name in ("model.json", "model.safetensors"):
+        folder = folder.parent
+    description, weights_path = folder / "model.json", folder / "model.safetensors"
+    for needed in (description, weights_path):
+        if not needed.is_file():
+            raise FileNotFoundError(f"{path} is not a SimAZ model folder: {needed.name} is missing")
+    metadata, weights = read_json("model", description), weights_path.read_bytes()
+    for key, kind in _REQUIRED.items():
+        if not isinstance(metadata.get(key), kind):
+            raise ValueError(f"{description} lacks a valid {key!r}")
+    if hashlib.sha256(weights).hexdigest() != metadata.pop("sha256"):
+        raise ValueError(f"{weights_path} is truncated or belongs to another model: its checksum does not match")
+    try:
+        tensors = safetensors.numpy.load(weights)
+        networks = {
+            name: Network([(tensors[f"{name}.{i}.weight"], tensors[f"{name}.{i}.bias"]) for i in range(depth)])
+            for name, depth in metadata.pop("networks").items()
+        }
+        for name, network in networks.items():
+            if network.outputs != (1 if name == "value" else sum(metadata["num_actions"])):
+                raise ValueError(f"the {name} network has {network.outputs} outputs")
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError, FloatingPointError) as error:
+        raise ValueError(f"{weights_path} does not hold the networks that model.json lists: {error}") from None
+    return Model(networks, metadata)

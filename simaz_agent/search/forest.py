@@ -1,0 +1,146 @@
+"""What both searches share: many trees that grow in lock step, in chunks spread over threads.
+
+A round expands one pending node per tree with a single call to the game and one to the oracle.
+Then a kernel runs each tree on until it needs another node.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from simaz_agent.limits import MAX_THREADS, MAX_TREE_EDGES
+from simaz_agent.search.oracle import Oracle
+from simaz_envs.game import Array, Game, check_shape, legal_masks
+from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.settings import check_count
+
+# Fixed, so that results do not depend on the number of threads.
+_CHUNK_TREES = 256
+_CHUNK_EDGES = 128_000
+
+
+class SearchResult(NamedTuple):
+    """The roots of n searches. Values are player 1's."""
+
+    strategies: tuple[Array, Array]  # [n, A1] and [n, A2]
+    value: Array  # [n]
+    regrets: tuple[Array, Array]  # [n, A1] and [n, A2]
+    payoffs: Array  # [n, A1, A2], the root's matrix game as the search left it
+    expansions: Array  # [n], the nodes whose joint actions were all simulated
+
+
+class Expansion(NamedTuple):
+    """One round's new nodes, with every shape verified."""
+
+    rewards: Array  # [k, A1, A2]
+    terminal: Array  # [k, A1, A2]
+    values: Array  # [k, A1, A2], the oracle's, for the successors
+    legal: Array  # [k or more, A1 + A2]
+
+
+class StatePool:
+    """The states of a chunk. They stay out of the kernels, so they may be opaque objects.
+
+    Rows 0 to n - 1 are the roots. Node h's successors follow at n + h A1 A2, in row-major order.
+    """
+
+    def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int) -> None:
+        self._game, self._oracle = game, oracle
+        joint_actions = game.num_actions[0] * game.num_actions[1]
+        self._states = np.empty((len(roots) + capacity * joint_actions, roots.shape[1]), dtype=roots.dtype)
+        self._states[: len(roots)] = roots
+        self._used = len(roots)
+        self._all_legal = np.ones((len(roots), sum(game.num_actions)), dtype=bool)
+        self._is_masked = game.legal_actions(roots) is not None
+        self._is_built_in = type(game).expand is CompiledGame.expand
+
+    def take(self, rows: Array) -> Array:
+        return self._states.take(rows, axis=0)
+
+    def expand(self, states: Array) -> Expansion:
+        game, shape = self._game, (len(states), *self._game.num_actions)
+        successors, rewards, terminal = game.expand(states)
+        if not self._is_built_in:
+            successors = check_shape("the next states from expand", successors, (*shape, states.shape[1]))
+            rewards = check_shape("the rewards from expand", rewards, shape, np.float64)
+            terminal = check_shape("the terminal flags from expand", terminal, shape, bool)
+            if not np.can_cast(successors.dtype, self._states.dtype):
+                self._states = self._states.astype(np.result_type(successors, self._states))
+        successors = successors.reshape(-1, states.shape[1])
+        self._states[self._used : self._used + len(successors)] = successors
+        self._used += len(successors)
+        if self._is_built_in:  # Its terminal states are valid input, and cheaper to evaluate than to skip.
+            values = oracle_values(self._oracle, successors).reshape(shape)
+        else:
+            values = np.zeros(shape)
+            values[~terminal] = oracle_values(self._oracle, successors[~terminal.ravel()])
+        legal = np.concatenate(legal_masks(game, states), axis=1) if self._is_masked else self._all_legal
+        return Expansion(rewards, terminal, values, legal)
+
+
+def oracle_values(oracle: Oracle, states: Array) -> Array:
+    if oracle.value is None or not len(states):
+        return np.zeros(len(states))
+    return check_shape("the oracle's values", oracle.value(states), (len(states),), np.float64)
+
+
+def nodes_per_tree(game: Game, queries: int, depth: int) -> int:
+    """The most nodes that one search can expand."""
+    joint_actions = game.num_actions[0] * game.num_actions[1]
+    nodes = level = 1
+    for _ in range(depth - 1):
+        if nodes >= queries:
+            break
+        level *= joint_actions
+        nodes += level
+    nodes = min(nodes, queries)
+    if nodes * joint_actions > MAX_TREE_EDGES:
+        raise ValueError(
+            f"{nodes:,} nodes of {joint_actions} joint actions exceed the limit of {MAX_TREE_EDGES:,} edges in one tree"
+        )
+    return nodes
+
+
+def count_threads(threads: int | None) -> int:
+    """By default every core that this process may use, shared among the ranks of this machine."""
+    if threads is not None:
+        return check_count("threads", threads, low=1, high=MAX_THREADS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(cores // int(os.environ.get("LOCAL_WORLD_SIZE", "1")), 1)
+
+
+def search_in_chunks(
+    game: Game, count: int, nodes: int, threads: int | None, search_chunk: Callable[[slice, SearchResult], None]
+) -> SearchResult:
+    """Call `search_chunk(rows, result)` over all `count` roots; it fills `result`, a view of those rows."""
+    count_1, count_2 = game.num_actions
+    strategies, regrets = ((np.zeros((count, count_1)), np.zeros((count, count_2))) for _ in range(2))
+    value, payoffs, expansions = np.zeros(count), np.zeros((count, count_1, count_2)), np.zeros(count, dtype=np.int64)
+
+    def run(start: int) -> None:
+        rows = slice(start, start + size)
+        pairs = [(pair[0][rows], pair[1][rows]) for pair in (strategies, regrets)]
+        search_chunk(rows, SearchResult(pairs[0], value[rows], pairs[1], payoffs[rows], expansions[rows]))
+
+    most = _CHUNK_TREES * 16 if nodes <= 4 else _CHUNK_TREES  # Tiny trees need more company per call.
+    size = min(max(_CHUNK_EDGES // (nodes * count_1 * count_2), 1), most)
+    starts = range(0, count, size)
+    workers = min(count_threads(threads), len(starts))
+    if workers > 1 and game.thread_safe:
+        # A pool that lives for one call leaves no thread behind to break a later fork.
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(run, starts))
+    else:
+        for start in starts:
+            run(start)
+    return SearchResult(strategies, value, regrets, payoffs, expansions)
+
+
+def check_finite(status: int) -> int:
+    """Kernels return the number of pending trees, or -1 on meeting a non-finite number."""
+    if status < 0:
+        raise FloatingPointError("search met a non-finite reward or oracle output")
+    return status

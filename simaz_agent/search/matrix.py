@@ -1,0 +1,139 @@
+"""Exact solution of zero-sum matrix games, compiled. The row player maximises."""
+
+import numpy as np
+
+from simaz_envs.game import Array
+from simaz_envs.jit import kernel
+
+_TOLERANCE = 1e-11  # Payoffs are scaled to [1, 2] first.
+
+
+def workspace(rows: int, columns: int) -> tuple[Array, Array]:
+    """Scratch arrays for `solve`."""
+    return np.empty((rows + 1, columns + 1)), np.empty((2, rows + columns), dtype=np.int64)
+
+
+@kernel
+def _pivot(tableau: Array, rows: int, columns: int, row: int, column: int) -> None:
+    inverse = 1 / tableau[row, column]
+    tableau[row, column] = 1.0
+    for j in range(columns + 1):
+        tableau[row, j] *= inverse
+    for i in range(rows + 1):
+        if i != row:
+            factor, tableau[i, column] = tableau[i, column], 0.0
+            for j in range(columns + 1):
+                tableau[i, j] -= factor * tableau[row, j]
+
+
+@kernel
+def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
+    """Maximise sum(y) subject to Q y <= 1. `labels` holds the basic variables, then the others."""
+    steps = 0
+    while True:
+        bland = steps > 20 * (rows + columns)  # Bland's rule is slow but cannot cycle.
+        steps += 1
+        column = -1
+        for j in range(columns):
+            if tableau[rows, j] < -_TOLERANCE and (
+                column < 0
+                or (labels[rows + j] < labels[rows + column] if bland else tableau[rows, j] < tableau[rows, column])
+            ):
+                column = j
+        if column < 0:
+            return
+        # Harris's ratio test: among the rows that nearly tie, the largest pivot is the most accurate.
+        limit = np.inf
+        for i in range(rows):
+            if tableau[i, column] > _TOLERANCE:
+                limit = min(limit, (max(tableau[i, columns], 0.0) + 1e-13) / tableau[i, column])
+        row = -1
+        for i in range(rows):
+            ties = tableau[i, column] > _TOLERANCE and tableau[i, columns] / tableau[i, column] <= limit
+            if ties and (row < 0 or (labels[i] < labels[row] if bland else tableau[i, column] > tableau[row, column])):
+                row = i
+        if row < 0:
+            return
+        tableau[row, columns] = max(tableau[row, columns], 0.0)
+        _pivot(tableau, rows, columns, row, column)
+        labels[row], labels[rows + column] = labels[rows + column], labels[row]
+
+
+@kernel
+def _safest(payoffs: Array, own: Array, other: Array, sign: float) -> tuple[int, float]:
+    """The best pure action by its worst case, for `payoffs` [own, other] times `sign`.
+
+    Ties go to the best sum, which punishes mistakes and avoids weakly dominated actions.
+    """
+    best, best_worst, best_sum = 0, -np.inf, -np.inf
+    for i in own:
+        worst, total = np.inf, 0.0
+        for j in other:
+            worst = min(worst, sign * payoffs[i, j])
+            total += sign * payoffs[i, j]
+        if worst > best_worst or (worst == best_worst and total > best_sum):
+            best, best_worst, best_sum = i, worst, total
+    return best, sign * best_worst
+
+
+@kernel
+def solve(payoffs: Array, legal: Array, strategies: Array, tableau: Array, indices: Array) -> float:
+    """Write an equilibrium of finite `payoffs` [A1, A2] into `strategies` [A1 + A2], and return its value.
+
+    `legal` [A1 + A2] must leave each player an action.
+    """
+    split, kept, labels = payoffs.shape[0], indices[0], indices[1]
+    rows = count = 0
+    for a in range(len(strategies)):
+        strategies[a] = 0.0
+        if legal[a]:
+            kept[count] = a if a < split else a - split
+            rows += a < split
+            count += 1
+    columns = count - rows
+    row, floor = _safest(payoffs, kept[:rows], kept[rows:count], 1.0)
+    column, ceiling = _safest(payoffs.T, kept[rows:count], kept[:rows], -1.0)
+    if floor >= ceiling:
+        strategies[row] = strategies[split + column] = 1.0
+        return floor
+
+    low, high = np.inf, -np.inf
+    for i in range(rows):
+        for j in range(columns):
+            tableau[i, j] = payoffs[kept[i], kept[rows + j]]
+            low, high = min(low, tableau[i, j]), max(high, tableau[i, j])
+    for i in range(rows):
+        for j in range(columns):
+            tableau[i, j] = 1 + (tableau[i, j] - low) / (high - low)
+        tableau[i, columns] = 1.0
+    for j in range(columns + 1):
+        tableau[rows, j] = -1.0 if j < columns else 0.0
+    for k in range(count):
+        labels[k] = k
+    _simplex(tableau, labels, rows, columns)
+
+    total_1 = total_2 = 0.0
+    for j in range(columns):
+        if labels[rows + j] < rows:
+            strategies[kept[labels[rows + j]]] = weight = max(tableau[rows, j], 0.0)
+            total_1 += weight
+    for i in range(rows):
+        if labels[i] >= rows:
+            strategies[split + kept[labels[i]]] = weight = max(tableau[i, columns], 0.0)
+            total_2 += weight
+    for a in range(len(strategies)):
+        strategies[a] /= total_1 if a < split else total_2
+    return low + (1 / tableau[rows, columns] - 1) * (high - low)
+
+
+@kernel
+def _solve_each(payoffs: Array, legal: Array, values: Array, strategies: Array, tableau: Array, indices: Array) -> None:
+    for k in range(len(payoffs)):
+        values[k] = solve(payoffs[k], legal[k], strategies[k], tableau, indices)
+
+
+def solve_batch(payoffs: Array, legal: Array) -> tuple[Array, Array]:
+    """Values [n] and strategies [n, A1 + A2] of verified float64 `payoffs` [n, A1, A2]."""
+    values, strategies = np.empty(len(payoffs)), np.empty(legal.shape)
+    _solve_each(payoffs, legal, values, strategies, *workspace(*payoffs.shape[1:]))
+    return values, strategies

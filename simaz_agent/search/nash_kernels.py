@@ -1,0 +1,141 @@
+"""Best-first search with exact backups, compiled.
+
+Every node holds the exact value of its matrix game. A leaf's priority is its discounted reach
+under smoothed equilibria, and each node remembers the edge that leads to its most urgent leaf.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simaz_agent.search.matrix import solve
+from simaz_envs.game import Array
+from simaz_envs.jit import kernel
+
+# An edge's child is a node's index, or one of these.
+LEAF, CLOSED = -1, -2
+NO_NODE = -1
+
+_LEAST_WEIGHT = 1e-4  # Keeps every leaf in the running, so the search ends at the exact depth-D value.
+
+NODE = np.dtype(
+    [
+        ("value", "f8"),
+        ("urgency", "f8"),  # Log reach of the best leaf below; -inf when the subtree is complete.
+        ("parent", "i4"),
+        ("depth", "i4"),
+        ("action_1", "i4"),  # The edge towards that leaf.
+        ("action_2", "i4"),
+    ]
+)
+EDGE = np.dtype([("reward", "f8"), ("child", "i8")])  # [nodes, A1, A2]
+PARAMETERS = np.dtype([(name, "f8") for name in ("discount", "depth", "queries", "smoothing", "margin")])
+
+
+@kernel
+def _log_reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Array, sign: float, out: Array) -> None:
+    """Log weights of one player's actions: the equilibrium, blended with a softmax of the replies to it."""
+    best, total = -np.inf, 0.0
+    for a in range(len(own)):
+        out[a] = 0.0 if legal[a] else -np.inf
+        for b in range(len(other)):
+            out[a] += sign * payoffs[a, b] * other[b]
+        best = max(best, out[a])
+    for a in range(len(own)):
+        out[a] = math.exp((out[a] - best) / parameters.margin)
+        total += out[a]
+    for a in range(len(own)):
+        weight = (1 - parameters.smoothing) * own[a] + parameters.smoothing * out[a] / total
+        out[a] = math.log(max(weight, _LEAST_WEIGHT))
+
+
+@kernel
+def back_up(
+    parameters: Any,
+    index: int,
+    nodes: Array,
+    edges: Array,
+    payoffs: Array,
+    legal: Array,
+    scratch: Array,
+    tableau: Array,
+    indices: Array,
+) -> None:
+    """Solve node `index` again, and point it at its most urgent leaf."""
+    node, split = nodes[index], payoffs.shape[0]
+    strategies, reach = scratch[0], scratch[1]
+    node.value = solve(payoffs, legal, strategies, tableau, indices)
+    node.urgency = -np.inf
+    if parameters.queries == 1:
+        return
+    first, second = strategies[:split], strategies[split:]
+    _log_reach(parameters, payoffs, legal[:split], first, second, 1.0, reach[:split])
+    _log_reach(parameters, payoffs.T, legal[split:], second, first, -1.0, reach[split:])
+    for a1 in range(split):
+        for a2 in range(payoffs.shape[1]):
+            child = edges[a1, a2].child
+            if child != CLOSED:
+                urgency = reach[a1] + reach[split + a2] + (0.0 if child == LEAF else nodes[child].urgency)
+                if urgency > node.urgency:
+                    node.urgency, node.action_1, node.action_2 = urgency, a1, a2
+    node.urgency += math.log(parameters.discount)
+
+
+@kernel
+def run_round(
+    packed: Array,
+    expansions: Array,
+    nodes: Array,
+    edges: Array,
+    payoffs: Array,
+    masks: Array,
+    scratch: Array,
+    tableau: Array,
+    indices: Array,
+    pending: Array,
+    parents: Array,
+    state_rows: Array,
+    first_node: int,
+    rewards: Array,
+    terminal: Array,
+    values: Array,
+    legal: Array,
+) -> int:
+    """Give each pending tree its new node, back it up to the root, and choose the next leaf."""
+    parameters, count_1, count_2 = packed[0], edges.shape[1], edges.shape[2]
+    still_pending = 0
+    for k in range(len(rewards)):
+        root, at = pending[k], first_node + k
+        node = nodes[at]
+        node.parent = parents[k]
+        node.depth = 0 if node.parent == NO_NODE else nodes[node.parent].depth + 1
+        for a in range(count_1 + count_2):
+            masks[at, a] = legal[k, a]
+        for a1 in range(count_1):
+            for a2 in range(count_2):
+                ends = terminal[k, a1, a2] or not (legal[k, a1] and legal[k, count_1 + a2])
+                edges[at, a1, a2].reward = rewards[k, a1, a2]
+                edges[at, a1, a2].child = CLOSED if ends or node.depth + 1 >= parameters.depth else LEAF
+                payoffs[at, a1, a2] = rewards[k, a1, a2] + (0.0 if ends else parameters.discount * values[k, a1, a2])
+                if not abs(payoffs[at, a1, a2]) < np.inf:
+                    return -1
+
+        while True:
+            back_up(parameters, at, nodes, edges[at], payoffs[at], masks[at], scratch, tableau, indices)
+            above = nodes[at].parent
+            if above == NO_NODE:
+                break
+            a1, a2 = nodes[above].action_1, nodes[above].action_2
+            edges[above, a1, a2].child = at
+            payoffs[above, a1, a2] = edges[above, a1, a2].reward + parameters.discount * nodes[at].value
+            at = above
+
+        expansions[root] += 1
+        if expansions[root] < parameters.queries and nodes[root].urgency > -np.inf:
+            while edges[at, nodes[at].action_1, nodes[at].action_2].child != LEAF:
+                at = edges[at, nodes[at].action_1, nodes[at].action_2].child
+            pending[still_pending], parents[still_pending] = root, at
+            state_rows[still_pending] = len(pending) + (at * count_1 + nodes[at].action_1) * count_2 + nodes[at].action_2
+            still_pending += 1
+    return still_pending

@@ -1,0 +1,66 @@
+"""Stored files: written whole or not at all, and always with a format version."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+FORMAT_VERSION = 1
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Replace `path` in one step, so that a crash or a full disk leaves the old file intact."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise OSError(error.errno, f"could not write {path}: {error.strerror}") from None
+
+
+def stamped(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
+    return {"format": f"simaz-{kind}", "format_version": FORMAT_VERSION, **content}
+
+
+def check_version(version: Any, path: Path) -> None:
+    if isinstance(version, bool) or not isinstance(version, int) or version < 1:
+        raise ValueError(f"{path} has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, but this release reads up to {FORMAT_VERSION}. Upgrade simaz-envs"
+        )
+
+
+def parse_stamped(kind: str, text: bytes | str, path: Path) -> dict[str, Any]:
+    """Decode JSON made by `stamped`, and return it without the stamp."""
+    try:
+        content = json.loads(text)
+    except ValueError as error:
+        raise ValueError(f"{path} is truncated or is not JSON: {error}") from None
+    if not isinstance(content, dict) or content.pop("format", None) != f"simaz-{kind}":
+        raise ValueError(f"{path} is not a SimAZ {kind} file")
+    check_version(content.pop("format_version", None), path)
+    return content
+
+
+def write_json(kind: str, content: Mapping[str, Any], path: Path, indent: int | None = 2) -> None:
+    write_atomically(path, json.dumps(stamped(kind, content), indent=indent, allow_nan=False) + "\n")
+
+
+def read_json(kind: str, path: Path) -> dict[str, Any]:
+    return parse_stamped(kind, path.read_bytes(), path)
+
+
+def check_unused(folder: str | Path, advice: str = "Choose another folder") -> Path:
+    """Refuse a folder that holds anything but leftovers of our own, such as a lock."""
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise FileExistsError(f"{folder} is a file, not a folder")
+    if folder.exists() and any(item.name != ".lock" and item.suffix != ".partial" for item in folder.iterdir()):
+        raise FileExistsError(f"{folder} is not empty, and nothing was overwritten. {advice}")
+    return folder

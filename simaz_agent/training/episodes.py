@@ -1,0 +1,50 @@
+"""Many self-play games that restart as they end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simaz_envs.game import Array, Game, checked_step, legal_masks
+from simaz_envs.policies import sample_actions, uniform
+
+
+class Step(NamedTuple):
+    next_states: Array  # [n, S], before any restart
+    rewards: Array  # [n], player 1's
+    terminal: Array  # [n]
+    truncated: Array  # [n]
+
+
+class Episodes:
+    def __init__(self, game: Game, count: int, rng: np.random.Generator) -> None:
+        self.game = game
+        self.states = game.check_states(game.sample_initial(count, rng))
+        # Staggered, or all games would be in the same phase at every moment of training.
+        self.ages = rng.integers(game.max_cycles, size=count)
+
+    def step(self, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Step:
+        next_states, rewards, terminal = checked_step(self.game, self.states, actions_1, actions_2)
+        self.ages += 1
+        truncated = (self.ages >= self.game.max_cycles) & ~terminal
+        self.states = next_states.copy()
+        if (ended := terminal | truncated).any():
+            self.states[ended], self.ages[ended] = self.game.sample_initial(int(ended.sum()), rng), 0
+        return Step(next_states, rewards, terminal, truncated)
+
+    def explore(
+        self, strategies: tuple[Array, Array], exploration: float, rng: np.random.Generator
+    ) -> tuple[list[Array], list[Array]]:
+        """Draw each player's action with uniform exploration. Also returns the mixtures drawn from."""
+        mixtures = [
+            (1 - exploration) * strategy + exploration * uniform(legal)
+            for strategy, legal in zip(strategies, legal_masks(self.game, self.states), strict=True)
+        ]
+        return [sample_actions(mixture, rng) for mixture in mixtures], mixtures
+
+    def arrays(self) -> dict[str, Array]:
+        """Opaque states cannot be stored without pickle, so such games restart on resuming."""
+        return {} if self.states.dtype == object else {"episodes.states": self.states, "episodes.ages": self.ages}
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        if "episodes.states" in arrays:
+            self.states, self.ages = arrays["episodes.states"], arrays["episodes.ages"]

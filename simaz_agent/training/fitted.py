@@ -1,0 +1,98 @@
+"""The paper's Fit: regression of networks on search results, shared by SM-AZ and nash-az."""
+
+from abc import abstractmethod
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from simaz_agent.models.network import Network
+from simaz_agent.search.forest import SearchResult
+from simaz_agent.training.episodes import Episodes
+from simaz_agent.training.learner import ILLEGAL_LOGIT, Learner, average_gradients, export_mlp, interpolate, make_mlp
+from simaz_agent.training.replay import Replay
+from simaz_envs.game import Array, legal_masks
+
+_REGRET_SCALE = 0.1  # Average regrets are about this share of the value scale.
+
+
+class FittedLearner(Learner):
+    """A subclass names its `heads` and writes `collect`."""
+
+    heads: tuple[str, ...]
+    modules: nn.ModuleDict
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        game, settings, width = self.game, self.settings, sum(self.game.num_actions)
+        self.scales = {"value": game.value_scale, "regret": _REGRET_SCALE * game.value_scale, "strategy": 1.0}
+        layers = {head: (*settings.hidden, 1) if head == "value" else (*settings.prior_hidden, width) for head in self.heads}
+        self.modules = nn.ModuleDict(
+            {head: make_mlp((self.num_features, *sizes), self.weight_rng) for head, sizes in layers.items()}
+        )
+        self._parameters = list(self.modules.parameters())
+        self.optimizer = torch.optim.Adam(self._parameters, fused=True)
+        self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
+        widths = {"features": self.num_features, "legal": width} | {head: sizes[-1] for head, sizes in layers.items()}
+        self.replay = Replay(self.cluster.share(settings.replay_size), widths)
+
+    @abstractmethod
+    def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        """Search, and `remember` the results. Returns metrics."""
+
+    def remember(self, states: Array, result: SearchResult, values: Array) -> None:
+        self.replay.add(
+            features=self.game.observe(states),
+            legal=np.concatenate(legal_masks(self.game, states), axis=1),
+            value=values / self.scales["value"],
+            regret=np.concatenate(result.regrets, axis=1) / self.scales["regret"],
+            strategy=np.concatenate(result.strategies, axis=1),
+        )
+
+    def effort(self, results: list[SearchResult], moves: int) -> dict[str, float]:
+        expansions = sum(int(result.expansions.sum()) for result in results)
+        return {
+            "states": sum(len(result.value) for result in results),
+            "simulator_calls": expansions * self.game.num_actions[0] * self.game.num_actions[1] + moves,
+            "mean_value": float(np.mean([result.value.mean() for result in results])),
+        }
+
+    def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        return self.collect(progress, rng) | self.fit(progress, rng)
+
+    def fit(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        settings, history = self.settings, defaultdict(list)
+        rate = self.optimizer.param_groups[0]["lr"] = settings.learning_rate * interpolate(1, 0.01, progress)
+        for step in range(settings.gradient_steps):
+            batch = self.replay.sample(self.cluster.share(settings.batch_size), rng)
+            heads = self.heads if step % settings.prior_interval == 0 else ("value",)
+            self.optimizer.zero_grad()
+            for head in heads:
+                loss = self._loss(head, self.modules[head](batch["features"]), batch)
+                (loss if head == "value" else loss * getattr(settings, f"{head}_loss_weight")).backward()
+                history[f"{head}_loss"].append(loss.item())
+            average_gradients(self._parameters, self.cluster)
+            nn.utils.clip_grad_norm_(self._parameters, settings.max_gradient_norm, foreach=True)
+            self.optimizer.step()
+        return {name: float(np.mean(losses)) for name, losses in history.items()} | {"learning_rate": rate}
+
+    def _loss(self, head: str, output: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        if head != "strategy":
+            return functional.huber_loss(output, batch[head])
+        # Transposed, since PyTorch's softmax is several times slower along a short last axis.
+        logits = (output + ILLEGAL_LOGIT * (1 - batch["legal"])).T.contiguous()
+        log_strategies = torch.cat([own.log_softmax(dim=0) for own in logits.split(list(self.game.num_actions))])
+        return -(batch["strategy"].T * log_strategies).sum() / (2 * len(output))
+
+    def networks(self) -> dict[str, Network]:
+        return {head: export_mlp(self.modules[head], self.scales[head]) for head in self.heads}
+
+    def arrays(self) -> dict[str, Array]:
+        return self.episodes.arrays() | self.replay.arrays()
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        self.episodes.restore(arrays)
+        self.replay.restore(arrays)

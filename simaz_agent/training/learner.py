@@ -1,0 +1,81 @@
+"""What a training run asks of a learner, and the PyTorch pieces that all learners use."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from simaz_agent.cluster import Cluster
+from simaz_agent.models.network import Network
+from simaz_envs.game import Array, Game
+
+ILLEGAL_LOGIT = -1e9
+
+
+class Learner(ABC):
+    """Everything that changes lives in `modules`, `optimizer` and `arrays()`, so a run can resume exactly."""
+
+    modules: nn.Module
+    optimizer: torch.optim.Optimizer
+
+    def __init__(self, game: Game, settings: Any, seed: int, cluster: Cluster, threads: int | None) -> None:
+        self.game, self.settings, self.cluster, self.threads = game, settings, cluster, threads
+        self.weight_rng = np.random.default_rng([seed, 0])  # The same on every rank.
+        self.start_rng = np.random.default_rng([seed, 1, cluster.rank])
+        self.probe = game.sample_initial(1, self.start_rng)
+        self.num_features = game.observe(self.probe).shape[1]
+
+    @abstractmethod
+    def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        """Play and learn once, at `progress` in [0, 1). Metrics include `states` and `simulator_calls`."""
+
+    @abstractmethod
+    def networks(self) -> dict[str, Network]:
+        """The networks to play with, in the game's own units."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Array]:
+        """This rank's own state."""
+
+    @abstractmethod
+    def restore(self, arrays: dict[str, Array]) -> None:
+        """The inverse of `arrays`."""
+
+
+def make_mlp(sizes: Sequence[int], rng: np.random.Generator, output_gain: float = 0.1) -> nn.Sequential:
+    """A ReLU network, initialised from `rng` and not from PyTorch's global generator."""
+    layers: list[nn.Module] = []
+    for index, (fan_in, fan_out) in enumerate(pairwise(sizes)):
+        gain = output_gain if index == len(sizes) - 2 else 1.0
+        layer = nn.Linear(fan_in, fan_out, device="meta")
+        layer.weight = nn.Parameter(torch.tensor(rng.normal(0, gain / math.sqrt(fan_in), (fan_out, fan_in))).float())
+        layer.bias = nn.Parameter(torch.zeros(fan_out))
+        layers += [layer, nn.ReLU(inplace=True)]
+    return nn.Sequential(*layers[:-1])
+
+
+def export_mlp(mlp: nn.Module, scale: float = 1.0) -> Network:
+    """Copy a network out of PyTorch, with `scale` folded into its last layer."""
+    linear = [layer for layer in mlp.children() if isinstance(layer, nn.Linear)]
+    layers = [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear]
+    return Network([*layers[:-1], (layers[-1][0] * scale, layers[-1][1] * scale)])
+
+
+def average_gradients(parameters: Iterable[torch.Tensor], cluster: Cluster) -> None:
+    """One message per step, however many layers there are."""
+    if cluster.size == 1:
+        return
+    gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
+    flat = torch.cat([gradient.ravel() for gradient in gradients])
+    torch.distributed.all_reduce(flat)
+    for gradient, part in zip(gradients, (flat / cluster.size).split([g.numel() for g in gradients]), strict=True):
+        gradient.copy_(part.view_as(gradient))
+
+
+def interpolate(start: float, end: float, progress: float) -> float:
+    return start + (end - start) * progress

@@ -1,0 +1,167 @@
+"""Self-play PPO on Stable-Baselines3."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import nn
+
+from simaz_agent.models.network import Network
+from simaz_agent.training.episodes import Episodes
+from simaz_agent.training.learner import ILLEGAL_LOGIT, Learner, average_gradients, export_mlp, interpolate, make_mlp
+from simaz_agent.training.vec_env import SelfPlayVecEnv
+from simaz_envs.game import Array
+
+
+class _TwoSeatNetworks(nn.Module):
+    """One strategy network with outputs for both seats, and one value network that seat 1 reads negated."""
+
+    def __init__(self, features: int, hidden: tuple[int, ...], num_actions: tuple[int, int], rng: Any) -> None:
+        super().__init__()
+        self.strategy = make_mlp((features, *hidden, sum(num_actions)), rng, output_gain=0.01)
+        self.value = make_mlp((features, *hidden, 1), rng)
+        self._features, self._num_actions, self._width = features, list(num_actions), max(num_actions)
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        features, seat, legal = observations.split([self._features, 1, self._width], dim=1)
+        per_seat = self.strategy(features).split(self._num_actions, dim=1)
+        first, second = (nn.functional.pad(logits, (0, self._width - logits.shape[1])) for logits in per_seat)
+        return torch.where(seat > 0, second, first) + ILLEGAL_LOGIT * (1 - legal)
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        features, seat, _ = observations.split([self._features, 1, self._width], dim=1)
+        return self.value(features) * (1 - 2 * seat)
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(observations), self.forward_critic(observations)
+
+
+class _Categorical(torch.distributions.Categorical):
+    """Normalises along the long axis, which is several times faster for a few actions."""
+
+    def __init__(self, logits: torch.Tensor) -> None:
+        self._by_action = logits.T.contiguous().log_softmax(dim=0)  # [A, n]
+        self.logits = self._param = self._by_action.T
+        self.probs = self._by_action.exp().T
+        self._num_events = logits.shape[1]
+        torch.distributions.Distribution.__init__(self, logits.shape[:1], validate_args=False)
+
+    def entropy(self) -> torch.Tensor:
+        return -(self._by_action * self.probs.T).sum(dim=0)
+
+
+class _TwoSeatPolicy(ActorCriticPolicy):
+    def __init__(self, *arguments: Any, networks: _TwoSeatNetworks, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.mlp_extractor, self.action_net, self.value_net = networks, nn.Identity(), nn.Identity()  # type: ignore[assignment]
+        self.optimizer = torch.optim.Adam(networks.parameters(), eps=1e-5, fused=True)
+
+    def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Any:
+        if not latent_pi.sum().isfinite():
+            raise FloatingPointError("PPO's policy is not finite")
+        self.action_dist.distribution = _Categorical(latent_pi)
+        return self.action_dist
+
+
+@contextmanager
+def _seeded_globals(rng: np.random.Generator) -> Iterator[None]:
+    """Stable-Baselines3 draws from the global generators: seed them, and put them back afterwards."""
+    saved = np.random.get_state()  # noqa: NPY002
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(int(rng.integers(2**63)))
+            np.random.seed(int(rng.integers(2**32)))  # noqa: NPY002
+            yield
+    finally:
+        np.random.set_state(saved)  # noqa: NPY002
+
+
+class PPOLearner(Learner):
+    modules: _TwoSeatNetworks
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        game, settings = self.game, self.settings
+        self.modules = _TwoSeatNetworks(self.num_features, settings.hidden, game.num_actions, self.weight_rng)
+        self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
+        self.env = self.make_env()
+        self._iterations, self._rate = 0, settings.learning_rate
+        samples = self.env.num_envs * settings.rollout_steps
+        batches = max(round(samples / self.cluster.share(settings.batch_size)), 1)
+        while samples % batches or samples // batches < 2:  # Equal minibatches, of about the size asked for.
+            batches -= 1
+        with _seeded_globals(self.start_rng):
+            self._ppo = PPO(
+                _TwoSeatPolicy,
+                self.env,
+                learning_rate=lambda _: self._rate,
+                n_steps=settings.rollout_steps,
+                batch_size=samples // batches,
+                n_epochs=settings.epochs,
+                gamma=game.discount,
+                gae_lambda=settings.gae_lambda,
+                clip_range=settings.clip_range,
+                vf_coef=settings.value_loss_weight,
+                max_grad_norm=settings.max_gradient_norm,
+                policy_kwargs={"networks": self.modules},
+                device="cpu",
+            )
+        self._ppo.set_logger(Logger(None, []))
+        self.optimizer = self._ppo.policy.optimizer
+        self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
+        self.networks()["strategy"].strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
+
+    def make_env(self) -> SelfPlayVecEnv:
+        share = self.settings.pool_share if self.settings.opponents == "pool" else 0
+        return SelfPlayVecEnv(self.episodes, round(share * len(self.episodes.states)), self.start_rng)
+
+    def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        settings, pool = self.settings, self.env.pool
+        if settings.opponents == "pool" and self._iterations % settings.pool_interval == 0:
+            if len(pool) < settings.pool_size:
+                pool.append(export_mlp(self.modules.strategy))
+            else:
+                pool[rng.integers(len(pool))] = export_mlp(self.modules.strategy)
+        self._iterations += 1
+        self._rate = settings.learning_rate * (1 - progress)
+        self._ppo.ent_coef = interpolate(settings.entropy, settings.final_entropy, progress)
+        self.env.rng = rng
+        with _seeded_globals(rng):
+            self._ppo.learn(self.env.num_envs * settings.rollout_steps, log_interval=None)  # type: ignore[arg-type]
+        logged, moves = self._ppo.logger.name_to_value, len(self.episodes.states) * settings.rollout_steps
+        return {
+            "states": moves,
+            "simulator_calls": moves,
+            "value_loss": float(logged["train/value_loss"]),
+            "policy_loss": float(logged["train/policy_gradient_loss"]),
+            "entropy": -float(logged["train/entropy_loss"]),
+            "approximate_kl": float(logged["train/approx_kl"]),
+            "learning_rate": self._rate,
+        }
+
+    def networks(self) -> dict[str, Network]:
+        return {
+            "strategy": export_mlp(self.modules.strategy),
+            "value": export_mlp(self.modules.value, self.game.value_scale),
+        }
+
+    def arrays(self) -> dict[str, Array]:
+        arrays = self.episodes.arrays() | {"counts": np.array([self._iterations, len(self.env.pool)])}
+        for member, network in enumerate(self.env.pool):
+            for index, (weight, bias) in enumerate(network.layers):
+                arrays[f"pool.{member}.{index}.weight"], arrays[f"pool.{member}.{index}.bias"] = weight, bias
+        return arrays
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        self.episodes.restore(arrays)
+        self._iterations, members = map(int, arrays["counts"])
+        layers = range(len(self.settings.hidden) + 1)
+        self.env.pool = [
+            Network([(arrays[f"pool.{member}.{i}.weight"], arrays[f"pool.{member}.{i}.bias"]) for i in layers])
+            for member in range(members)
+        ]

@@ -1,0 +1,85 @@
+"""Self-play as a Stable-Baselines3 `VecEnv` over the batched `Game`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common.vec_env import VecEnv
+
+from simaz_agent.agents import seat_strategy
+from simaz_agent.models.network import Network
+from simaz_agent.training.episodes import Episodes
+from simaz_envs.game import Array, legal_masks
+from simaz_envs.policies import sample_actions
+
+
+class SelfPlayVecEnv(VecEnv):
+    """Each slot is one seat of one game. Its observation is the features, the seat and the legal-action mask.
+
+    In the first `pool_games` games the learner has one seat and a network from `pool` has the other.
+    In the rest it has both. Rewards are divided by the game's value scale.
+    """
+
+    def __init__(self, episodes: Episodes, pool_games: int, rng: np.random.Generator) -> None:
+        self.episodes, self.game, self.rng = episodes, episodes.game, rng
+        self.pool: list[Network] = []
+        self._pool_games = pool_games
+        games = np.arange(len(episodes.states))
+        is_learner = (games >= pool_games) | (games % 2 == np.array([[0], [1]]))  # [2, games]
+        self._seats, self._games = np.nonzero(is_learner)  # [slots]
+        self._width = max(self.game.num_actions)
+        size = self.game.observe(episodes.states[:1]).shape[1] + 1 + self._width
+        super().__init__(len(self._seats), spaces.Box(-np.inf, np.inf, (size,)), spaces.Discrete(self._width))
+
+    def _observations(self, states: Array, games: Array, seats: Array) -> Array:
+        masks = np.zeros((2, len(states), self._width), dtype=np.float32)
+        for seat, legal in enumerate(legal_masks(self.game, states)):
+            masks[seat, :, : legal.shape[1]] = legal
+        parts = [self.game.observe(states)[games], seats[:, None], masks[seats, games]]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
+    def reset(self) -> Array:
+        """Games restart by themselves, so this only reports where they stand."""
+        return self._observations(self.episodes.states, self._games, self._seats)
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def _pool_actions(self, joint: Array) -> None:
+        # Each past policy keeps a block of games, so that it plays whole episodes.
+        for network, games in zip(self.pool, np.array_split(np.arange(self._pool_games), len(self.pool)), strict=True):
+            states = self.episodes.states[games]
+            if len(states):
+                both = network.strategies(self.game.observe(states), self.game.num_actions[0])
+                for seat in (0, 1):
+                    joint[seat, games] = sample_actions(seat_strategy(self.game, states, both, seat), self.rng)
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        joint = np.zeros((2, len(self.episodes.states)), dtype=np.int64)
+        if self._pool_games:
+            self._pool_actions(joint)
+        joint[self._seats, self._games] = self._actions
+        step = self.episodes.step(joint[0], joint[1], self.rng)
+        rewards = step.rewards[self._games] * (1 - 2 * self._seats) / self.game.value_scale
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        if len(cut := np.flatnonzero(step.truncated[self._games])):
+            last = self._observations(step.next_states[self._games[cut]], np.arange(len(cut)), self._seats[cut])
+            for slot, observation in zip(cut, last, strict=True):  # These keys make PPO bootstrap.
+                infos[slot] = {"TimeLimit.truncated": True, "terminal_observation": observation}
+        return self.reset(), rewards.astype(np.float32), (step.terminal | step.truncated)[self._games], infos
+
+    def close(self) -> None:
+        pass
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [None if attr_name == "render_mode" else getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise NotImplementedError("the slots are not separate environments")
+
+    def env_method(self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any) -> list[Any]:
+        raise NotImplementedError("the slots are not separate environments")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: Sequence[int] | Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,159 @@
+"""The interface between a game's rules and everything that plays it."""
+
+from abc import ABC, abstractmethod
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Transition: TypeAlias = tuple[Array, Array, Array]  # next states, player 1's rewards, terminal flags
+
+
+class Game(ABC):
+    """A deterministic two-player zero-sum game with simultaneous moves, as pure batched functions.
+
+    A batch of states is an array [n, S]: numbers, or opaque objects with `dtype=object`.
+    A subclass sets `num_actions` and writes `sample_initial`, `step` and `observe`.
+    """
+
+    num_actions: tuple[int, int]
+    agents: tuple[str, str] = ("player_0", "player_1")
+    discount: float = 1.0
+    max_cycles: int = 50  # Episodes are truncated here; learners bootstrap.
+    value_scale: float = 1.0  # Typical size of a return; learners divide their targets by it.
+    preset: str | None = None
+    thread_safe: bool = False  # Whether search may call the game from several threads at once.
+
+    @property
+    def name(self) -> str:
+        """Stored with models, which only load for a game of the same name."""
+        return type(self).__name__
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """JSON-compatible constants, stored with models and results."""
+        return {}
+
+    @abstractmethod
+    def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw starts [n, S]."""
+
+    @abstractmethod
+    def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
+        """Return next states [n, S], player 1's rewards [n] and terminal flags [n]."""
+
+    @abstractmethod
+    def observe(self, states: Array) -> Array:
+        """Return float32 features [n, F], the same for both players."""
+
+    def legal_actions(self, states: Array) -> tuple[Array, Array] | None:
+        """Return masks [n, A1] and [n, A2], or None if every action is always legal."""
+        return None
+
+    def expand(self, states: Array) -> Transition:
+        """Step under every joint action: [n, A1, A2, S], [n, A1, A2] and [n, A1, A2].
+
+        An illegal pair is not stepped: it keeps the state, pays 0 and is marked terminal.
+        """
+        states = np.asarray(states)
+        legal_1, legal_2 = legal_masks(self, states)
+        legal = legal_1[:, :, None] & legal_2[:, None, :]
+        rows, actions_1, actions_2 = np.nonzero(legal)
+        stepped = checked_step(self, states[rows], actions_1, actions_2)
+        shape = (*legal.shape, states.shape[1])
+        next_states = np.broadcast_to(states[:, None, None], shape).astype(stepped[0].dtype)
+        rewards, terminal = np.zeros(legal.shape), np.ones(legal.shape, dtype=bool)
+        next_states[legal], rewards[legal], terminal[legal] = stepped
+        return next_states, rewards, terminal
+
+    def check_states(self, states: Any) -> Array:
+        """Return `states` as an array [n, S], or say why they are not a batch of states."""
+        array = np.asarray(states)
+        if array.ndim != 2:
+            raise ValueError(f"states must have shape [n, S], got {list(array.shape)}")
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
+            raise ValueError("states must be finite, but hold NaN or infinity")
+        return array
+
+    def states_of(self, env: Any) -> Array:
+        """The current state of an environment of this game, as a batch [1, S]."""
+        return np.asarray(env.unwrapped.game_state)[None]
+
+    def heuristic(self, states: Array, seat: int) -> Array:
+        """Return the actions [n] of a simple scripted player, if the game has one."""
+        raise ValueError(f"the game {self.name} has no heuristic player")
+
+    def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
+        """Name the ways in which terminal steps ended, each as flags [n]."""
+        return {"terminal": np.ones(len(rewards), dtype=bool)}
+
+    def conditions(self, states: Array) -> dict[str, Array]:
+        """Name conditions, each as flags [n], whose share of an episode's steps is worth reporting."""
+        return {}
+
+
+def has_heuristic(game: Game) -> bool:
+    return type(game).heuristic is not Game.heuristic
+
+
+def check_seat(seat: Any) -> int:
+    if not isinstance(seat, int | np.integer) or seat not in (0, 1):
+        raise ValueError(f"seat must be 0 or 1, got {seat!r}")
+    return int(seat)
+
+
+def check_shape(source: str, values: Any, shape: tuple[int, ...], dtype: Any = None) -> Array:
+    """Return `values` as a writable C array, as kernels need, or name the source of a wrong shape."""
+    array = np.asarray(values, dtype=dtype, order="C")
+    if array.shape != shape:
+        raise ValueError(f"{source} must have shape {list(shape)}, got {list(array.shape)}")
+    return array if array.flags.writeable else array.copy()
+
+
+def check_actions(owner: str, actions: Any, count: int, num_actions: int) -> Array:
+    """Return `actions` as int64 [count], each within range."""
+    array = np.asarray(actions)
+    if array.dtype.kind not in "iu" and array.size:
+        raise ValueError(f"the actions of {owner} must be integers, got {array.dtype}")
+    array = check_shape(f"the actions of {owner}", array, (count,), np.int64)
+    if count and array.view(np.uint64).max() >= num_actions:  # Negative numbers wrap to huge ones.
+        raise invalid_action(owner, int(array[(array < 0) | (array >= num_actions)][0]), num_actions)
+    return array
+
+
+def invalid_action(owner: str, action: object, num_actions: int) -> ValueError:
+    valid = ", ".join(map(str, range(num_actions))) if num_actions <= 10 else f"0 to {num_actions - 1}"
+    return ValueError(f"invalid action {action!r} for {owner}. Valid: {valid}")
+
+
+def checked_step(game: Game, states: Array, actions_1: Array, actions_2: Array) -> Transition:
+    """`game.step`, with the shapes and rewards of its result verified."""
+    next_states, rewards, terminal = game.step(states, actions_1, actions_2)
+    rewards = check_shape(f"the rewards from {game.name}.step", rewards, (len(states),), np.float64)
+    if not np.isfinite(rewards).all():
+        raise ValueError(f"{game.name}.step returned a non-finite reward")
+    return (
+        check_shape(f"the next states from {game.name}.step", next_states, states.shape),
+        rewards,
+        check_shape(f"the terminal flags from {game.name}.step", terminal, (len(states),), bool),
+    )
+
+
+def legal_masks(game: Game, states: Array) -> tuple[Array, Array]:
+    """Verified masks [n, A1] and [n, A2] for non-terminal states, also for games without masks."""
+    shapes = [(len(states), count) for count in game.num_actions]
+    masks = game.legal_actions(states)
+    if masks is None:
+        return np.ones(shapes[0], dtype=bool), np.ones(shapes[1], dtype=bool)
+    source = f"a mask from {game.name}.legal_actions"
+    legal_1, legal_2 = (check_shape(source, masks[seat], shapes[seat], bool) for seat in (0, 1))
+    if not (legal_1.any(axis=1).all() and legal_2.any(axis=1).all()):
+        raise ValueError(f"{game.name} leaves a player with no legal action in a non-terminal state")
+    return legal_1, legal_2
+
+
+def seat_observations(game: Game, states: Array, seat: int) -> Array:
+    """What the environments show to one player: float32 [n, F + 1], the features and then the seat."""
+    seats = np.full((len(states), 1), seat, dtype=np.float32)
+    return np.concatenate([game.observe(states), seats], axis=1, dtype=np.float32)

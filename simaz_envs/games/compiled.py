@@ -1,0 +1,109 @@
+"""The checked shell that the built-in games put around their Numba kernels."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from simaz_envs.game import Array, Game, Transition, check_actions
+from simaz_envs.jit import kernel
+from simaz_envs.settings import Settings, unknown
+
+
+@kernel
+def _all_finite(states: Array) -> bool:
+    finite = True
+    for value in states.flat:
+        finite &= abs(value) < np.inf
+    return finite
+
+
+class CompiledGame(Game):
+    """A game whose rules are the kernels `step`, `expand`, `observe`, `begin` and `advance`.
+
+    The last two serve the environments. They work in place on *records*: float64 rows that hold
+    the state, the last reward, the terminal flag and then the values of `info_keys`.
+    """
+
+    num_actions = (3, 3)
+    thread_safe = True
+
+    state_size: ClassVar[int]
+    feature_names: ClassVar[tuple[str, ...]]
+    info_keys: ClassVar[tuple[str, ...]]
+    action_names: ClassVar[tuple[str, ...]]
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]]
+    config_type: ClassVar[type[Settings]]
+    kernels: ClassVar[Any]
+    config: Any
+
+    def __init__(self, preset: str = "standard", **settings: Any) -> None:
+        if not isinstance(preset, str) or preset not in self.presets:
+            raise unknown("preset", preset, self.presets)
+        self.preset = preset
+        self.config = self.config_type.from_mapping(self.presets[preset], settings)
+        self.discount = self.config.discount
+        self.max_cycles = self.config.max_cycles
+        constants = self._constants()
+        # One structured row reaches a kernel much faster than a tuple, and keeps the names.
+        self.rules = np.array([tuple(constants.values())], dtype=[(key, "f8") for key in constants])
+
+    def __repr__(self) -> str:
+        return f"<{self.name}, preset {self.preset}>"
+
+    @abstractmethod
+    def _constants(self) -> dict[str, float]:
+        """The numbers that the kernels read, by name."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.config.as_dict())
+
+    def check_states(self, states: Any) -> Array:
+        try:
+            array = np.asarray(states, dtype=np.float64, order="C")
+        except (TypeError, ValueError):
+            raise ValueError(f"{self.name} states must be rows of {self.state_size} numbers") from None
+        if array.ndim != 2 or array.shape[1] != self.state_size:
+            raise ValueError(
+                f"{self.name} states must have shape [n, {self.state_size}], got {list(array.shape)}"
+            )
+        if not _all_finite(array):
+            raise ValueError("states must be finite, but hold NaN or infinity")
+        return array
+
+    def check_start(self, state: Any) -> Array:
+        """Return a start [S] chosen by the user, or say why an episode cannot begin there."""
+        if np.shape(state) != (self.state_size,):
+            raise ValueError(f"a {self.name} state is {self.state_size} numbers, got {state!r}")
+        return self.check_states([state])[0]
+
+    def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
+        states = self.check_states(states)
+        count = len(states)
+        actions_1 = check_actions(self.agents[0], actions_1, count, self.num_actions[0])
+        actions_2 = check_actions(self.agents[1], actions_2, count, self.num_actions[1])
+        result = np.empty_like(states), np.empty(count), np.empty(count, dtype=bool)
+        self.kernels.step(self.rules, states, actions_1, actions_2, *result)
+        return result
+
+    def expand(self, states: Array) -> Transition:
+        states = self.check_states(states)
+        shape = (len(states), *self.num_actions)
+        result = np.empty((*shape, self.state_size)), np.empty(shape), np.empty(shape, dtype=bool)
+        self.kernels.expand(self.rules, states, *result)
+        return result
+
+    def observe(self, states: Array) -> Array:
+        states = self.check_states(states)
+        features = np.empty((len(states), len(self.feature_names)), dtype=np.float32)
+        self.kernels.observe(self.rules, states, features)
+        return features
+
+    def new_records(self, states: Array) -> Array:
+        """Records [n, S + 2 + K] of episodes that begin at `states`."""
+        records = np.zeros((len(states), self.state_size + 2 + len(self.info_keys)))
+        records[:, : self.state_size] = states
+        self.kernels.begin(self.rules, records)
+        return records

@@ -1,0 +1,42 @@
+"""The constants of Dubins Tag. Lengths and times are in arbitrary units, angles in radians."""
+
+import math
+from dataclasses import dataclass
+
+from simaz_envs.settings import Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class DubinsTagConfig(Settings):
+    arena_width: float = setting(10.0, above=0)
+    arena_height: float = setting(10.0, above=0)
+    goal_center: tuple[float, ...] = setting((5.0, 5.0), length=2)
+    goal_radius: float = setting(1.0, above=0)
+    tag_radius: float = setting(1.0, above=0)
+    attacker_speed: float = setting(1.0, above=0)
+    defender_speed: float = setting(1.0, above=0)
+    attacker_turn_rate: float = setting(math.pi / 4, low=0, unit="rad")  # per unit time
+    defender_turn_rate: float = setting(math.pi / 4, low=0, unit="rad")
+    dt: float = setting(1.0, above=0)
+    goal_reward: float = setting(1.0, above=0)
+    tag_penalty: float = setting(1.0, above=0)
+    discount: float = setting(0.95, above=0, high=1)
+    max_cycles: int = setting(50, low=1)
+
+    start: str = setting("random", choices=("random", "fixed"))
+    fixed_start: tuple[float, ...] = setting((1.0, 1.0, math.pi / 4, 8.0, 7.0, math.pi), length=6)
+    start_goal_distance: float = setting(3.0, low=0)  # least, for random starts
+    start_separation: float = setting(2.0, low=0)  # least, for random starts
+
+    evasion_radius: float = setting(2.0, above=0)  # The heuristic attacker swerves within it.
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.contains(*self.goal_center):
+            raise ValueError(f"goal_center {self.goal_center} lies outside the arena")
+
+    def contains(self, x: float, y: float) -> bool:
+        return 0 <= x <= self.arena_width and 0 <= y <= self.arena_height
+
+
+PRESETS = {"standard": {}, "paper": {"start": "fixed"}}

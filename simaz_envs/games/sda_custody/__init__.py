@@ -1,0 +1,1 @@
+"""SDA custody: an observer satellite tries to keep a manoeuvring target in sight."""

@@ -1,0 +1,77 @@
+"""Line of sight, shadow and the photometric model of Coder and Holzinger (2016)."""
+
+import math
+from typing import Any
+
+from simaz_envs.games.sda_custody.config import SDACustodyConfig
+from simaz_envs.games.sda_custody.kepler import Craft
+from simaz_envs.jit import inline_kernel
+
+_ARCSEC_PER_RADIAN = 180 * 3600 / math.pi
+_MIN_RANGE = 1.0  # m; keeps the signal finite when two craft share a point
+
+
+def sensor_constants(config: SDACustodyConfig) -> dict[str, float]:
+    """Fold the optics into the few numbers that `signal_to_noise` needs."""
+    area = math.pi * config.aperture**2 / 4 * config.quantum_efficiency * config.transmittance  # m²
+    ifov = config.pixel_pitch / (config.f_number * config.aperture)  # rad
+    airy = 2.44 * config.wavelength / config.aperture  # rad
+    exposed = config.zero_magnitude_flux * area * config.exposure  # electrons from magnitude 0
+    sky = exposed * 10 ** (-0.4 * config.sky_brightness) * (ifov * _ARCSEC_PER_RADIAN) ** 2
+    cross_section = config.albedo * math.pi * (config.target_diameter / 2) ** 2  # m²
+    return {
+        "signal_gain": exposed * 10 ** (-0.4 * config.sun_magnitude) * cross_section,  # electrons m²
+        "specular": config.specular_share / (4 * math.pi),
+        "diffuse": (1 - config.specular_share) * config.diffuse_factor,
+        "spot_pixels": max(math.pi / 4 * (airy / ifov) ** 2, 1.0),
+        "streak_time": config.exposure / ifov,  # s/rad
+        "read_variance": config.read_noise**2,
+        "pixel_variance": (sky if config.sky_background else 0.0)
+        + config.dark_current * config.exposure
+        + config.read_noise**2 / config.background_pixels,
+    }
+
+
+@inline_kernel
+def sight_clearance(rules: Any, observer: Craft, target: Craft) -> float:
+    """Least height (m) of the line of sight above the Earth. It is blocked unless this is positive."""
+    dx, dy = target[0] - observer[0], target[1] - observer[1]
+    along = -(observer[0] * dx + observer[1] * dy) / max(dx * dx + dy * dy, _MIN_RANGE**2)
+    along = min(max(along, 0.0), 1.0)
+    return math.sqrt((observer[0] + along * dx) ** 2 + (observer[1] + along * dy) ** 2) - rules.earth_radius
+
+
+@inline_kernel
+def shadow_clearance(rules: Any, target: Craft) -> float:
+    """Distance (m) outside the shadow; negative inside."""
+    beside = abs(target[1]) - rules.earth_radius
+    return beside if rules.shadow_on_both_sides else max(beside, target[0])
+
+
+@inline_kernel
+def is_visible(rules: Any, observer: Craft, target: Craft) -> bool:
+    return shadow_clearance(rules, target) >= 0.0 and sight_clearance(rules, observer, target) > 0.0
+
+
+@inline_kernel
+def signal_to_noise(rules: Any, observer: Craft, target: Craft) -> float:
+    """The SNR that the target would give if it were lit and in sight."""
+    dx, dy = observer[0] - target[0], observer[1] - target[1]
+    sun_x, sun_y = rules.sun_distance - target[0], -target[1]
+    per_range_squared = 1 / max(dx * dx + dy * dy, _MIN_RANGE**2)
+    norm = math.sqrt(per_range_squared / (sun_x * sun_x + sun_y * sun_y))
+    cos_phase, sin_phase = (dx * sun_x + dy * sun_y) * norm, abs(dx * sun_y - dy * sun_x) * norm
+    remaining_phase = math.acos(min(max(-cos_phase, -1.0), 1.0))  # pi minus the phase angle
+    reflectance = rules.specular + rules.diffuse * max(sin_phase + remaining_phase * cos_phase, 0.0)
+    signal = rules.signal_gain * reflectance * per_range_squared  # electrons
+    sweep = abs(dx * (observer[3] - target[3]) - dy * (observer[2] - target[2])) * per_range_squared  # rad/s
+    pixels = rules.spot_pixels * (1 + sweep * rules.streak_time)
+    variance = signal + pixels * rules.pixel_variance + rules.read_variance
+    return signal / math.sqrt(variance) if signal > 0.0 else 0.0
+
+
+@inline_kernel
+def custody_reward(rules: Any, observer: Craft, target: Craft) -> float:
+    if not is_visible(rules, observer, target):
+        return 0.0
+    return min(signal_to_noise(rules, observer, target) / rules.detection_threshold, rules.max_custody_reward)

@@ -1,0 +1,130 @@
+"""Frozen, validated configurations, and the checks on scalar arguments that they rest on."""
+
+import difflib
+import math
+import numbers
+import operator
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+_BOUNDS = {
+    "low": (operator.ge, "at least"),
+    "high": (operator.le, "at most"),
+    "above": (operator.gt, "above"),
+    "below": (operator.lt, "below"),
+}
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
+    """An error that lists the valid names and suggests the nearest."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return ValueError(f"unknown {kind} {name!r}.{hint} Valid: {', '.join(names) or 'none'}")
+
+
+def check_real(name: str, value: Any, **bounds: float) -> float:
+    """Return a finite float within `bounds`, whose keys are low, high, above and below."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number, got {value!r}")
+    if not -math.inf < float(value) < math.inf:
+        raise ValueError(f"{name} must be finite, got {value!r}")
+    for kind, bound in bounds.items():
+        holds, phrase = _BOUNDS[kind]
+        if not holds(value, bound):
+            raise ValueError(f"{name} must be {phrase} {bound:,}, got {value}")
+    return float(value)
+
+
+def check_count(name: str, value: Any, **bounds: float) -> int:
+    """Like `check_real`, for whole numbers. `1e6` counts as one."""
+    if not check_real(name, value, **bounds).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    return int(value)
+
+
+def check_seed(seed: Any) -> int:
+    return check_count("seed", seed, low=0, below=2**63)
+
+
+def normalise_keys(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Read `-` in a key as `_`."""
+    normalised: dict[str, Any] = {}
+    for key, value in values.items():
+        name = str(key).replace("-", "_")
+        if name in normalised:
+            raise ValueError(f"{name!r} is given twice, with '-' and with '_'")
+        normalised[name] = value
+    return normalised
+
+
+def setting(default: T, **constraints: Any) -> T:
+    """Declare a field of `Settings`. Its type is that of its default.
+
+    Constraints are the bounds of `check_real`, `choices` for text, `length` for tuples, and
+    `unit`, to which astropy quantities are converted.
+    """
+    return field(default=default, metadata=constraints)
+
+
+def _coerce(name: str, value: Any, default: Any, constraints: Mapping[str, Any]) -> Any:
+    if hasattr(value, "to_value"):
+        unit = constraints.get("unit", "")
+        try:
+            value = value.to_value(unit)
+        except (TypeError, ValueError):
+            raise ValueError(f"{name} needs a quantity in {unit or 'no unit'}, got {value}") from None
+    if isinstance(default, tuple):
+        length = constraints.get("length")
+        if not isinstance(value, tuple | list | np.ndarray) or len(value) != (length or len(value)):
+            raise ValueError(f"{name} must be a list of {length or 'several'} numbers, got {value!r}")
+        return tuple(_coerce(name, item, default[0], constraints) for item in value)
+    if isinstance(default, bool):
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be true or false, got {value!r}")
+        return bool(value)
+    if isinstance(default, str):
+        if value not in constraints["choices"]:
+            raise unknown(name, value, constraints["choices"])
+        return value
+    check = check_count if isinstance(default, int) else check_real
+    return check(name, value, **{kind: constraints[kind] for kind in _BOUNDS if kind in constraints})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Base of every configuration: each field is checked and converted on construction."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            value = _coerce(spec.name, getattr(self, spec.name), spec.default, spec.metadata)
+            object.__setattr__(self, spec.name, value)
+
+    @classmethod
+    def from_mapping(cls, *layers: Mapping[str, Any]) -> Self:
+        """Build from mappings of field names. Later layers override earlier ones."""
+        values = {key: value for layer in layers for key, value in normalise_keys(layer).items()}
+        names = [spec.name for spec in fields(cls)]
+        for name in values:
+            if name not in names:
+                raise unknown("setting", name, names)
+        return cls(**values)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as they would come back from JSON or TOML."""
+        values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
+
+
+def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str:
+    """Describe the keys on which two configurations disagree; empty if there is none."""
+    return "; ".join(
+        f"{key} is {theirs.get(key)!r} there and {ours.get(key)!r} here"
+        for key in sorted(ours.keys() | theirs.keys())
+        if ours.get(key) != theirs.get(key)
+    )
