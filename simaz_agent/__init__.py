@@ -1,0 +1,40 @@
+"""Search, training and evaluation for two-player zero-sum games with simultaneous moves.
+
+PyTorch is only imported when something is trained.
+"""
+
+from simaz_agent.agents import Agent, load_agent
+from simaz_agent.evaluation.cross_play import cross_play
+from simaz_agent.evaluation.exploitability import exploit
+from simaz_agent.evaluation.results import load_results
+from simaz_agent.experiments.benchmark import benchmark
+from simaz_agent.experiments.play import record_episode
+from simaz_agent.models.model import load_model
+from simaz_agent.models.pytorch import torch_oracle
+from simaz_agent.reports.folder import write_report
+from simaz_agent.reports.text import format_results
+from simaz_agent.search.nash import NashSettings, nash_search
+from simaz_agent.search.oracle import Oracle
+from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
+from simaz_agent.training.api import train
+
+__all__ = [
+    "Agent",
+    "MCTSSettings",
+    "NashSettings",
+    "Oracle",
+    "benchmark",
+    "cross_play",
+    "exploit",
+    "format_results",
+    "load_agent",
+    "load_model",
+    "load_results",
+    "nash_search",
+    "record_episode",
+    "reproduce",
+    "sm_mcts",
+    "torch_oracle",
+    "train",
+    "write_report",
+]

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.models.model import Model, load_model
+from simaz_agent.models.network import Network
 from simaz_agent.search.forest import count_threads, nodes_per_tree
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
-from simaz_envs.game import Array, Game, check_seat, check_shape, legal_masks
-from simaz_envs.policies import BUILT_IN_POLICIES, built_in_strategy, sample_actions
+from simaz_envs.game import Array, Game, check_seat, check_shape, has_heuristic, legal_masks
+from simaz_envs.policies import BUILT_IN_POLICIES, StrategyFunction, built_in_strategy, sample_actions
 from simaz_envs.settings import check_seed, normalise_keys, unknown
 
 AGENT_NAMES = ("random", "heuristic", "sm-mcts", "sm-az-no-rt", "sm-az", "nash-az", "nash-az-policy", "ppo")
@@ -74,14 +75,20 @@ class _PolicyAgent(Agent):
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         states = self.game.check_states(states)
         assert self.oracle.strategy is not None
-        return seat_strategy(self.game, states, self.oracle.strategy(states), check_seat(seat))
+        return _seat_strategy(self.game, states, self.oracle.strategy(states), check_seat(seat))
 
 
-def seat_strategy(game: Game, states: Array, both: Array, seat: int) -> Array:
+def _seat_strategy(game: Game, states: Array, both: Array, seat: int) -> Array:
     """One seat's part of strategies [n, A1 + A2], restricted to its legal actions."""
     both = check_shape("the oracle's strategies", both, (len(states), sum(game.num_actions)))
     own = np.hsplit(both, [game.num_actions[0]])[seat] * legal_masks(game, states)[seat]
     return own / own.sum(axis=1, keepdims=True)
+
+
+def network_strategy(game: Game, network: Network) -> StrategyFunction:
+    """Play a strategy network as it stands."""
+    split = game.num_actions[0]
+    return lambda states, seat, rng: _seat_strategy(game, states, network.strategies(game.observe(states), split), seat)
 
 
 class _SearchAgent(Agent):
@@ -169,3 +176,13 @@ def load_agent(
     if search is None:
         return _PolicyAgent(game, seed, options, oracle)
     return _SearchAgent(game, seed, options, oracle, search, threads)
+
+
+def available_agents(game: Game) -> list[str]:
+    """The agents that can play `game` without any training."""
+    return [
+        name
+        for name in AGENT_NAMES
+        if (name != "heuristic" or has_heuristic(game))
+        and (name not in LEARNED_AGENTS or shipped_model(LEARNED_AGENTS[name][0], game))
+    ]

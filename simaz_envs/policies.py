@@ -1,6 +1,10 @@
-"""Turn whatever a user calls a policy into one checked function from states to mixed strategies."""
+"""Turn whatever a user calls a policy into one checked function from states to mixed strategies.
+
+Partials stand in for closures here, because environments that hold an opponent must pickle.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,14 +28,22 @@ def sample_actions(strategies: Array, rng: np.random.Generator) -> Array:
     return (cumulative <= rng.random((len(strategies), 1)) * cumulative[:, -1:]).sum(axis=1)
 
 
+def _random(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
+    return uniform(legal_masks(game, states)[seat])
+
+
+def _heuristic(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
+    return np.eye(game.num_actions[seat])[game.heuristic(states, seat)]
+
+
 def built_in_strategy(name: str, game: Game) -> StrategyFunction:
     if name == "random":
-        return lambda states, seat, rng: uniform(legal_masks(game, states)[seat])
+        return partial(_random, game)
     if name != "heuristic":
         raise unknown("built-in policy", name, BUILT_IN_POLICIES)
     if not has_heuristic(game):
         raise ValueError(f"the game {game.name} has no heuristic player")
-    return lambda states, seat, rng: np.eye(game.num_actions[seat])[game.heuristic(states, seat)]
+    return partial(_heuristic, game)
 
 
 def _as_distribution(choice: Any, num_actions: int, name: str) -> Array:
@@ -52,22 +64,22 @@ def _unchecked_strategy(policy: Any, game: Game, name: str) -> StrategyFunction:
             raise ValueError(f"agent {name!r} plays {played.name}, not {game.name}")
         return policy.strategy
     if hasattr(policy, "predict") and hasattr(policy, "policy"):
-        return lambda states, seat, rng: _stable_baselines_strategy(policy, game, states, seat)
+        return partial(_stable_baselines_strategy, policy, game)
     if not callable(policy):
         raise TypeError(
             f"agent {name!r} must be a function of an observation, an object with a strategy method "
             f"or a Stable-Baselines3 model, got {type(policy).__name__}"
         )
-
-    def one_by_one(states: Array, seat: int, rng: np.random.Generator) -> Array:
-        count = game.num_actions[seat]
-        choices = [_as_distribution(policy(row), count, name) for row in seat_observations(game, states, seat)]
-        return np.reshape(choices, (len(states), count))
-
-    return one_by_one
+    return partial(_one_by_one, policy, game, name)
 
 
-def _stable_baselines_strategy(model: Any, game: Game, states: Array, seat: int) -> Array:
+def _one_by_one(policy: Any, game: Game, name: str, states: Array, seat: int, rng: np.random.Generator) -> Array:
+    count = game.num_actions[seat]
+    choices = [_as_distribution(policy(row), count, name) for row in seat_observations(game, states, seat)]
+    return np.reshape(choices, (len(states), count))
+
+
+def _stable_baselines_strategy(model: Any, game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
     observations = seat_observations(game, states, seat)
     if not hasattr(model.policy, "get_distribution"):  # Value-based, such as DQN.
         return np.eye(game.num_actions[seat])[model.predict(observations, deterministic=True)[0]]
@@ -77,20 +89,23 @@ def _stable_baselines_strategy(model: Any, game: Game, states: Array, seat: int)
     return distribution.distribution.probs.detach().cpu().numpy()
 
 
-def checked_strategy(policy: Any, game: Game, name: str) -> StrategyFunction:
-    """Wrap a policy so that any invalid output raises an error with its name.
+class CheckedStrategy:
+    """A policy as a `StrategyFunction` whose every invalid output raises an error with its name.
 
     A policy is `"random"`, `"heuristic"`, an object with `strategy(states, seat, rng)`, a
     Stable-Baselines3 model, or a function from one observation to an action or to probabilities.
     """
-    unchecked = _unchecked_strategy(policy, game, name)
 
-    def strategy(states: Array, seat: int, rng: np.random.Generator) -> Array:
-        legal = legal_masks(game, states)[seat]
+    def __init__(self, policy: Any, game: Game, name: str) -> None:
+        self._game, self._name = game, name
+        self._unchecked = _unchecked_strategy(policy, game, name)
+
+    def __call__(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+        name, legal = self._name, legal_masks(self._game, states)[seat]
         try:
-            returned = unchecked(states.copy(), seat, rng)
+            returned = self._unchecked(states.copy(), seat, rng)
         except Exception as error:
-            error.add_note(f"raised by agent {name!r} playing {game.agents[seat]}")
+            error.add_note(f"(agent {name!r} as {self._game.agents[seat]})")
             raise
         try:
             result = np.asarray(returned, dtype=np.float64)
@@ -105,5 +120,3 @@ def checked_strategy(policy: Any, game: Game, name: str) -> StrategyFunction:
             action = np.argwhere((result > 0) & ~legal)[0, 1]
             raise ValueError(f"agent {name!r} chose action {action}, which is illegal in that state")
         return result
-
-    return strategy

@@ -4,6 +4,7 @@ import hashlib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,21 +13,23 @@ import safetensors.numpy
 from simaz_agent.models.network import Network
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, read_json, write_atomically, write_json
-from simaz_envs.game import Game
+from simaz_envs.game import Array, Game
 from simaz_envs.settings import differences
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
 
 
+def _evaluate(game: Game, part: str, network: Network, states: Array) -> Array:
+    if part == "strategy":
+        return network.strategies(game.observe(states), game.num_actions[0])
+    outputs = network(game.observe(states))
+    return outputs.ravel() if part == "value" else outputs
+
+
 def network_oracle(game: Game, networks: Mapping[str, Network]) -> Oracle:
-    """An oracle from whichever of `value`, `regret` and `strategy` are among the networks."""
-    value, regret, strategy = (networks.get(name) for name in ("value", "regret", "strategy"))
-    observe, split = game.observe, game.num_actions[0]
-    return Oracle(
-        value=None if value is None else lambda states: value(observe(states)).ravel(),
-        regret=None if regret is None else lambda states: regret(observe(states)),
-        strategy=None if strategy is None else lambda states: strategy.strategies(observe(states), split),
-    )
+    """A picklable oracle from whichever of `value`, `regret` and `strategy` are among the networks."""
+    parts = [part for part in ("value", "regret", "strategy") if part in networks]
+    return Oracle(**{part: partial(_evaluate, game, part, networks[part]) for part in parts})
 
 
 def describe_game(game: Game) -> dict[str, Any]:

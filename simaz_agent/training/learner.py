@@ -66,6 +66,14 @@ def export_mlp(mlp: nn.Module, scale: float = 1.0) -> Network:
     return Network([*layers[:-1], (layers[-1][0] * scale, layers[-1][1] * scale)])
 
 
+def import_mlp(mlp: nn.Module, network: Network, scale: float = 1.0) -> None:
+    """The inverse of `export_mlp`."""
+    linear = [layer for layer in mlp.children() if isinstance(layer, nn.Linear)]
+    for layer, (weight, bias) in zip(linear, network.layers, strict=True):
+        divisor = scale if layer is linear[-1] else 1.0
+        layer.load_state_dict({"weight": torch.tensor(weight / divisor), "bias": torch.tensor(bias / divisor)})
+
+
 def average_gradients(parameters: Iterable[torch.Tensor], cluster: Cluster) -> None:
     """One message per step, however many layers there are."""
     if cluster.size == 1:

@@ -11,11 +11,13 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
+from simaz_agent.agents import network_strategy
 from simaz_agent.models.network import Network
 from simaz_agent.training.episodes import Episodes
 from simaz_agent.training.learner import ILLEGAL_LOGIT, Learner, average_gradients, export_mlp, interpolate, make_mlp
 from simaz_agent.training.vec_env import SelfPlayVecEnv
 from simaz_envs.game import Array
+from simaz_envs.policies import StrategyFunction
 
 
 class _TwoSeatNetworks(nn.Module):
@@ -89,7 +91,8 @@ class PPOLearner(Learner):
         game, settings = self.game, self.settings
         self.modules = _TwoSeatNetworks(self.num_features, settings.hidden, game.num_actions, self.weight_rng)
         self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
-        self.env = self.make_env()
+        self.env = SelfPlayVecEnv(self.episodes, self.learner_seats(), self.start_rng)
+        self._pool: list[Network] = []
         self._iterations, self._rate = 0, settings.learning_rate
         samples = self.env.num_envs * settings.rollout_steps
         batches = max(round(samples / self.cluster.share(settings.batch_size)), 1)
@@ -116,12 +119,17 @@ class PPOLearner(Learner):
         self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
         self.networks()["strategy"].strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
 
-    def make_env(self) -> SelfPlayVecEnv:
+    def learner_seats(self) -> Array:
+        """Flags [2, games]. Against the pool, the learner has each seat in half of the games."""
+        games = np.arange(len(self.episodes.states))
         share = self.settings.pool_share if self.settings.opponents == "pool" else 0
-        return SelfPlayVecEnv(self.episodes, round(share * len(self.episodes.states)), self.start_rng)
+        return (games >= share * len(games)) | (games % 2 == np.array([[0], [1]]))
+
+    def opponents(self) -> list[StrategyFunction]:
+        return [network_strategy(self.game, network) for network in self._pool]
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        settings, pool = self.settings, self.env.pool
+        settings, pool = self.settings, self._pool
         if settings.opponents == "pool" and self._iterations % settings.pool_interval == 0:
             if len(pool) < settings.pool_size:
                 pool.append(export_mlp(self.modules.strategy))
@@ -130,7 +138,7 @@ class PPOLearner(Learner):
         self._iterations += 1
         self._rate = settings.learning_rate * (1 - progress)
         self._ppo.ent_coef = interpolate(settings.entropy, settings.final_entropy, progress)
-        self.env.rng = rng
+        self.env.rng, self.env.opponents = rng, self.opponents()
         with _seeded_globals(rng):
             self._ppo.learn(self.env.num_envs * settings.rollout_steps, log_interval=None)  # type: ignore[arg-type]
         logged, moves = self._ppo.logger.name_to_value, len(self.episodes.states) * settings.rollout_steps
@@ -151,8 +159,8 @@ class PPOLearner(Learner):
         }
 
     def arrays(self) -> dict[str, Array]:
-        arrays = self.episodes.arrays() | {"counts": np.array([self._iterations, len(self.env.pool)])}
-        for member, network in enumerate(self.env.pool):
+        arrays = self.episodes.arrays() | {"counts": np.array([self._iterations, len(self._pool)])}
+        for member, network in enumerate(self._pool):
             for index, (weight, bias) in enumerate(network.layers):
                 arrays[f"pool.{member}.{index}.weight"], arrays[f"pool.{member}.{index}.bias"] = weight, bias
         return arrays
@@ -161,7 +169,7 @@ class PPOLearner(Learner):
         self.episodes.restore(arrays)
         self._iterations, members = map(int, arrays["counts"])
         layers = range(len(self.settings.hidden) + 1)
-        self.env.pool = [
+        self._pool = [
             Network([(arrays[f"pool.{member}.{i}.weight"], arrays[f"pool.{member}.{i}.bias"]) for i in layers])
             for member in range(members)
         ]

@@ -10,19 +10,19 @@ class Replay:
     """A ring of float32 rows, each made of named columns."""
 
     def __init__(self, capacity: int, widths: dict[str, int]) -> None:
-        self._widths = widths
+        self.widths = widths
         self._rows = np.zeros((capacity, sum(widths.values())), dtype=np.float32)
         self._added = 0
 
     def add(self, **columns: Array) -> None:
-        parts = [columns[name].reshape(-1, width) for name, width in self._widths.items()]
+        parts = [columns[name].reshape(-1, width) for name, width in self.widths.items()]
         rows = np.concatenate(parts, axis=1, dtype=np.float32)[-len(self._rows) :]
         self._rows[(self._added + np.arange(len(rows))) % len(self._rows)] = rows
         self._added += len(rows)
 
     def sample(self, count: int, rng: np.random.Generator) -> dict[str, torch.Tensor]:
         rows = self._rows.take(rng.integers(min(self._added, len(self._rows)), size=count), axis=0)
-        return dict(zip(self._widths, torch.from_numpy(rows).split(list(self._widths.values()), dim=1), strict=True))
+        return dict(zip(self.widths, torch.from_numpy(rows).split(list(self.widths.values()), dim=1), strict=True))
 
     def arrays(self) -> dict[str, Array]:
         return {"replay.rows": self._rows[: self._added], "replay.added": np.array([self._added])}

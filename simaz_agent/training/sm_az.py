@@ -13,6 +13,7 @@ from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.training.episodes import Episodes
 from simaz_agent.training.fitted import FittedLearner
 from simaz_agent.training.learner import export_mlp, interpolate
+from simaz_agent.training.replay import Replay
 from simaz_envs.game import Array, Game, legal_masks
 from simaz_envs.policies import sample_actions, uniform
 
@@ -54,9 +55,12 @@ class SMAZLearner(FittedLearner):
 
 
 class SMAZMuLearner(SMAZLearner):
-    """Fitted depth-D minimax value iteration. Its defaults make the replay hold one iteration's sample."""
+    """Fitted depth-D minimax value iteration. Each iteration fits only its own fresh sample."""
 
-    sample_states: StateSampler | None = None
+    def __init__(self, *arguments: Any, sample_states: StateSampler | None) -> None:
+        super().__init__(*arguments)
+        self.sample_states = sample_states
+        self.replay = Replay(len(self.episodes.states) * self.settings.rollout_steps, self.replay.widths)
 
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         exploration = interpolate(self.settings.exploration, self.settings.final_exploration, progress)

@@ -7,26 +7,22 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from simaz_agent.agents import seat_strategy
-from simaz_agent.models.network import Network
 from simaz_agent.training.episodes import Episodes
 from simaz_envs.game import Array, legal_masks
-from simaz_envs.policies import sample_actions
+from simaz_envs.policies import StrategyFunction, sample_actions
 
 
 class SelfPlayVecEnv(VecEnv):
     """Each slot is one seat of one game. Its observation is the features, the seat and the legal-action mask.
 
-    In the first `pool_games` games the learner has one seat and a network from `pool` has the other.
-    In the rest it has both. Rewards are divided by the game's value scale.
+    `is_learner` [2, games] marks the slots. The games with a free seat are shared out among
+    `opponents`. Rewards are divided by the game's value scale.
     """
 
-    def __init__(self, episodes: Episodes, pool_games: int, rng: np.random.Generator) -> None:
+    def __init__(self, episodes: Episodes, is_learner: Array, rng: np.random.Generator) -> None:
         self.episodes, self.game, self.rng = episodes, episodes.game, rng
-        self.pool: list[Network] = []
-        self._pool_games = pool_games
-        games = np.arange(len(episodes.states))
-        is_learner = (games >= pool_games) | (games % 2 == np.array([[0], [1]]))  # [2, games]
+        self.opponents: list[StrategyFunction] = []
+        self._is_learner = is_learner
         self._seats, self._games = np.nonzero(is_learner)  # [slots]
         self._width = max(self.game.num_actions)
         size = self.game.observe(episodes.states[:1]).shape[1] + 1 + self._width
@@ -46,19 +42,17 @@ class SelfPlayVecEnv(VecEnv):
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
-    def _pool_actions(self, joint: Array) -> None:
-        # Each past policy keeps a block of games, so that it plays whole episodes.
-        for network, games in zip(self.pool, np.array_split(np.arange(self._pool_games), len(self.pool)), strict=True):
-            states = self.episodes.states[games]
-            if len(states):
-                both = network.strategies(self.game.observe(states), self.game.num_actions[0])
-                for seat in (0, 1):
-                    joint[seat, games] = sample_actions(seat_strategy(self.game, states, both, seat), self.rng)
+    def _opponent_actions(self) -> Array:
+        joint = np.zeros(self._is_learner.shape, dtype=np.int64)  # [2, games]
+        for seat in (0, 1):
+            free = np.flatnonzero(~self._is_learner[seat])
+            for index, opponent in enumerate(self.opponents):
+                if len(games := free[index :: len(self.opponents)]):
+                    joint[seat, games] = sample_actions(opponent(self.episodes.states[games], seat, self.rng), self.rng)
+        return joint
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        joint = np.zeros((2, len(self.episodes.states)), dtype=np.int64)
-        if self._pool_games:
-            self._pool_actions(joint)
+        joint = self._opponent_actions()
         joint[self._seats, self._games] = self._actions
         step = self.episodes.step(joint[0], joint[1], self.rng)
         rewards = step.rewards[self._games] * (1 - 2 * self._seats) / self.game.value_scale

@@ -19,6 +19,11 @@ FEATURE_NAMES = (
 
 
 @inline_kernel
+def _clip(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
+
+
+@inline_kernel
 def _direction(heading: float) -> tuple[float, float]:
     """Cosine and sine to float32 accuracy, by series in the half angle; libm takes far longer."""
     half = 0.5 * wrap(heading)
@@ -26,7 +31,7 @@ def _direction(heading: float) -> tuple[float, float]:
     sin = half * (1 + z * (-1 / 6 + z * (1 / 120 + z * (-1 / 5040 + z * (1 / 362880 - z * (1 / 39916800))))))
     cos = 1 / 40320 + z * (-1 / 3628800 + z * (1 / 479001600))
     cos = 1 + z * (-1 / 2 + z * (1 / 24 + z * (-1 / 720 + z * cos)))
-    return 1 - 2 * sin * sin, 2 * sin * cos
+    return _clip(1 - 2 * sin * sin), _clip(2 * sin * cos)
 
 
 @inline_kernel
@@ -55,7 +60,5 @@ def write_features(rules: Any, attacker: Pose, defender: Pose, out: Array) -> No
     out[11], out[12], out[13] = d_x * d_cos + d_y * d_sin, d_y * d_cos - d_x * d_sin, 2 * d_goal - 1
     out[14], out[15], out[16] = gap_x * a_cos + gap_y * a_sin, gap_y * a_cos - gap_x * a_sin, 2 * gap - 1
     out[17], out[18] = -gap_x * d_cos - gap_y * d_sin, gap_x * d_sin - gap_y * d_cos
-    out[19], out[20] = a_cos * d_cos + a_sin * d_sin, a_cos * d_sin - a_sin * d_cos
+    out[19], out[20] = _clip(a_cos * d_cos + a_sin * d_sin), _clip(a_cos * d_sin - a_sin * d_cos)
     out[21] = a_goal_x**2 + a_goal_y**2 < rules.goal_radius**2
-    for index in range(21):
-        out[index] = min(max(out[index], -1), 1)

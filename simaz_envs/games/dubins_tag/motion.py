@@ -3,6 +3,8 @@
 import math
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from simaz_envs.jit import inline_kernel
 
 Pose: TypeAlias = tuple[float, float, float]
@@ -11,7 +13,7 @@ Pose: TypeAlias = tuple[float, float, float]
 @inline_kernel
 def wrap(angle: float) -> float:
     """Into [-pi, pi)."""
-    return angle - math.tau * math.floor(angle / math.tau + 0.5)
+    return angle - math.tau * np.floor(angle * (1 / math.tau) + 0.5)
 
 
 @inline_kernel

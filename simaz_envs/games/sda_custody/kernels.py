@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from simaz_envs.game import Array
-from simaz_envs.games.sda_custody.features import write_features
+from simaz_envs.games.sda_custody.features import squash_features, write_raw_features
 from simaz_envs.games.sda_custody.kepler import Craft, burn, coast
 from simaz_envs.games.sda_custody.sensor import (
     custody_reward,
@@ -82,7 +82,8 @@ def expand(packed: Array, states: Array, moved: Array, rewards: Array, terminal:
 def observe(packed: Array, states: Array, features: Array) -> None:
     for row in range(len(states)):
         observer, target = _load(states[row])
-        write_features(packed[0], observer, target, features[row])
+        write_raw_features(packed[0], observer, target, features[row])
+    squash_features(features)
 
 
 @kernel
@@ -113,4 +114,5 @@ def advance(packed: Array, records: Array, actions: Array, observations: Array) 
         record[10] = record[12] - record[11]
         record[17] += abs(actions[row, 0] - 1) * rules.observer_burn
         record[18] += abs(actions[row, 1] - 1) * rules.target_burn
-        write_features(rules, observer, target, observations[row])
+        write_raw_features(rules, observer, target, observations[row])
+    squash_features(observations)

@@ -1,0 +1,30 @@
+"""The `simaz` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from simaz_agent.cli.parser import build_parser
+
+
+def _one_line(error: BaseException) -> str:
+    expected = isinstance(error, ValueError | OSError | ImportError | FloatingPointError | KeyboardInterrupt)
+    text = str(error) or "interrupted" if expected else f"{type(error).__name__}: {error}"
+    return " ".join(" ".join([text, *getattr(error, "__notes__", [])]).split())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Any failure is one line and a non-zero status. `SIMAZ_TRACEBACK=1` shows the traceback instead."""
+    parsed = build_parser().parse_args(arguments)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: print(f"simaz: warning: {message}", file=sys.stderr)
+        try:
+            parsed.run(parsed)
+        except (Exception, KeyboardInterrupt) as error:
+            if os.environ.get("SIMAZ_TRACEBACK"):
+                raise
+            interrupted = isinstance(error, KeyboardInterrupt)
+            print(f"simaz: {'' if interrupted else 'error: '}{_one_line(error)}", file=sys.stderr)
+            return 130 if interrupted else 1
+    return 0

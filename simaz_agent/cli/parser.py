@@ -1,0 +1,88 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from simaz_agent.agents import AGENT_NAMES
+from simaz_agent.cli import commands
+from simaz_agent.experiments.benchmark import LEARNERS
+from simaz_agent.training.settings import ALGORITHMS
+
+_AGENT_HELP = f"{', '.join(AGENT_NAMES)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def count(text: str) -> int:
+    """A whole number, also as 1e6."""
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(text) if text.isdigit() else int(float(text))
+
+
+def _add_budget(parser: argparse.ArgumentParser, what: str) -> None:
+    budget = parser.add_mutually_exclusive_group()
+    budget.add_argument("--minutes", type=float, help=f"wall-clock time for {what} (default 2)")
+    budget.add_argument("--iterations", type=count, help="a fixed number of iterations, which repeats exactly")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="simaz", description="Solve and compare agents on zero-sum simultaneous-move games.")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
+
+    def add(name: str, run: Callable[[Any], None], summary: str, episodes: int = 0, game: bool = True) -> Any:
+        command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.set_defaults(run=run)
+        if game:
+            command.add_argument("game", metavar="GAME", help="dubins_tag, sda_custody or a dotted import path")
+            command.add_argument("--preset", help="standard (default) or paper")
+            command.add_argument("--game-set", action="append", default=[], metavar="KEY=VALUE", help="a game constant")
+        command.add_argument("--seed", type=count, default=None if name == "train" else 0, help="default 0")
+        if name != "play":
+            command.add_argument("--threads", type=count, help="for search (default: every core)")
+        if episodes:
+            command.add_argument("--episodes", type=count, default=episodes, help=f"per pairing (default {episodes})")
+        return command
+
+    benchmark = add("benchmark", commands.benchmark, "train every learner for equal time, cross-play, report", 1000)
+    benchmark.add_argument("--minutes", type=float, default=5.0, help="per learner and seed (default 5)")
+    benchmark.add_argument("--seeds", type=count, default=3, help="training seeds (default 3)")
+    benchmark.add_argument("--learners", nargs="+", default=LEARNERS, choices=LEARNERS, help="default: all")
+    benchmark.add_argument("--agent", action="append", default=[], help=f"also enter this agent: {_AGENT_HELP}")
+    benchmark.add_argument("--out", help="default: runs/benchmark-GAME-PRESET")
+
+    train = add("train", commands.train, "train one learner")
+    train.add_argument("--algo", choices=ALGORITHMS, help="default sm-az")
+    train.add_argument("--out", required=True, help="the run's folder")
+    _add_budget(train, "training")
+    train.add_argument("--config", metavar="FILE.toml", help="settings; flags override them")
+    train.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one of the learner's settings")
+    train.add_argument("--resume", action="store_true", help="continue the run in --out, or start it")
+    train.add_argument("--checkpoint-seconds", type=float, default=30.0, help="time between checkpoints (default 30)")
+
+    evaluate = add("eval", commands.evaluate, "play every ordered pair of agents", 1000)
+    evaluate.add_argument("agents", nargs="+", metavar="AGENT", help=_AGENT_HELP)
+    evaluate.add_argument("--out", help="a new folder for the JSON, CSV, LaTeX and HTML report")
+    for command in (benchmark, evaluate):
+        command.add_argument("--exploit-minutes", type=float, default=0.0, help="also bound exploitability, per agent")
+
+    exploit = add("exploit", commands.exploit, "bound an agent's NashConv from below", 2000)
+    exploit.add_argument("agent", metavar="AGENT", help=_AGENT_HELP)
+    _add_budget(exploit, "training all responders")
+    exploit.add_argument("--out", help="a new folder for exploit.json")
+
+    play = add("play", commands.play, "record one episode as a GIF")
+    play.add_argument("agents", nargs=2, metavar="AGENT", help=_AGENT_HELP)
+    play.add_argument("--out", default="episode.gif", help="default: episode.gif")
+
+    reproduce = add("reproduce", commands.reproduce, "repeat one of the paper's experiments", game=False)
+    reproduce.add_argument("experiment", choices=("transfer", "dubins_tag", "sda_custody"))
+    reproduce.add_argument("--out", help="a new folder for the results")
+    reproduce.add_argument("--trials", type=count, default=32, help="transfer: paired trials (default 32)")
+    reproduce.add_argument("--episodes", type=count, help="games: per pairing (default 6000)")
+    reproduce.add_argument("--model", action="append", help="games: a model per training seed (default: the shipped)")
+    return parser

@@ -1,0 +1,1 @@
+"""Measuring agents: cross-play, its statistics and exploitability."""

@@ -1,0 +1,54 @@
+"""Strength against fixed opponents, as training or the search budget grows."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simaz_agent.agents import load_agent
+from simaz_agent.evaluation.entrants import make_entrant
+from simaz_agent.evaluation.matches import Arena
+from simaz_agent.models.model import load_model
+from simaz_envs.game import Game, has_heuristic
+
+_SEARCH_BUDGETS = (2, 5, 15, 50, 150)
+
+
+def learning_curves(
+    game: Game, runs: Mapping[str, Sequence[Path]], episodes: int, seed: int, threads: int | None
+) -> list[dict[str, Any]]:
+    """A point for each agent, opponent and snapshot that all of the agent's runs have."""
+    arena, points = Arena(game, episodes, seed, stream=1), []
+    names = ("heuristic" if has_heuristic(game) else "random", "sm-mcts")
+    opponents = [make_entrant(name, name, game, threads) for name in names]
+    for name, folders in runs.items():
+        stages = set.intersection(*({path.relative_to(run) for path in run.glob("snapshots/*")} for run in folders))
+        for stage in [*sorted(stages), Path()]:
+            models = [load_model(run / stage) for run in folders]
+            entrant = make_entrant(name, [load_agent(name, game, model=one, threads=threads) for one in models], game)
+            spent = {
+                key: float(np.mean([model.metadata["effort"][key] for model in models]))
+                for key in ("seconds", "simulator_calls")
+            }
+            for opponent in opponents:
+                score = arena.seat_balanced(entrant, opponent)._asdict()
+                points.append({"agent": name, "opponent": opponent.name, **spent, **score})
+    return points
+
+
+def budget_curves(
+    game: Game, runs: Mapping[str, Sequence[Path]], opponent: str, episodes: int, seed: int, threads: int | None
+) -> list[dict[str, Any]]:
+    """A point for each searching agent and budget, against `opponent` at its default budget."""
+
+    def entrant(name: str, **settings: Any) -> Any:
+        return make_entrant(name, [load_agent(name, game, model=run, threads=threads, **settings) for run in runs[name]], game)
+
+    arena, fixed = Arena(game, episodes, seed, stream=2), entrant(opponent)
+    return [
+        {"agent": name, "opponent": opponent, "queries": queries}
+        | arena.seat_balanced(entrant(name, queries=queries), fixed)._asdict()
+        for name in runs
+        for queries in _SEARCH_BUDGETS
+    ]

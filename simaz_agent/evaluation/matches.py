@@ -1,0 +1,85 @@
+"""Playing a bank of starts between two entrants."""
+
+import time
+from collections import Counter, defaultdict
+
+import numpy as np
+
+from simaz_agent.cluster import join_cluster
+from simaz_agent.evaluation.entrants import Entrant
+from simaz_agent.evaluation.statistics import Estimate, estimate, seed_blocks
+from simaz_agent.limits import MAX_EPISODES
+from simaz_envs.game import Array, Game, checked_step
+from simaz_envs.policies import sample_actions
+from simaz_envs.settings import check_count, check_seed
+
+_BATCH = 1024  # Episodes played together. Each batch has its own random stream, whichever rank plays it.
+
+
+def check_episodes(episodes: int, seeds: int = 1) -> int:
+    return check_count("episodes", episodes, low=max(seeds, 2), high=MAX_EPISODES)
+
+
+def count_seeds(entrants: list[Entrant]) -> int:
+    counts = {len(entrant.versions) for entrant in entrants} - {1}
+    if len(counts) > 1:
+        raise ValueError(f"agents with several training seeds need equally many, got {sorted(counts)}")
+    return max(counts, default=1)
+
+
+class Arena:
+    """One bank of starts. `stream` separates banks that must be independent under one seed."""
+
+    def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0) -> None:
+        self.game, self._key, self._cluster = game, [check_seed(seed), stream], join_cluster()
+        rng = np.random.default_rng([*self._key, 0])
+        self.starts = game.check_states(game.sample_initial(check_episodes(episodes), rng))
+        self.outcomes = [*game.endings(self.starts[:0], np.zeros(0)), "time_out", *game.conditions(self.starts[:1])]
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.decisions: Counter[str] = Counter()
+        self._batches = 0
+
+    def play(self, first: Entrant, second: Entrant) -> tuple[Array, dict[str, Array]]:
+        """Player 1's discounted returns [N], and each outcome's value per episode [N]."""
+        seeds = count_seeds([first, second])
+        table = np.zeros((1 + len(self.outcomes), check_episodes(len(self.starts), seeds)))
+        for version, block in enumerate(seed_blocks(len(self.starts), seeds)):
+            for start in range(block.start, block.stop, _BATCH):
+                self._batches += 1
+                if self._batches % self._cluster.size == self._cluster.rank:
+                    rows = slice(start, min(start + _BATCH, block.stop))
+                    self._play_batch((first, second), version, rows, table[:, rows])
+        table = self._cluster.sum(table)
+        return table[0], dict(zip(self.outcomes, table[1:], strict=True))
+
+    def seat_balanced(self, agent: Entrant, opponent: Entrant) -> Estimate:
+        gains = (self.play(agent, opponent)[0] - self.play(opponent, agent)[0]) / 2
+        return estimate(gains, count_seeds([agent, opponent]))
+
+    def _play_batch(self, players: tuple[Entrant, Entrant], version: int, rows: slice, table: Array) -> None:
+        game, states = self.game, self.starts[rows]
+        # Separate streams for the seats: a player's draws must say nothing about the other's.
+        rngs = [np.random.default_rng([*self._key, 1 + seat, rows.start]) for seat in (0, 1)]
+        returns, outcomes = table[0], dict(zip(self.outcomes, table[1:], strict=True))
+        live, lengths, conditions = np.arange(len(states)), np.zeros(len(states)), {}
+        for step in range(game.max_cycles):
+            actions = []
+            for seat, player in enumerate(players):
+                started = time.perf_counter()
+                strategies = player.versions[version % len(player.versions)](states, seat, rngs[seat])
+                self.seconds[player.name] += time.perf_counter() - started
+                self.decisions[player.name] += len(states)
+                actions.append(sample_actions(strategies, rngs[seat]))
+            for name, flags in (conditions := game.conditions(states)).items():
+                outcomes[name][live] += flags
+            states, rewards, terminal = checked_step(game, states, actions[0], actions[1])
+            returns[live] += game.discount**step * rewards
+            lengths[live] += 1
+            for name, flags in game.endings(states[terminal], rewards[terminal]).items():
+                outcomes[name][live[terminal]] = flags
+            states, live = states[~terminal], live[~terminal]
+            if not len(live):
+                break
+        outcomes["time_out"][live] = 1
+        for name in conditions:
+            outcomes[name] /= lengths

@@ -1,0 +1,108 @@
+"""Everything that an evaluation measured, and its JSON file."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simaz_agent.evaluation.statistics import Estimate, estimate, nash_mixture
+from simaz_agent.storage import read_json, write_json
+from simaz_envs.game import Array
+from simaz_envs.settings import unknown
+
+
+class Standing(NamedTuple):
+    name: str
+    weight: float  # In the maximum-entropy equilibrium of the seat-balanced matrix.
+    nash_average: Estimate  # Seat-balanced utility against that equilibrium.
+    mean_utility: Estimate  # Seat-balanced, against all other agents alike.
+
+
+@dataclass
+class Results:
+    """Cross-play of M agents over N episodes. In each matrix, the row plays first."""
+
+    game: dict[str, Any]
+    seed: int
+    names: list[str]
+    options: list[list[dict[str, Any]]]  # [M][training seeds]
+    returns: Array  # [M, M, N], player 1's discounted returns from shared starts
+    outcomes: dict[str, list[list[list[float]]]]  # [M][M] estimates
+    seconds_per_decision: list[float]  # [M], in batches
+    benchmark: dict[str, Any] = field(default_factory=dict)
+    curves: list[dict[str, Any]] = field(default_factory=list)
+    budgets: list[dict[str, Any]] = field(default_factory=list)
+    exploits: list[dict[str, Any]] = field(default_factory=list)
+
+    def _indices(self, *names: str) -> list[int]:
+        for name in names:
+            if name not in self.names:
+                raise unknown("agent", name, self.names)
+        return [self.names.index(name) for name in names]
+
+    def _estimate(self, samples: Array, involved: Any) -> Estimate:
+        return estimate(samples, max(len(self.options[index]) for index in involved))
+
+    def _gains(self, row: int) -> Array:
+        """[M, N]. Both seatings share their starts, so the pairing removes much of the noise."""
+        return (self.returns[row] - self.returns[:, row]) / 2
+
+    def utility(self, first: str, second: str) -> Estimate:
+        """Player 1's utility when `first` is player 1 and `second` is player 2."""
+        row, column = self._indices(first, second)
+        return self._estimate(self.returns[row, column], (row, column))
+
+    def seat_balanced(self, agent: str, opponent: str) -> Estimate:
+        """The mean of `agent`'s utility over both seatings."""
+        row, column = self._indices(agent, opponent)
+        return self._estimate(self._gains(row)[column], (row, column))
+
+    def outcome(self, name: str, first: str, second: str) -> Estimate:
+        """The rate of an ending, or the mean share of steps under a condition."""
+        if name not in self.outcomes:
+            raise unknown("outcome", name, self.outcomes)
+        row, column = self._indices(first, second)
+        return Estimate(*self.outcomes[name][row][column])
+
+    def ranking(self) -> list[Standing]:
+        """Best first, by Nash averaging. The intervals take the equilibrium as given."""
+        everyone = range(len(self.names))
+        weights = nash_mixture(np.array([[self.seat_balanced(a, b).mean for b in self.names] for a in self.names]))
+        weights = weights.round(4) / weights.round(4).sum()
+        standings = [
+            Standing(
+                self.names[row],
+                float(weights[row]),
+                self._estimate(weights @ self._gains(row), [row, *np.flatnonzero(weights)]),
+                self._estimate(self._gains(row).sum(axis=0) / max(len(everyone) - 1, 1), everyone),
+            )
+            for row in everyone
+        ]
+        return sorted(standings, key=lambda standing: (-standing.weight, -standing.nash_average.mean))
+
+    def as_dict(self) -> dict[str, Any]:
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"returns": self.returns.tolist()}
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> "Results":
+        return cls(**content | {"returns": np.array(content["returns"], dtype=np.float64)})
+
+    def save(self, path: Path) -> None:
+        """The summary is for other programs; loading works it out again from the returns."""
+        summary = {
+            measure.__name__: [[measure(a, b)._asdict() for b in self.names] for a in self.names]
+            for measure in (self.utility, self.seat_balanced)
+        }
+        write_json("results", {"summary": summary, **self.as_dict()}, path, indent=None)
+
+
+def load_results(path: str | Path) -> Results:
+    """Read `results.json`, given it or its folder."""
+    path = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+    content = read_json("results", path)
+    content.pop("summary", None)
+    try:
+        return Results.from_dict(content)
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged: {error}") from None

@@ -1,0 +1,55 @@
+"""Error bars that count training seeds as well as episodes, and a ranking that survives cycles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simaz_envs.game import Array
+
+
+class Estimate(NamedTuple):
+    mean: float
+    standard_error: float
+    interval: float  # Half the width of the 95% interval.
+
+
+def seed_blocks(episodes: int, seeds: int) -> list[slice]:
+    """The episodes that each training seed plays."""
+    edges = np.arange(seeds + 1) * episodes // seeds
+    return [slice(int(edges[k]), int(edges[k + 1])) for k in range(seeds)]
+
+
+def estimate(samples: Array, seeds: int = 1) -> Estimate:
+    """Summarise per-episode `samples` [N], played in `seeds` blocks by independently trained agents.
+
+    Each block has its own starts, so the block means are independent and vary for both reasons.
+    Student's t over them is then the interval. A few means can agree by luck, so the interval
+    from the episodes alone is its floor.
+    """
+    from scipy.special import stdtrit
+
+    groups = [samples]
+    if seeds > 1:
+        groups.append(np.array([samples[block].mean() for block in seed_blocks(len(samples), seeds)]))
+    errors = [float(group.std(ddof=1)) / len(group) ** 0.5 for group in groups]
+    widths = [float(stdtrit(len(group) - 1, 0.975)) * error for group, error in zip(groups, errors, strict=True)]
+    return Estimate(float(groups[-1].mean()), max(errors), max(widths))
+
+
+def nash_mixture(advantage: Array) -> Array:
+    """The maximum-entropy equilibrium [M] of an antisymmetric matrix (Balduzzi et al., 2018).
+
+    The dual of "most entropy, with no agent gaining over the mixture" is smooth. A tiny slack
+    keeps its optimum finite when some agents get no weight.
+    """
+    from scipy.optimize import minimize
+    from scipy.special import logsumexp, softmax
+
+    scaled, slack = advantage / (np.abs(advantage).max() or 1.0), 1e-7
+
+    def dual(multipliers: Array) -> tuple[float, Array]:
+        logits = scaled @ multipliers
+        return logsumexp(logits) + slack * multipliers.sum(), slack - scaled @ softmax(logits)
+
+    bounds, options = [(0, None)] * len(scaled), {"ftol": 0, "gtol": 1e-12, "maxiter": 10_000}
+    return softmax(scaled @ minimize(dual, np.zeros(len(scaled)), jac=True, bounds=bounds, options=options).x)

@@ -1,0 +1,1 @@
+"""Whole experiments: the benchmark, the paper's results and recorded episodes."""

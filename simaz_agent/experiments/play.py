@@ -1,0 +1,51 @@
+"""One episode as an animated GIF, with both agents' mixed strategies."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simaz_agent.evaluation.entrants import make_entrant, name_of
+from simaz_agent.storage import write_atomically
+from simaz_envs.game import Game
+from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.policies import sample_actions
+from simaz_envs.rendering import Moment, Screen
+from simaz_envs.settings import check_seed
+
+_FRAME_MILLISECONDS = 400
+
+
+def record_episode(game: Game, first: Any, second: Any, out: str | Path, *, seed: int = 0) -> float:
+    """Play one episode of a built-in game into the new GIF file `out`. Returns player 1's utility."""
+    from PIL import Image
+
+    out = Path(out)
+    if not isinstance(game, CompiledGame):
+        raise ValueError(f"only the built-in games can be drawn, not {game.name}")
+    if out.suffix.lower() != ".gif":
+        raise ValueError(f"the output must be a .gif file, got {out}")
+    if out.exists():
+        raise FileExistsError(f"{out} exists, and was not overwritten. Choose another name")
+    players = [make_entrant(name_of(agent), agent, game) for agent in (first, second)]
+    rng = np.random.default_rng(check_seed(seed))
+    states, screen = game.sample_initial(1, rng), Screen(game)
+    trail, frames, utility = [Moment(0, tuple(states[0]))], [], 0.0
+    while not trail[-1].terminal and trail[-1].step < game.max_cycles:
+        strategies = [player.versions[0](states, seat, rng) for seat, player in enumerate(players)]
+        frames.append(screen.draw(trail, [(one.name, own[0]) for one, own in zip(players, strategies, strict=True)]))
+        actions_1, actions_2 = (sample_actions(strategy, rng) for strategy in strategies)
+        states, rewards, terminal = game.step(states, actions_1, actions_2)
+        utility += game.discount ** trail[-1].step * float(rewards[0])
+        trail.append(Moment(len(trail), tuple(states[0]), (actions_1[0], actions_2[0]), rewards[0], bool(terminal[0])))
+    frames.append(screen.draw(trail, [(player.name, None) for player in players]))
+
+    # With one palette, the GIF stores only what changes between frames.
+    palette = Image.fromarray(np.vstack(frames[:: max(len(frames) // 6, 1)])).quantize(255, Image.Quantize.MAXCOVERAGE)
+    images = [Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
+    durations, gif = [_FRAME_MILLISECONDS] * (len(images) - 1) + [5 * _FRAME_MILLISECONDS], io.BytesIO()
+    images[0].save(gif, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(out, gif.getvalue())
+    return utility

@@ -1,0 +1,73 @@
+"""The report as one HTML file that loads nothing else."""
+
+import base64
+import io
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+from simaz_agent.evaluation.results import Results
+from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.reports import tables
+from simaz_agent.reports.plots import line_chart
+from simaz_agent.storage import FORMAT_VERSION
+
+
+def _table(table: tables.Table, heat: bool = False) -> dict[str, Any]:
+    """Header, and rows of (text, shade). A shade runs from -1 to 1."""
+    means = [[cell.mean if heat and isinstance(cell, Estimate) else 0.0 for cell in row] for row in table.rows]
+    largest = max(abs(mean) for row in means for mean in row) or 1.0
+    header, *texts = tables.format_rows(table)
+    rows = [
+        [(text, mean / largest) for text, mean in zip(*row, strict=True)] for row in zip(texts, means, strict=True)
+    ]
+    return {"title": table.title, "header": header, "rows": rows}
+
+
+def _chart(series: dict[str, list[dict[str, Any]]], x: str, x_label: str, title: str) -> dict[str, str]:
+    picture = io.BytesIO()
+    line_chart(series, x, x_label, title).savefig(picture, format="svg", metadata={"Date": None})
+    return {"svg": base64.b64encode(picture.getvalue()).decode(), "description": f"{title}, by {x_label}"}
+
+
+def _group(points: Iterable[dict[str, Any]], key: str) -> dict[str, list[dict[str, Any]]]:
+    groups = defaultdict(list)
+    for point in points:
+        groups[point[key]].append(point)
+    return groups
+
+
+def _charts_by_opponent(points: list[dict[str, Any]], axes: dict[str, str]) -> list[dict[str, str]]:
+    return [
+        _chart(_group(own, "agent"), x, label, f"Seat-balanced against {opponent}")
+        for opponent, own in _group(points, "opponent").items()
+        for x, label in axes.items()
+    ]
+
+
+def _exploit(exploit: dict[str, Any]) -> dict[str, Any]:
+    charts = [_chart(seat["curves"], "states", "states played", f"Responders as {seat['player']}") for seat in exploit["seats"]]
+    return {"table": _table(tables.exploit_table(exploit)), "budget": tables.describe_budget(exploit), "charts": charts}
+
+
+def as_html(results: Results) -> str:
+    source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    settings = {**results.game, "benchmark": results.benchmark, "agents": dict(zip(results.names, results.options, strict=True))}
+    return jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
+        format_version=FORMAT_VERSION,
+        game=results.game["game"],
+        description=tables.describe(results),
+        benchmark=results.benchmark,
+        one_seed=max(map(len, results.options)) == 1,
+        ranking=_table(tables.ranking_table(results)),
+        utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],
+        outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
+        curves=_charts_by_opponent(results.curves, {"seconds": "training seconds", "simulator_calls": "simulator calls"}),
+        budgets=_charts_by_opponent(results.budgets, {"queries": "queries per decision"}),
+        exploits=[_exploit(exploit) for exploit in results.exploits],
+        settings=json.dumps(settings, indent=2, ensure_ascii=False),
+    )

@@ -1,0 +1,106 @@
+"""The tables of a report, independent of how they are printed."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+from simaz_agent.evaluation.results import Results
+from simaz_agent.evaluation.statistics import Estimate
+
+Cell: TypeAlias = str | Estimate
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[Cell]]
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which could break a line or command a terminal."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def format_rows(table: Table, error: str = "interval") -> list[list[str]]:
+    """Cells as text, with the digits that the table's typical error bar justifies."""
+    errors = sorted(getattr(cell, error) for row in table.rows for cell in row if isinstance(cell, Estimate))
+    typical = next((value for value in errors[len(errors) // 2 :] if value > 0), 0.01)
+    digits = min(max(1 - math.floor(math.log10(typical)), 1), 3)
+
+    def text(cell: Cell) -> str:
+        if isinstance(cell, str):
+            return printable(cell)
+        return f"{round(cell.mean, digits) + 0.0:.{digits}f} ± {getattr(cell, error):.{digits}f}"
+
+    return [[text(cell) for cell in row] for row in [list[Cell](table.header), *table.rows]]
+
+
+def matrix_table(results: Results, title: str, measure: Callable[[str, str], Estimate], diagonal: bool = True) -> Table:
+    rows: list[list[Cell]] = [
+        [row, *(measure(row, column) if diagonal or row != column else "–" for column in results.names)]
+        for row in results.names
+    ]
+    return Table(title, ["", *results.names], rows)
+
+
+def utility_tables(results: Results) -> list[Table]:
+    first, second = results.game["players"]
+    return [
+        matrix_table(results, f"Player 1's utility (row as {first}, column as {second})", results.utility),
+        matrix_table(results, "Seat-balanced utility of the row", results.seat_balanced, diagonal=False),
+    ]
+
+
+def outcome_tables(results: Results) -> list[Table]:
+    return [
+        matrix_table(results, f"{name.replace('_', ' ').capitalize()} (row as player 1)", partial(results.outcome, name))
+        for name in results.outcomes
+    ]
+
+
+def ranking_table(results: Results) -> Table:
+    times = dict(zip(results.names, results.seconds_per_decision, strict=True))
+    rows: list[list[Cell]] = [
+        [one.name, f"{one.weight:.2f}", one.nash_average, one.mean_utility, f"{1e6 * times[one.name]:,.1f}"]
+        for one in results.ranking()
+    ]
+    header = ["agent", "Nash weight", "Nash average", "mean utility", "microseconds per decision"]
+    return Table("Ranking by Nash averaging", header, rows)
+
+
+def exploit_table(exploit: dict[str, Any]) -> Table:
+    """Every candidate's own utility against the agent, on the episodes used for choosing."""
+    seats = exploit["seats"]
+    rows: list[list[Cell]] = [
+        [name, *(Estimate(**seat["candidates"][name]) for seat in seats)] for name in seats[0]["candidates"]
+    ]
+    rows.append(["chosen", *(seat["responder"] for seat in seats)])
+    rows.append(["its gain over self-play, on fresh episodes", *(Estimate(**seat["gain"]) for seat in seats)])
+    header = ["responder", *(f"as {seat['player']}" for seat in seats)]
+    return Table(f"{exploit['agent']}: {exploit['verdict']}", header, rows)
+
+
+def responder_curve_table(exploit: dict[str, Any]) -> Table:
+    rows: list[list[Cell]] = [
+        [f"{name} as {seat['player']}", f"{point['seconds']:.0f}", f"{point['states']:,}", estimate_of(point)]
+        for seat in exploit["seats"]
+        for name, curve in seat["curves"].items()
+        for point in curve
+    ]
+    return Table("The responders' learning curves", ["responder", "seconds", "states", "utility"], rows)
+
+
+def estimate_of(point: dict[str, Any]) -> Estimate:
+    return Estimate(*(point[key] for key in Estimate._fields))
+
+
+def describe_budget(exploit: dict[str, Any]) -> str:
+    return "Budget: " + ", ".join(f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items()) + "."
+
+
+def describe(results: Results) -> str:
+    game, seeds = results.game, max(len(options) for options in results.options)
+    preset = f", {game['preset']} preset" if game["preset"] else ""
+    training = f", over {seeds} training seeds" if seeds > 1 else ""
+    return f"{game['game']}{preset}: {results.returns.shape[2]:,} episodes per ordered pair{training}, seed {results.seed}."

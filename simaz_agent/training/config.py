@@ -1,0 +1,122 @@
+"""A run's configuration, and its TOML form."""
+
+import codecs
+import json
+import shlex
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from simaz_agent.storage import FORMAT_VERSION, check_version
+from simaz_agent.training.settings import learner_settings
+from simaz_envs.game import Game
+from simaz_envs.settings import Settings, check_count, check_real, check_seed, differences, normalise_keys
+
+DEFAULT_MINUTES = 2.0
+_BYTE_ORDER_MARKS = (  # UTF-32's begin like UTF-16's, so they come first.
+    *((mark, "utf-32") for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
+    *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
+)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Either wall-clock minutes or iterations. Only iterations make a run exactly repeatable."""
+
+    minutes: float | None = None
+    iterations: int | None = None
+
+    @classmethod
+    def of(cls, minutes: Any, iterations: Any) -> "Budget":
+        if iterations is None:
+            return cls(minutes=check_real("minutes", DEFAULT_MINUTES if minutes is None else minutes, above=0))
+        if minutes is not None:
+            raise ValueError("give minutes or iterations, not both")
+        return cls(iterations=check_count("iterations", iterations, low=1))
+
+    def progress(self, iterations: int, seconds: float) -> float:
+        return iterations / self.iterations if self.iterations else seconds / 60 / (self.minutes or DEFAULT_MINUTES)
+
+    def as_dict(self) -> dict[str, Any]:
+        return {"iterations": self.iterations} if self.iterations else {"minutes": self.minutes}
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    game: Game
+    algo: str
+    seed: int
+    budget: Budget
+    settings: Settings
+
+    @classmethod
+    def resolve(cls, game: Game, *layers: Mapping[str, Any]) -> "RunConfig":
+        """Merge flat mappings like those of `as_dict`. Later layers win, and None means not given."""
+        values: dict[str, Any] = {}
+        for layer in layers:
+            given = {key: value for key, value in normalise_keys(layer).items() if value is not None}
+            if "minutes" in given or "iterations" in given:
+                values |= {"minutes": None, "iterations": None}
+            values |= given
+        for key in ("game", "preset", "game_settings"):
+            values.pop(key, None)
+        algo, seed = values.pop("algo", "sm-az"), check_seed(values.pop("seed", 0))
+        budget = Budget.of(values.pop("minutes", None), values.pop("iterations", None))
+        return cls(game, algo, seed, budget, learner_settings(algo, game, values))
+
+    def as_dict(self) -> dict[str, Any]:
+        preset = {"preset": self.game.preset} if self.game.preset else {}
+        head = {"game": self.game.name, **preset, "algo": self.algo, "seed": self.seed}
+        return head | self.budget.as_dict() | self.settings.as_dict() | {"game_settings": self.game.settings}
+
+    def as_toml(self) -> str:
+        import tomli_w
+
+        return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.as_dict()})
+
+    def check_continues(self, saved: Mapping[str, Any]) -> None:
+        """A resumed run may change its budget, and nothing else."""
+        ours, free = self.as_dict(), dict.fromkeys(("minutes", "iterations", "game_settings"))
+        changed = differences(ours | free, {**saved, **free}) or differences(
+            ours["game_settings"], saved.get("game_settings", {})
+        )
+        if changed:
+            raise ValueError(f"cannot resume a run with another configuration: {changed}")
+
+    def command(self, threads: int | None) -> str:
+        """The command line for this run, with the settings that differ from the defaults."""
+        words = ["simaz", "train", self.game.name, *(["--preset", self.game.preset] if self.game.preset else [])]
+        flags = {"algo": self.algo, **self.budget.as_dict(), "seed": self.seed, "threads": threads}
+        for flag, value in flags.items():
+            words += [] if value is None else [f"--{flag}", f"{value:g}" if isinstance(value, float) else str(value)]
+        defaults = learner_settings(self.algo, self.game, {}).as_dict()
+        for key, value in self.settings.as_dict().items():
+            words += ["--set", f"{key}={json.dumps(value, separators=(',', ':'))}"] if value != defaults[key] else []
+        return shlex.join([*words, "--out", "DIR"])
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 without a mark.
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        return raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise ValueError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8") from None
+
+
+def read_config(path: str | Path) -> dict[str, Any]:
+    """Read a TOML configuration as Windows or a person may have saved it."""
+    path = Path(path)
+    text = _decode(path.read_bytes(), path).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        values = normalise_keys(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    check_version(values.pop("format_version", FORMAT_VERSION), path)
+    if not isinstance(values.get("game_settings", {}), dict):
+        raise ValueError(f"{path}: game_settings must be a table")
+    return values

@@ -1,0 +1,143 @@
+"""The training loop that drives any learner, with its logs, snapshots and checkpoints."""
+
+import math
+import signal
+import time
+from contextlib import ExitStack
+from dataclasses import asdict
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from simaz_agent.cluster import Cluster
+from simaz_agent.models.model import Model, describe_game
+from simaz_agent.search.forest import count_threads
+from simaz_agent.storage import write_atomically
+from simaz_agent.training.checkpoint import Effort, load_checkpoint, save_checkpoint
+from simaz_agent.training.config import RunConfig
+from simaz_agent.training.guards import deferred_signals, locked, one_torch_thread
+from simaz_agent.training.learner import Learner
+from simaz_agent.training.logs import MetricsLog
+from simaz_agent.training.nash_az import NashAZLearner
+from simaz_agent.training.sm_az import SMAZLearner, SMAZMuLearner, StateSampler
+
+SNAPSHOT_PROGRESS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # For learning curves.
+
+
+def _make_learner(config: RunConfig, cluster: Cluster, threads: int | None, sampler: StateSampler | None) -> Learner:
+    arguments = (config.game, config.settings, config.seed, cluster, threads)
+    if config.algo == "ppo":
+        from simaz_agent.training.ppo import PPOLearner  # Stable-Baselines3 takes a second to import.
+
+        return PPOLearner(*arguments)
+    if config.algo == "sm-az-mu":
+        return SMAZMuLearner(*arguments, sample_states=sampler)
+    return SMAZLearner(*arguments) if config.algo == "sm-az" else NashAZLearner(*arguments)
+
+
+def _version() -> str:
+    try:
+        return metadata.version("simaz-envs")
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+class Run:
+    def __init__(self, config: RunConfig, folder: Path | None, cluster: Cluster, threads: int | None) -> None:
+        self.config, self.folder, self.cluster, self.threads = config, folder, cluster, threads
+        self.own_folder = folder if cluster.is_leader else None  # Where this rank may write.
+        self.effort = Effort()
+
+    def execute(self, sampler: StateSampler | None, checkpoint_seconds: float, show_progress: bool) -> Model:
+        with ExitStack() as stack:
+            stack.enter_context(one_torch_thread())
+            if self.own_folder:
+                stack.enter_context(locked(self.own_folder))
+            self.learner = _make_learner(self.config, self.cluster, self.threads, sampler)
+            if self.folder and (checkpoint := self.folder / "checkpoint.safetensors").exists():
+                self.effort = load_checkpoint(checkpoint, self.learner)
+            self.cluster.barrier()
+            if self.own_folder:
+                write_atomically(self.own_folder / "config.toml", self.config.as_toml())
+            bar = tqdm(
+                desc=f"{self.config.algo} seed {self.config.seed}",
+                total=1.0,
+                initial=min(self.progress, 1),
+                bar_format="{l_bar}{bar}| {elapsed}<{remaining}{postfix}",
+                disable=not (show_progress and self.cluster.is_leader),
+                mininterval=1.0,
+            )
+            return self._loop(stack.enter_context(bar), stack.enter_context(deferred_signals()), checkpoint_seconds)
+
+    @property
+    def progress(self) -> float:
+        return self.config.budget.progress(self.effort.iterations, self.effort.seconds)
+
+    def _loop(self, bar: Any, signals: list[int], checkpoint_seconds: float) -> Model:
+        log = MetricsLog(self.own_folder, self.effort.iterations) if self.own_folder else None
+        saved_at, stop = self.effort.seconds, False
+        while (before := self.progress) < 1 and not stop:
+            metrics, stop = self._iterate(signals)
+            if log:
+                log.add(self.effort.iterations, metrics)
+            bar.set_postfix(value_loss=f"{metrics['value_loss']:.4f}", states=f"{self.effort.states:,}", refresh=False)
+            bar.update(min(self.progress, 1) - bar.n)
+            if self.own_folder and any(before < mark <= self.progress < 1 for mark in SNAPSHOT_PROGRESS):
+                index = sum(mark <= self.progress for mark in SNAPSHOT_PROGRESS)
+                self.model().save(self.own_folder / "snapshots" / str(index))
+            if self.folder and (stop or self.progress >= 1 or self.effort.seconds - saved_at >= checkpoint_seconds):
+                self.learner.networks()  # Refuses non-finite weights before they replace a good checkpoint.
+                save_checkpoint(self.folder / "checkpoint.safetensors", self.learner, self.effort)
+                saved_at = self.effort.seconds
+        model = self.model()
+        if self.own_folder:
+            model.save(self.own_folder)
+        self.cluster.barrier()
+        if stop:
+            saved = f"; saved in {self.folder}, continue with --resume" if self.folder else ""
+            cause = signal.Signals(signals[0]).name if signals else "another rank"
+            raise KeyboardInterrupt(f"stopped by {cause} after {self.effort.iterations} iterations{saved}")
+        return model
+
+    def _iterate(self, signals: list[int]) -> tuple[dict[str, float], bool]:
+        effort, cluster = self.effort, self.cluster
+        started, cpu_started = time.perf_counter(), time.process_time()
+        rng = np.random.default_rng([self.config.seed, 2, cluster.rank, effort.iterations])
+        try:
+            metrics = self.learner.iterate(self.progress, rng)
+            if broken := [name for name, value in metrics.items() if not math.isfinite(value)]:
+                raise FloatingPointError(f"{broken[0]} is not finite")
+        except FloatingPointError as error:
+            raise FloatingPointError(
+                f"training diverged in iteration {effort.iterations + 1}: {error}. "
+                "Any earlier checkpoint is kept; try a lower learning_rate"
+            ) from None
+        # The ranks must agree on when to stop, so they share one clock and their signals.
+        own = [metrics["states"], metrics["simulator_calls"], time.perf_counter() - started, len(signals)]
+        states, calls, seconds, signalled = cluster.sum(np.array(own, dtype=np.float64))
+        effort.iterations += 1
+        effort.seconds += float(seconds) / cluster.size
+        effort.cpu_seconds += time.process_time() - cpu_started
+        effort.states += int(states)
+        effort.simulator_calls += int(calls)
+        totals = {"seconds": effort.seconds, "states": effort.states, "simulator_calls": effort.simulator_calls}
+        return metrics | totals, bool(signalled)
+
+    def model(self) -> Model:
+        config = self.config
+        machine = {"ranks": self.cluster.size, "threads": count_threads(self.threads)}
+        record = {
+            "algo": config.algo,
+            **describe_game(config.game),
+            "seed": config.seed,
+            "settings": config.settings.as_dict(),
+            "budget": config.budget.as_dict(),
+            "finished": self.progress >= 1,
+            "effort": asdict(self.effort) | machine,
+            "command": config.command(self.threads),
+            "simaz_version": _version(),
+        }
+        return Model(self.learner.networks(), record)

@@ -1,0 +1,150 @@
+"""Learners that look for the best response to one fixed agent, from one seat."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from simaz_agent.agents import network_strategy, shipped_model
+from simaz_agent.cluster import Cluster
+from simaz_agent.models.model import Model, load_model, network_oracle
+from simaz_agent.models.network import Network
+from simaz_agent.search.forest import oracle_values
+from simaz_agent.training.fitted import FittedLearner
+from simaz_agent.training.learner import import_mlp
+from simaz_agent.training.ppo import PPOLearner
+from simaz_agent.training.settings import FittedSettings, learner_settings
+from simaz_envs.game import Array, Game, legal_masks
+from simaz_envs.policies import StrategyFunction, sample_actions, uniform
+
+_EXPLORATION = 0.15
+_MEMORY = 200_000  # Visited states, each with the agent's strategy there.
+_REFRESHED = 8_192  # Of those, how many get a new target per iteration.
+_ROOT_SAMPLES = 2  # Queries per decision to an agent whose strategy is itself random.
+
+
+def _warm_start(algo: str, game: Game) -> Model | None:
+    folder = shipped_model(algo, game)
+    return load_model(folder) if folder else None
+
+
+class LookaheadResponder(FittedLearner):
+    """Fitted value iteration against the agent's mixed strategy, then two steps of lookahead in play.
+
+    Asking the agent is the expensive part, so its answers are kept and their targets refreshed.
+    A sampling search answers differently each time. Maximising against one answer would credit
+    the responder with knowing it, so the reply is then chosen against a fitted mean strategy.
+    """
+
+    heads = ("value", "strategy")
+
+    def __init__(self, game: Game, agent: StrategyFunction, seat: int, seed: int, threads: int | None) -> None:
+        start = _warm_start("nash-az", game)
+        settings = FittedSettings(parallel_games=512, rollout_steps=2, replay_size=2 * _REFRESHED, prior_interval=2)
+        if start:
+            settings = replace(settings, hidden=start.metadata["settings"]["hidden"], learning_rate=7e-4)
+        super().__init__(game, settings, seed, Cluster(), threads)
+        if start:
+            import_mlp(self.modules["value"], start.networks["value"], game.value_scale)
+        self.agent, self.seat, self.is_random = agent, seat, False
+        self._states, self._answers = self.episodes.states[:0], np.zeros((0, game.num_actions[1 - seat]))
+
+    def _responder(self) -> "_Lookahead":
+        return _Lookahead(self.game, self.networks(), self.agent, self.seat, self.is_random)
+
+    def strategy(self) -> StrategyFunction:
+        return self._responder().strategy
+
+    def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        game, seat = self.game, self.seat
+        for _ in range(self.settings.rollout_steps):
+            states = self.episodes.states
+            answers = self.agent(states, 1 - seat, rng)
+            self.is_random = self.is_random or not np.allclose(answers[:8], self.agent(states[:8], 1 - seat, rng), atol=0.01)
+            self._states = np.concatenate([self._states, states])[-_MEMORY:]
+            self._answers = np.concatenate([self._answers, answers])[-_MEMORY:]
+            replies = self._responder().reply(states, answers)[0]
+            exploring = (1 - _EXPLORATION) * replies + _EXPLORATION * uniform(legal_masks(game, states)[seat])
+            first, second = _in_seat_order(exploring, answers, seat)
+            self.episodes.step(sample_actions(first, rng), sample_actions(second, rng), rng)
+        rows = rng.integers(len(self._states), size=_REFRESHED)
+        states, answers = self._states[rows], self._answers[rows]
+        replies, values = self._responder().reply(states, answers)
+        self.replay.add(
+            features=game.observe(states),
+            legal=np.concatenate(legal_masks(game, states), axis=1),
+            value=values / game.value_scale,
+            strategy=np.concatenate(_in_seat_order(0 * replies, answers, seat), axis=1),
+        )
+        return {"states": self.settings.rollout_steps * len(self.episodes.states)}
+
+
+def _in_seat_order(own: Array, other: Array, seat: int) -> tuple[Array, Array]:
+    return (other, own) if seat else (own, other)
+
+
+class _Lookahead:
+    """Expectimax over the game's model. Values are player 1's."""
+
+    def __init__(
+        self, game: Game, networks: dict[str, Network], agent: StrategyFunction, seat: int, is_random: bool
+    ) -> None:
+        self.game, self.agent, self.seat, self.is_random = game, agent, seat, is_random
+        self.oracle = network_oracle(game, networks)
+        self.fitted_agent = network_strategy(game, networks["strategy"])
+        self._no_rng = np.random.default_rng(0)  # The fitted strategy draws nothing.
+
+    def _payoffs(self, states: Array, relevant: Array, value: Callable[[Array], Array]) -> Array:
+        """[n, own, other], evaluating only the successors of the agent's `relevant` actions [n, other]."""
+        successors, rewards, terminal = self.game.expand(states)
+        needed = ~terminal & (relevant[:, :, None] if self.seat else relevant[:, None, :])
+        payoffs = np.array(rewards, dtype=np.float64)
+        if needed.any():
+            payoffs[needed] += self.game.discount * value(successors[needed])
+        return payoffs.transpose(0, 2, 1) if self.seat else payoffs
+
+    def _best(self, states: Array, payoffs: Array, expected: Array) -> Array:
+        gains = np.einsum("nab,nb->na", payoffs, expected) * (1 - 2 * self.seat)
+        return np.eye(gains.shape[1])[np.where(legal_masks(self.game, states)[self.seat], gains, -np.inf).argmax(axis=1)]
+
+    def reply(self, states: Array, answers: Array) -> tuple[Array, Array]:
+        """One step of lookahead: pure replies [n, own], and their values [n] against `answers`."""
+        expected = self.fitted_agent(states, 1 - self.seat, self._no_rng) if self.is_random else answers
+        payoffs = self._payoffs(states, expected + answers > 0, lambda after: oracle_values(self.oracle, after))
+        replies = self._best(states, payoffs, expected)
+        return replies, np.einsum("na,nab,nb->n", replies, payoffs, answers)
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+        """The agent is asked afresh, so the responder never sees the draw that it will act on."""
+        expected = self.agent(states, 1 - seat, rng)
+        if self.is_random:
+            others = [self.agent(states, 1 - seat, rng) for _ in range(_ROOT_SAMPLES - 1)]
+            expected = (np.mean([expected, *others], axis=0) + self.fitted_agent(states, 1 - seat, rng)) / 2
+        deeper = self.fitted_agent if self.is_random else self.agent
+        payoffs = self._payoffs(states, expected > 0, lambda after: self.reply(after, deeper(after, 1 - seat, rng))[1])
+        return self._best(states, payoffs, expected)
+
+
+class PPOResponder(PPOLearner):
+    """PPO against the agent, from the shipped self-play policy where there is one."""
+
+    def __init__(self, game: Game, agent: StrategyFunction, seat: int, seed: int, threads: int | None) -> None:
+        self.agent, self.seat, start = agent, seat, _warm_start("ppo", game)
+        overrides = {"entropy": 0.02, "final_entropy": 0.0, "opponents": "latest", "rollout_steps": 16, "batch_size": 512}
+        if start:
+            overrides |= {"hidden": start.metadata["settings"]["hidden"], "learning_rate": 5e-4}
+        super().__init__(game, learner_settings("ppo", game, overrides), seed, Cluster(), threads)
+        if start:
+            import_mlp(self.modules.strategy, start.networks["strategy"])
+            import_mlp(self.modules.value, start.networks["value"], game.value_scale)
+
+    def learner_seats(self) -> Array:
+        return np.repeat([[self.seat == 0], [self.seat == 1]], len(self.episodes.states), axis=1)
+
+    def opponents(self) -> list[StrategyFunction]:
+        return [self.agent]
+
+    def strategy(self) -> StrategyFunction:
+        """Greedy, since a fixed opponent always has a pure best response."""
+        mixed = network_strategy(self.game, self.networks()["strategy"])
+        return lambda states, seat, rng: np.eye(self.game.num_actions[seat])[mixed(states, seat, rng).argmax(axis=1)]

@@ -1,0 +1,69 @@
+"""An OpenSpiel simultaneous-move game as a `Game`."""
+
+from typing import Any
+
+import numpy as np
+
+from simaz_envs.adapters.opaque import OpaqueGame, Position, as_states
+from simaz_envs.extras import needs_extra
+from simaz_envs.game import Array
+
+
+class OpenSpielGame(OpaqueGame):
+    """`game` is a `pyspiel.Game` or its string. The features join both players' observation tensors."""
+
+    def __init__(self, game: Any) -> None:
+        with needs_extra("openspiel", "OpenSpielGame"):
+            import pyspiel
+        if isinstance(game, str) and game.partition("(")[0] not in pyspiel.registered_names():
+            raise ValueError(f"OpenSpiel has no game {game!r}")
+        self._game = game = pyspiel.load_game(game) if isinstance(game, str) else game
+        kind, kinds = game.get_type(), pyspiel.GameType
+        for holds, reason in (
+            (game.num_players() == 2, f"it has {game.num_players()} players, not two"),
+            (kind.dynamics == kinds.Dynamics.SIMULTANEOUS, "it is turn-based"),
+            (kind.utility == kinds.Utility.ZERO_SUM, "it is not zero-sum"),
+            (kind.information != kinds.Information.IMPERFECT_INFORMATION, "it hides information from the players"),
+            (kind.chance_mode != kinds.ChanceMode.SAMPLED_STOCHASTIC, "it is stochastic"),
+        ):
+            if not holds:
+                raise ValueError(f"{game} is not supported: {reason}")
+        self._tensor = "observation_tensor" if kind.provides_observation_tensor else "information_state_tensor"
+        self.num_actions = (game.num_distinct_actions(),) * 2
+        self.max_cycles = game.max_game_length()
+        self.value_scale = max(abs(game.min_utility()), abs(game.max_utility())) or 1.0
+        self._num_features = 0
+        self._start = self._position(game.new_initial_state())
+        self._num_features = len(self._start.features)
+
+    @property
+    def name(self) -> str:
+        return str(self._game)
+
+    def _position(self, state: Any) -> Position:
+        # Games declare chance whatever their parameters, so it is judged where it appears.
+        if state.is_chance_node():
+            raise ValueError(f"{self.name} is not supported: it is stochastic")
+        legal = np.zeros((2, self.num_actions[0]), dtype=bool)
+        if state.is_terminal():
+            return Position(state, np.zeros(self._num_features, np.float32), (legal[0], legal[1]))
+        if not state.is_simultaneous_node():
+            raise ValueError(f"{self.name} is not supported: some of its moves are turn-based")
+        for seat in (0, 1):
+            legal[seat, state.legal_actions(seat)] = True
+        tensor = getattr(state, self._tensor)
+        return Position(state, np.array(tensor(0) + tensor(1), dtype=np.float32), (legal[0], legal[1]))
+
+    def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
+        return as_states([self._start] * n)
+
+    def states_of(self, env: Any) -> Array:
+        """The batch [1, 1] for a `pyspiel.State`."""
+        return as_states([self._position(env.clone())])
+
+    def _advance(self, position: Position, action_1: int, action_2: int) -> tuple[Position, float, float, bool]:
+        state = position.handle.clone()
+        before = state.returns()
+        state.apply_actions([action_1, action_2])
+        after = state.returns()
+        return self._position(state), after[0] - before[0], after[1] - before[1], state.is_terminal()

@@ -1,0 +1,71 @@
+"""SDA custody states to and from boinor orbits and orbital elements. Needs the `astro` extra."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from simaz_envs.extras import needs_extra
+from simaz_envs.game import Array
+from simaz_envs.games.sda_custody.game import SDACustody
+
+with needs_extra("astro", "simaz_envs.astro"):
+    from astropy import units
+    from boinor.bodies import Earth
+    from boinor.constants import J2000
+    from boinor.frames import Planes
+    from boinor.twobody import Orbit
+
+__all__ = ["state_from_elements", "state_from_orbits", "to_orbits"]
+
+_MAX_TILT = 1e-9  # rad; under a centimetre in low orbit
+
+
+def state_from_orbits(observer: Orbit, target: Orbit) -> Array:
+    """The state [8] of two equatorial Earth orbits at one epoch, for `reset(options={"state": ...})`."""
+    parts = []
+    for name, orbit in (("observer", observer), ("target", target)):
+        if not isinstance(orbit, Orbit):
+            raise TypeError(f"the {name} must be a boinor Orbit, got {type(orbit).__name__}")
+        if orbit.attractor is not Earth or orbit.plane is not Planes.EARTH_EQUATOR:
+            raise ValueError(f"the {name} must orbit the Earth, in the equatorial frame")
+        position, velocity = orbit.r.to_value(units.m), orbit.v.to_value(units.m / units.s)
+        if any(abs(vector[2]) > _MAX_TILT * np.linalg.norm(vector) for vector in (position, velocity)):
+            raise ValueError(
+                f"the {name}'s orbit is inclined by {orbit.inc.to_value(units.deg):.6g}°, but the game is planar: "
+                "both craft stay in the equatorial plane, at an inclination of 0° or 180°"
+            )
+        parts += [position[:2], velocity[:2]]
+    if abs(gap := (observer.epoch - target.epoch).to_value(units.s)) > 1e-6:
+        raise ValueError(f"the orbits' epochs differ by {abs(gap):g} s; propagate one to the other's epoch first")
+    return np.concatenate(parts)
+
+
+def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Array:
+    """The state [8] from each craft's classical elements: `a`, and optionally `ecc`, `inc`, `raan`, `argp` and `nu`.
+
+    Values are astropy quantities, or plain numbers in metres and radians.
+    """
+    defaults = {"a": units.m, "ecc": units.one, **dict.fromkeys(("inc", "raan", "argp", "nu"), units.rad)}
+    orbits = []
+    for name, given in (("observer", observer), ("target", target)):
+        if "a" not in given or given.keys() - defaults.keys():
+            raise ValueError(f"the {name} needs the element a and may have {', '.join(list(defaults)[1:])}; got {list(given)}")
+        elements = {key: units.Quantity(given.get(key, 0.0), unit) for key, unit in defaults.items()}
+        elements["nu"] = math.remainder(elements["nu"].value, math.tau) * units.rad
+        orbits.append(Orbit.from_classical(Earth, **elements))
+    return state_from_orbits(*orbits)
+
+
+def to_orbits(game: SDACustody, states: Any, epoch: Any = J2000) -> tuple[list[Orbit], list[Orbit]]:
+    """The observer's and the target's osculating orbits along a trajectory [T, 8], one step apart from `epoch`."""
+    if not isinstance(game, SDACustody):
+        raise ValueError(f"only sda_custody has orbits, not {getattr(game, 'name', game)}")
+    observer, target = (
+        [
+            Orbit.from_vectors(Earth, [x, y, 0] * units.m, [vx, vy, 0] * units.m / units.s, epoch + step * game.config.dt * units.s)
+            for step, (x, y, vx, vy) in enumerate(craft)
+        ]
+        for craft in np.hsplit(game.check_states(states), 2)
+    )
+    return observer, target

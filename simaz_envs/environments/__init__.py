@@ -1,0 +1,1 @@
+"""PettingZoo and Gymnasium interfaces: thin stateful shells around a `Game`."""

@@ -1,0 +1,102 @@
+"""The PettingZoo AEC form: player 1's action is held back until player 2 has chosen."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from gymnasium import spaces
+from pettingzoo import AECEnv
+
+from simaz_envs.environments.lookahead import Cloneable, check_snapshot
+from simaz_envs.environments.parallel import SimultaneousEnv, Snapshot, check_action
+from simaz_envs.game import Array
+
+
+class TurnSnapshot(NamedTuple):
+    episode: Snapshot
+    held_action: int | None
+    selection: str
+    # Per agent still in the episode: name, reward, cumulative reward, termination and truncation.
+    agents: tuple[tuple[str, float, float, bool, bool], ...]
+
+
+class TurnTakingEnv(Cloneable, AECEnv):
+    def __init__(self, game: str, **options: Any) -> None:
+        super().__init__()
+        self._env = SimultaneousEnv(game, **options)
+        self.game, self.metadata, self.render_mode = self._env.game, self._env.metadata, self._env.render_mode
+        self.possible_agents, self.agents = list(self._env.possible_agents), []
+        self.state_space = self._env.state_space
+        self._held_action: int | None = None
+
+    @property
+    def max_cycles(self) -> int:
+        return self._env.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self._env.max_cycles = value
+
+    @property
+    def game_state(self) -> Array:
+        return self._env.game_state
+
+    def observation_space(self, agent: str) -> spaces.Space:
+        return self._env.observation_space(agent)
+
+    def action_space(self, agent: str) -> spaces.Space:
+        return self._env.action_space(agent)
+
+    def observe(self, agent: str) -> Array:
+        return self._env.observe(agent)
+
+    def state(self) -> Array:
+        return self._env.state()
+
+    def _set_turn(self, held_action: int | None, selection: str, agents: tuple[tuple[Any, ...], ...]) -> None:
+        self._held_action, self.agent_selection = held_action, selection
+        self.agents = [row[0] for row in agents]
+        tables = ({row[0]: row[column] for row in agents} for column in range(1, 5))
+        self.rewards, self._cumulative_rewards, self.terminations, self.truncations = tables
+        self.infos = {agent: self._env.info() for agent in self.agents}
+
+    def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> None:
+        self._env.reset(seed, options)
+        self._set_turn(None, self.game.agents[0], tuple((agent, 0.0, 0.0, False, False) for agent in self.game.agents))
+
+    def step(self, action: Any) -> None:
+        if not self.agents:
+            self._env.check_running()
+        first, second = self.game.agents
+        agent = self.agent_selection
+        if self.terminations[agent] or self.truncations[agent]:
+            if action is not None:
+                raise ValueError(f"the episode has ended for {agent}, so its only valid action is None")
+            remaining = tuple((row[0], 0.0, *row[2:]) for row in self._agent_rows() if row[0] != agent)
+            self._set_turn(None, second, remaining)
+        elif agent == first:
+            self._held_action, self.agent_selection = check_action(first, action, 3), second
+            self.rewards, self._cumulative_rewards[first] = dict.fromkeys(self.agents, 0.0), 0.0
+        else:
+            stepped = self._env.step({first: self._held_action, second: action})
+            _, self.rewards, self.terminations, self.truncations, self.infos = stepped
+            self._held_action, self.agent_selection, self._cumulative_rewards = None, first, dict(self.rewards)
+
+    def _agent_rows(self) -> tuple[tuple[str, float, float, bool, bool], ...]:
+        return tuple(
+            (agent, self.rewards[agent], self._cumulative_rewards[agent], self.terminations[agent], self.truncations[agent])
+            for agent in self.agents
+        )
+
+    def clone_state(self) -> TurnSnapshot:
+        return TurnSnapshot(self._env.clone_state(), self._held_action, self.agent_selection, self._agent_rows())
+
+    def restore_state(self, snapshot: TurnSnapshot) -> None:
+        check_snapshot(snapshot, TurnSnapshot)
+        self._env.restore_state(snapshot.episode)
+        self._set_turn(snapshot.held_action, snapshot.selection, snapshot.agents)
+
+    def render(self) -> Array | None:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()

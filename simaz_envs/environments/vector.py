@@ -1,0 +1,117 @@
+"""Many single-seat episodes in one call to the batched kernels."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from simaz_envs.environments.parallel import observation_box
+from simaz_envs.environments.single_seat import opponent_strategy
+from simaz_envs.game import Array, check_actions, check_seat, check_shape, seat_observations
+from simaz_envs.games import make_game
+from simaz_envs.policies import sample_actions
+from simaz_envs.rendering import RENDER_FPS, Moment, Screen
+from simaz_envs.settings import check_count, unknown
+
+
+class SingleSeatVectorEnv(VectorEnv):
+    metadata = {  # noqa: RUF012
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+        "render_modes": ["rgb_array"],
+        "render_fps": RENDER_FPS,
+    }
+
+    def __init__(
+        self,
+        game: str,
+        num_envs: int = 1,
+        seat: int = 0,
+        opponent: Any = "heuristic",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        modes = [mode.value for mode in AutoresetMode]
+        if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
+            raise unknown("autoreset_mode", autoreset_mode, modes)
+        if render_mode not in (None, "rgb_array"):
+            raise unknown("render_mode", render_mode, ["rgb_array"])
+        self.game, self.seat, self.render_mode = make_game(game, **settings), check_seat(seat), render_mode
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self.num_envs = check_count("num_envs", num_envs, low=1)
+        self.single_observation_space, self.single_action_space = observation_box(self.game), spaces.Discrete(3)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._opponent, self._screen = opponent_strategy(opponent, self.game), Screen(self.game)
+        self._records = np.zeros((self.num_envs, self.game.state_size + 2 + len(self.game.info_keys)))
+        self._steps, self._ended = np.zeros(self.num_envs, dtype=np.int64), np.zeros(self.num_envs, dtype=bool)
+        self._started = False
+
+    @property
+    def game_state(self) -> Array:
+        """A copy of the float64 states [num_envs, S]."""
+        if not self._started:
+            raise RuntimeError("the environment has no episodes yet: call reset() first")
+        return self._records[:, : self.game.state_size].copy()
+
+    def _restart(self, mask: Array, starts: Array | None = None) -> Array:
+        """Returns the new episodes' observations."""
+        starts = self.game.sample_initial(int(mask.sum()), self.np_random) if starts is None else starts[mask]
+        self._records[mask], self._steps[mask], self._ended[mask] = self.game.new_records(starts), 0, False
+        return seat_observations(self.game, starts, self.seat)
+
+    def _infos(self, mask: Array) -> dict[str, Any]:
+        columns = self._records[:, self.game.state_size + 2 :].T * mask
+        infos = dict(zip(self.game.info_keys, columns, strict=True))
+        return infos | {f"_{key}": mask.copy() for key in infos}
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
+        """`options` may hold `reset_mask` [num_envs], and `state`: one start [S] or one each [num_envs, S]."""
+        options, starts = options or {}, None
+        mask = check_shape("reset_mask", options.get("reset_mask", [True] * self.num_envs), (self.num_envs,), bool)
+        if not (self._started or mask.all()):
+            raise RuntimeError("the first reset() must start every episode")
+        if options.get("state") is not None:
+            given = np.array([self.game.check_start(state) for state in np.atleast_2d(options["state"])])
+            repeated = np.repeat(given, self.num_envs, axis=0) if len(given) == 1 else given
+            starts = check_shape("the start states", repeated, (self.num_envs, self.game.state_size))
+        if isinstance(seed, list | tuple):  # One generator serves all episodes.
+            seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        super().reset(seed=seed)
+        self._restart(mask, starts)
+        self._started = True
+        return seat_observations(self.game, self.game_state, self.seat), self._infos(mask)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict]:
+        game, states, resting = self.game, self.game_state, self._ended
+        if self.autoreset_mode is AutoresetMode.DISABLED and resting.any():
+            raise RuntimeError(f"episode {resting.argmax()} has ended: call reset(options={{'reset_mask': ...}}) first")
+        joint = np.empty((self.num_envs, 2), dtype=np.int64)
+        joint[:, self.seat] = check_actions(game.agents[self.seat], actions, self.num_envs, 3)
+        joint[:, 1 - self.seat] = sample_actions(self._opponent(states, 1 - self.seat, self.np_random), self.np_random)
+        observations = np.full((self.num_envs, len(game.feature_names) + 1), self.seat, dtype=np.float32)
+        game.kernels.advance(game.rules, self._records, joint, observations)
+        self._steps += 1
+        if resting.any():  # In next-step mode, these only restart, and their step is discarded.
+            observations[resting] = self._restart(resting.copy())
+        rewards = self._records[:, game.state_size] * (1 - 2 * self.seat)
+        terminated = self._records[:, game.state_size + 1] != 0
+        truncated = (self._steps >= game.max_cycles) & ~terminated
+        self._ended, final = terminated | truncated, {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and self._ended.any():
+            ended, last = self._ended.copy(), np.full(self.num_envs, None, dtype=object)
+            for index in np.flatnonzero(ended):
+                last[index] = observations[index].copy()
+            final = {"final_obs": last, "_final_obs": ended, "final_info": self._infos(ended), "_final_info": ended.copy()}
+            observations[ended] = self._restart(ended)
+        return observations, rewards, terminated, truncated, self._infos(np.ones(self.num_envs, dtype=bool)) | final
+
+    def render(self) -> Any:
+        """One frame per episode, without trails."""
+        if self.render_mode is None:
+            return None
+        moments = (Moment(int(step), tuple(state)) for step, state in zip(self._steps, self.game_state, strict=True))
+        return tuple(self._screen.draw((moment,)) for moment in moments)

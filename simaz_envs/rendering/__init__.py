@@ -1,0 +1,59 @@
+"""Pictures of episodes. Matplotlib is only imported when a frame is drawn."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from simaz_envs.game import Array
+from simaz_envs.games.compiled import CompiledGame
+
+RENDER_MODES = ("human", "rgb_array")
+RENDER_FPS = 4
+
+
+class Moment(NamedTuple):
+    """A state, and the step that led to it."""
+
+    step: int
+    state: tuple[float, ...]
+    actions: tuple[int, int] | None = None
+    reward: float = 0.0
+    terminal: bool = False
+
+
+class Screen:
+    """Owns the figure and the window. Neither is made before it is needed, and neither is copied."""
+
+    def __init__(self, game: CompiledGame) -> None:
+        self._game = game
+        self._canvas: Any = None
+        self._image: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Screen, (self._game,)
+
+    def draw(self, trail: Sequence[Moment], players: Sequence[tuple[str, Array | None]] = ()) -> Array:
+        """A uint8 frame [height, width, 3]. `players` adds each seat's name and mixed strategy."""
+        from simaz_envs.rendering.frame import Canvas
+
+        self._canvas = self._canvas or Canvas(self._game, with_strategies=bool(players))
+        return self._canvas.draw(trail, players)
+
+    def show(self, frame: Array) -> None:
+        """Put the frame in a window. With no screen, Matplotlib has no windows, and nothing happens."""
+        from matplotlib import pyplot
+
+        if self._image is None:
+            figure = pyplot.figure(figsize=(frame.shape[1] / 100, frame.shape[0] / 100), dpi=100)
+            axes = figure.add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self._image = axes.imshow(frame)
+        self._image.set_data(frame)
+        if self._image.figure.canvas.required_interactive_framework:
+            pyplot.pause(1 / RENDER_FPS)
+
+    def close(self) -> None:
+        if self._image is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._image.figure)
+        self._canvas = self._image = None

@@ -1,0 +1,52 @@
+"""Draws Dubins Tag: the arena, the goal, the tag radius and the cars' trails."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import Circle, Polygon, Rectangle
+
+from simaz_envs.game import Array
+from simaz_envs.games.dubins_tag.game import DubinsTag
+from simaz_envs.rendering import Moment
+from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
+
+TITLE = "Dubins Tag"
+_CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as complex points.
+
+
+def describe(game: DubinsTag, moment: Moment) -> str:
+    if not moment.terminal:
+        return "in play"
+    return "the attacker reached the goal" if moment.reward > 0 else "the attacker was tagged"
+
+
+def draw_scene(axes: Any, game: DubinsTag, trail: Sequence[Moment], states: Array) -> None:
+    config = game.config
+    size = max(config.arena_width, config.arena_height)
+    margin = 0.05 * size
+    axes.set(xlim=(-margin, config.arena_width + margin), ylim=(-margin, config.arena_height + margin))
+    axes.add_patch(Rectangle((0, 0), config.arena_width, config.arena_height, fill=False, edgecolor=GRID, lw=2.5))
+    axes.add_patch(Circle(config.goal_center, config.goal_radius, facecolor=(GOOD, 0.16), edgecolor=GOOD, lw=1.5))
+    axes.text(*config.goal_center, "goal", color=GOOD, ha="center", va="center", fontsize=9)
+    axes.add_patch(Circle(states[-1, 3:5], config.tag_radius, facecolor=(PLAYERS[1], 0.13), edgecolor=PLAYERS[1], ls="--"))
+    for seat, name in enumerate(("attacker", "defender")):
+        x, y, heading = states[:, 3 * seat : 3 * seat + 3].T
+        axes.plot(x, y, "-o", color=PLAYERS[seat], alpha=0.55, lw=1.6, ms=3)
+        outline = x[-1] + 1j * y[-1] + 0.034 * size * _CAR * np.exp(1j * heading[-1])
+        axes.add_patch(Polygon(np.c_[outline.real, outline.imag], facecolor=PLAYERS[seat], edgecolor="white", zorder=5))
+        axes.text(0.05 + 0.15 * seat, 0.012, name, color=PLAYERS[seat], fontsize=9, transform=axes.transAxes)
+
+
+def draw_chart(axes: Any, game: DubinsTag, steps: Array, states: Array) -> None:
+    config = game.config
+    style_chart(axes, "The attacker's distance")
+    top = 1.15 * max(config.arena_width, config.arena_height)
+    targets = (("to the goal", config.goal_center, GOOD), ("to the defender", states[:, 3:5], PLAYERS[1]))
+    for index, (label, point, colour) in enumerate(targets):
+        distances = np.hypot(*(states[:, :2] - point).T)
+        top = max(top, 1.15 * distances.max())
+        axes.plot(steps, distances, "-o", color=colour, lw=1.6, ms=2.5)
+        axes.text(0.97, 0.9 - 0.09 * index, label, color=colour, fontsize=8, ha="right", transform=axes.transAxes)
+    axes.axhline(config.tag_radius, color=MUTED, lw=0.8, ls="--")
+    axes.set_ylim(0, top)

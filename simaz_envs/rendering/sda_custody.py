@@ -1,0 +1,88 @@
+"""Draws SDA custody: the Earth, the preset's shadow, the Sun, orbits, burns, the line of sight and SNR."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.patches import Circle, Rectangle, Wedge
+
+from simaz_envs.game import Array
+from simaz_envs.games.sda_custody.game import SDACustody
+from simaz_envs.games.sda_custody.kepler import burn, coast
+from simaz_envs.rendering import Moment
+from simaz_envs.rendering.style import GOOD, MUTED, PLAYERS, SUN, TEXT, style_chart
+
+TITLE = "SDA custody"
+_TRAIL_STEPS = 6
+
+
+def _sensor(game: SDACustody, states: Array) -> dict[str, Array]:
+    return dict(zip(game.info_keys, game.new_records(states)[:, game.state_size + 2 :].T, strict=True))
+
+
+def describe(game: SDACustody, moment: Moment) -> str:
+    states = np.array([moment.state])
+    if moment.terminal:
+        lost = [name.replace("_", " ") for name, flags in game.endings(states, np.zeros(1)).items() if flags[0]]
+        return ", ".join(lost)
+    sensor = _sensor(game, states)
+    if sensor["occluded"][0]:
+        return "target behind the Earth"
+    return "target in shadow" if sensor["shadowed"][0] else f"target in sight, SNR {sensor['snr'][0]:.0f}"
+
+
+def _orbit(craft: Array, mu: float) -> Array:
+    """Points [2, k] of the osculating conic, with gaps where it is open."""
+    x, y, vx, vy = craft
+    momentum, radius = x * vy - y * vx, np.hypot(x, y)
+    angles = np.linspace(0, 2 * np.pi, 241)
+    directions = np.array([np.cos(angles), np.sin(angles)])
+    shape = 1 + np.array([vy * momentum / mu - x / radius, -vx * momentum / mu - y / radius]) @ directions
+    return directions * momentum**2 / mu / np.where(shape > 0.02, shape, np.nan)
+
+
+def _draw_craft(axes: Any, game: SDACustody, trail: Sequence[Moment], seat: int, reach: float) -> None:
+    config, colour, own = game.config, PLAYERS[seat], slice(4 * seat, 4 * seat + 4)
+    axes.plot(*_orbit(np.array(trail[-1].state[own]), config.mu), color=colour, lw=0.7, alpha=0.45, ls=":")
+    legs = list(pairwise(trail[-_TRAIL_STEPS - 1 :]))
+    for age, (before, after) in enumerate(reversed(legs)):
+        direction, alpha = (after.actions or (1, 1))[seat] - 1, 1 - age / (_TRAIL_STEPS + 1)
+        x, y, vx, vy = start = burn(before.state[own], direction * (config.observer_burn, config.target_burn)[seat])
+        arc = np.array([start, *(coast(start, config.mu, config.dt * part / 8) for part in range(1, 9))])
+        axes.plot(arc[:, 0], arc[:, 1], color=colour, lw=2, alpha=0.8 * alpha, solid_capstyle="butt")
+        if direction:
+            angle = np.degrees(np.arctan2(direction * vy, direction * vx)) - 90
+            axes.plot(x, y, marker=(3, 0, angle), ms=8, color=colour, mec=TEXT, mew=0.6, alpha=alpha)
+    axes.plot(*trail[-1].state[own][:2], "o", color=colour, mec="white", ms=9, zorder=6)
+    altitude = (np.hypot(*trail[-1].state[own][:2]) - config.earth_radius) / 1e3
+    label = f"{('observer', 'target')[seat]}  {altitude:,.0f} km"
+    axes.text(-0.96 * reach, (-0.89 - 0.07 * seat) * reach, label, color=colour, fontsize=9)
+
+
+def draw_scene(axes: Any, game: SDACustody, trail: Sequence[Moment], states: Array) -> None:
+    radius = game.config.earth_radius
+    reach = max(1.55 * radius, 1.15 * np.hypot(states[:, 0::4], states[:, 1::4]).max())  # m
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
+    width = reach * (2 if game.config.shadow == "both_sides" else 1)
+    axes.add_patch(Rectangle((-reach, -radius), width, 2 * radius, facecolor="#05070d"))
+    axes.text(-0.97 * reach, 0.9 * radius, "shadow", color=MUTED, fontsize=8, va="center")
+    axes.add_patch(Circle((0, 0), radius, facecolor="#14294a", edgecolor="#5d93d1", lw=1))
+    axes.add_patch(Wedge((0, 0), radius, -90, 90, facecolor="#24548f"))
+    axes.text(0, 0, "Earth", color="#a9c6ea", fontsize=10, ha="center", va="center")
+    axes.text(0.96 * reach, 0.9 * reach, "to the Sun →", color=SUN, fontsize=10, ha="right")
+    axes.text(0.96 * reach, -0.96 * reach, "▸ burn", color=MUTED, fontsize=9, ha="right")
+    seen = _sensor(game, states[-1:])["snr"][0] > 0
+    sight = {"color": GOOD, "lw": 1.8} if seen else {"color": MUTED, "lw": 1, "ls": "--"}
+    axes.plot(states[-1, 0::4], states[-1, 1::4], zorder=5, **sight)
+    for seat in (0, 1):
+        _draw_craft(axes, game, trail, seat, reach)
+
+
+def draw_chart(axes: Any, game: SDACustody, steps: Array, states: Array) -> None:
+    style_chart(axes, "SNR (dashed: detection)")
+    snr, config = _sensor(game, states)["snr"], game.config
+    axes.fill_between(steps, snr, color=GOOD, alpha=0.25, lw=0)
+    axes.plot(steps, snr, "-o", color=GOOD, lw=1.6, ms=2.5)
+    axes.axhline(config.detection_threshold, color=MUTED, lw=0.8, ls="--")
+    axes.set_ylim(0, 1.1 * max(snr.max(), config.detection_threshold * config.max_custody_reward))

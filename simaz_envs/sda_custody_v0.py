@@ -1,0 +1,11 @@
+"""SDA custody for PettingZoo. Options are `preset`, `render_mode`, `max_cycles` and the game's settings."""
+
+from functools import partial
+
+from simaz_envs.environments.aec import TurnTakingEnv
+from simaz_envs.environments.parallel import SimultaneousEnv
+
+__all__ = ["env", "parallel_env", "raw_env"]
+
+parallel_env = partial(SimultaneousEnv, "sda_custody")
+env = raw_env = partial(TurnTakingEnv, "sda_custody")
