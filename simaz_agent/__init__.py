@@ -9,6 +9,7 @@ from simaz_agent.evaluation.exploitability import exploit
 from simaz_agent.evaluation.results import load_results
 from simaz_agent.experiments.benchmark import benchmark
 from simaz_agent.experiments.play import record_episode
+from simaz_agent.experiments.reproduce import reproduce
 from simaz_agent.models.model import load_model
 from simaz_agent.models.pytorch import torch_oracle
 from simaz_agent.reports.folder import write_report

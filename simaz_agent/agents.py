@@ -125,7 +125,9 @@ def _find_oracle(name: str, game: Game, model: Any) -> tuple[Oracle, dict[str, A
     if model is None:
         model, origin = shipped_model(algo, game), {"model": "shipped"}
         if model is None:
-            raise ValueError(f"no {algo} model ships for {game.name}. Train one with `simaz train` and pass it as model")
+            raise ValueError(
+                f"no {algo} model ships for {game.name}. Train one with `simaz train` and pass it as model"
+            )
     if isinstance(model, str | Path):
         model = load_model(model)
     if isinstance(model, Model):

@@ -50,7 +50,9 @@ def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Arr
     orbits = []
     for name, given in (("observer", observer), ("target", target)):
         if "a" not in given or given.keys() - defaults.keys():
-            raise ValueError(f"the {name} needs the element a and may have {', '.join(list(defaults)[1:])}; got {list(given)}")
+            raise ValueError(
+                f"the {name} needs the element a and may have {', '.join(list(defaults)[1:])}; got {list(given)}"
+            )
         elements = {key: units.Quantity(given.get(key, 0.0), unit) for key, unit in defaults.items()}
         elements["nu"] = math.remainder(elements["nu"].value, math.tau) * units.rad
         orbits.append(Orbit.from_classical(Earth, **elements))
@@ -63,7 +65,9 @@ def to_orbits(game: SDACustody, states: Any, epoch: Any = J2000) -> tuple[list[O
         raise ValueError(f"only sda_custody has orbits, not {getattr(game, 'name', game)}")
     observer, target = (
         [
-            Orbit.from_vectors(Earth, [x, y, 0] * units.m, [vx, vy, 0] * units.m / units.s, epoch + step * game.config.dt * units.s)
+            Orbit.from_vectors(
+                Earth, [x, y, 0] * units.m, [vx, vy, 0] * units.m / units.s, epoch + step * game.config.dt * units.s
+            )
             for step, (x, y, vx, vy) in enumerate(craft)
         ]
         for craft in np.hsplit(game.check_states(states), 2)

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from simaz_agent.agents import AGENT_NAMES
 from simaz_agent.cli import commands
 from simaz_agent.experiments.benchmark import LEARNERS
+from simaz_agent.experiments.reproduce import EXPERIMENTS
 from simaz_agent.training.settings import ALGORITHMS
 
 _AGENT_HELP = f"{', '.join(AGENT_NAMES)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine"
@@ -80,9 +81,9 @@ def build_parser() -> argparse.ArgumentParser:
     play.add_argument("--out", default="episode.gif", help="default: episode.gif")
 
     reproduce = add("reproduce", commands.reproduce, "repeat one of the paper's experiments", game=False)
-    reproduce.add_argument("experiment", choices=("transfer", "dubins_tag", "sda_custody"))
+    reproduce.add_argument("experiment", choices=EXPERIMENTS)
     reproduce.add_argument("--out", help="a new folder for the results")
     reproduce.add_argument("--trials", type=count, default=32, help="transfer: paired trials (default 32)")
-    reproduce.add_argument("--episodes", type=count, help="games: per pairing (default 6000)")
+    reproduce.add_argument("--episodes", type=count, help="games: per pairing (default 12000 and 3000)")
     reproduce.add_argument("--model", action="append", help="games: a model per training seed (default: the shipped)")
     return parser

@@ -43,7 +43,9 @@ def budget_curves(
     """A point for each searching agent and budget, against `opponent` at its default budget."""
 
     def entrant(name: str, **settings: Any) -> Any:
-        return make_entrant(name, [load_agent(name, game, model=run, threads=threads, **settings) for run in runs[name]], game)
+        return make_entrant(
+            name, [load_agent(name, game, model=run, threads=threads, **settings) for run in runs[name]], game
+        )
 
     arena, fixed = Arena(game, episodes, seed, stream=2), entrant(opponent)
     return [

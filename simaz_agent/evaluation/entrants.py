@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from simaz_agent.agents import AGENT_NAMES, Agent, load_agent
 from simaz_envs.game import Game
-from simaz_envs.policies import StrategyFunction, CheckedStrategy
+from simaz_envs.policies import CheckedStrategy, StrategyFunction
 from simaz_envs.settings import unknown
 
 

@@ -14,6 +14,7 @@ from simaz_envs.policies import sample_actions
 from simaz_envs.settings import check_count, check_seed
 
 _BATCH = 1024  # Episodes played together. Each batch has its own random stream, whichever rank plays it.
+_FIRST_STREAM = 100  # Clear of the streams that training makes from the same seed.
 
 
 def check_episodes(episodes: int, seeds: int = 1) -> int:
@@ -31,7 +32,7 @@ class Arena:
     """One bank of starts. `stream` separates banks that must be independent under one seed."""
 
     def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0) -> None:
-        self.game, self._key, self._cluster = game, [check_seed(seed), stream], join_cluster()
+        self.game, self._key, self._cluster = game, [check_seed(seed), _FIRST_STREAM + stream], join_cluster()
         rng = np.random.default_rng([*self._key, 0])
         self.starts = game.check_states(game.sample_initial(check_episodes(episodes), rng))
         self.outcomes = [*game.endings(self.starts[:0], np.zeros(0)), "time_out", *game.conditions(self.starts[:1])]

@@ -144,7 +144,9 @@ def benchmark(
             attack = partial(_exploit, game, algo, agent, options)
             results.exploits.append(folder.part(f"exploit-{algo}", [inputs, exploit_minutes], attack))
         for name, agent in own.items() if exploit_minutes else ():
-            results.exploits.append(_exploit(game, name, agent[0] if isinstance(agent, list | tuple) else agent, options))
+            results.exploits.append(
+                _exploit(game, name, agent[0] if isinstance(agent, list | tuple) else agent, options)
+            )
         folder.publish(results)
     return results
 

@@ -8,7 +8,9 @@ from simaz_envs.extras import needs_extra
 from simaz_envs.game import Array, Game
 
 
-def torch_oracle(game: Game, value: Any = None, regret: Any = None, strategy: Any = None, device: Any = "cpu") -> Oracle:
+def torch_oracle(
+    game: Game, value: Any = None, regret: Any = None, strategy: Any = None, device: Any = "cpu"
+) -> Oracle:
     """An oracle from modules that take `game.observe` features [n, F].
 
     `value` returns [n] or [n, 1], `regret` returns [n, A1 + A2], and `strategy` returns logits

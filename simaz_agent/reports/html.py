@@ -22,9 +22,7 @@ def _table(table: tables.Table, heat: bool = False) -> dict[str, Any]:
     means = [[cell.mean if heat and isinstance(cell, Estimate) else 0.0 for cell in row] for row in table.rows]
     largest = max(abs(mean) for row in means for mean in row) or 1.0
     header, *texts = tables.format_rows(table)
-    rows = [
-        [(text, mean / largest) for text, mean in zip(*row, strict=True)] for row in zip(texts, means, strict=True)
-    ]
+    rows = [[(text, mean / largest) for text, mean in zip(*row, strict=True)] for row in zip(texts, means, strict=True)]
     return {"title": table.title, "header": header, "rows": rows}
 
 
@@ -50,13 +48,20 @@ def _charts_by_opponent(points: list[dict[str, Any]], axes: dict[str, str]) -> l
 
 
 def _exploit(exploit: dict[str, Any]) -> dict[str, Any]:
-    charts = [_chart(seat["curves"], "states", "states played", f"Responders as {seat['player']}") for seat in exploit["seats"]]
+    charts = [
+        _chart(seat["curves"], "states", "states played", f"Responders as {seat['player']}")
+        for seat in exploit["seats"]
+    ]
     return {"table": _table(tables.exploit_table(exploit)), "budget": tables.describe_budget(exploit), "charts": charts}
 
 
 def as_html(results: Results) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
-    settings = {**results.game, "benchmark": results.benchmark, "agents": dict(zip(results.names, results.options, strict=True))}
+    settings = {
+        **results.game,
+        "benchmark": results.benchmark,
+        "agents": dict(zip(results.names, results.options, strict=True)),
+    }
     return jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         format_version=FORMAT_VERSION,
         game=results.game["game"],
@@ -66,7 +71,9 @@ def as_html(results: Results) -> str:
         ranking=_table(tables.ranking_table(results)),
         utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],
         outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
-        curves=_charts_by_opponent(results.curves, {"seconds": "training seconds", "simulator_calls": "simulator calls"}),
+        curves=_charts_by_opponent(
+            results.curves, {"seconds": "training seconds", "simulator_calls": "simulator calls"}
+        ),
         budgets=_charts_by_opponent(results.budgets, {"queries": "queries per decision"}),
         exploits=[_exploit(exploit) for exploit in results.exploits],
         settings=json.dumps(settings, indent=2, ensure_ascii=False),

@@ -32,3 +32,18 @@ def line_chart(series: Mapping[str, Sequence[Mapping[str, Any]]], x: str, x_labe
     for label in axes.legend(lines, [printable(name) for name in series], frameon=False, fontsize=8).get_texts():
         label.set_parse_math(False)
     return figure
+
+
+def heat_maps(panels: Mapping[str, Any], columns: Sequence[float], rows: Sequence[float]) -> Figure:
+    """Annotated matrices side by side, on one colour scale: blue above 0, red below."""
+    figure = Figure(figsize=(4.8 * len(panels), 4.2), layout="constrained")
+    limit = np.abs(list(panels.values())).max()
+    for axes, (title, values) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
+        axes.imshow(values, cmap="RdBu", vmin=-limit, vmax=limit, aspect="auto")
+        axes.set_xticks(range(len(columns)), [f"{value:g}" for value in columns])
+        axes.set_yticks(range(len(rows)), [f"{value:g}" for value in rows])
+        axes.set_title(title, fontsize=11)
+        for (row, column), value in np.ndenumerate(values):
+            colour = "white" if abs(value) > 0.6 * limit else "black"
+            axes.text(column, row, f"{value:.3f}", ha="center", va="center", color=colour, fontsize=9)
+    return figure

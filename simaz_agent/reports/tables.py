@@ -54,7 +54,9 @@ def utility_tables(results: Results) -> list[Table]:
 
 def outcome_tables(results: Results) -> list[Table]:
     return [
-        matrix_table(results, f"{name.replace('_', ' ').capitalize()} (row as player 1)", partial(results.outcome, name))
+        matrix_table(
+            results, f"{name.replace('_', ' ').capitalize()} (row as player 1)", partial(results.outcome, name)
+        )
         for name in results.outcomes
     ]
 
@@ -96,7 +98,9 @@ def estimate_of(point: dict[str, Any]) -> Estimate:
 
 
 def describe_budget(exploit: dict[str, Any]) -> str:
-    return "Budget: " + ", ".join(f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items()) + "."
+    return (
+        "Budget: " + ", ".join(f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items()) + "."
+    )
 
 
 def describe(results: Results) -> str:

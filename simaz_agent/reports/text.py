@@ -28,7 +28,9 @@ def format_table(table: Table, error: str = "interval") -> str:
     rows = format_rows(table, error)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
-        "  ".join([row[0].ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True))])
+        "  ".join(
+            [row[0].ljust(widths[0]), *(cell.rjust(width) for cell, width in zip(row[1:], widths[1:], strict=True))]
+        )
         for row in rows
     ]
     return "\n".join([printable(table.title), lines[0], "-" * len(lines[0]), *lines[1:]])
@@ -68,7 +70,11 @@ def as_latex(results: Results) -> str:
     """Both utility matrices in one table."""
     width = len(results.names) + 1
     caption = printable(describe(results)) + " Means ± half the 95% interval."
-    lines = [rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}", r"\begin{table}", r"\centering\small"]
+    lines = [
+        rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}",
+        r"\begin{table}",
+        r"\centering\small",
+    ]
     lines += [rf"\caption{{{caption.translate(_LATEX)}}}", rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", r"\toprule"]
     for table in utility_tables(results):
         lines += [rf"\multicolumn{{{width}}}{{c}}{{{printable(table.title).translate(_LATEX)}}} \\", r"\midrule"]

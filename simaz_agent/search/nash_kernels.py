@@ -34,7 +34,9 @@ PARAMETERS = np.dtype([(name, "f8") for name in ("discount", "depth", "queries",
 
 
 @kernel
-def _log_reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Array, sign: float, out: Array) -> None:
+def _log_reach(
+    parameters: Any, payoffs: Array, legal: Array, own: Array, other: Array, sign: float, out: Array
+) -> None:
     """Log weights of one player's actions: the equilibrium, blended with a softmax of the replies to it."""
     best, total = -np.inf, 0.0
     for a in range(len(own)):
@@ -136,6 +138,8 @@ def run_round(
             while edges[at, nodes[at].action_1, nodes[at].action_2].child != LEAF:
                 at = edges[at, nodes[at].action_1, nodes[at].action_2].child
             pending[still_pending], parents[still_pending] = root, at
-            state_rows[still_pending] = len(pending) + (at * count_1 + nodes[at].action_1) * count_2 + nodes[at].action_2
+            state_rows[still_pending] = (
+                len(pending) + (at * count_1 + nodes[at].action_1) * count_2 + nodes[at].action_2
+            )
             still_pending += 1
     return still_pending

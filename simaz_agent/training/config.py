@@ -12,6 +12,7 @@ from typing import Any
 from simaz_agent.storage import FORMAT_VERSION, check_version
 from simaz_agent.training.settings import learner_settings
 from simaz_envs.game import Game
+from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.settings import Settings, check_count, check_real, check_seed, differences, normalise_keys
 
 DEFAULT_MINUTES = 2.0
@@ -91,10 +92,15 @@ class RunConfig:
         flags = {"algo": self.algo, **self.budget.as_dict(), "seed": self.seed, "threads": threads}
         for flag, value in flags.items():
             words += [] if value is None else [f"--{flag}", f"{value:g}" if isinstance(value, float) else str(value)]
-        defaults = learner_settings(self.algo, self.game, {}).as_dict()
-        for key, value in self.settings.as_dict().items():
-            words += ["--set", f"{key}={json.dumps(value, separators=(',', ':'))}"] if value != defaults[key] else []
+        words += _assignments("--set", self.settings.as_dict(), learner_settings(self.algo, self.game, {}).as_dict())
+        if isinstance(self.game, CompiledGame):
+            words += _assignments("--game-set", self.game.settings, type(self.game)(str(self.game.preset)).settings)
         return shlex.join([*words, "--out", "DIR"])
+
+
+def _assignments(flag: str, values: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
+    changed = {key: json.dumps(value, separators=(",", ":")) for key, value in values.items() if value != defaults[key]}
+    return [word for key, text in changed.items() for word in (flag, f"{key}={text}")]
 
 
 def _decode(raw: bytes, path: Path) -> str:

@@ -29,7 +29,9 @@ class FittedLearner(Learner):
         super().__init__(*arguments)
         game, settings, width = self.game, self.settings, sum(self.game.num_actions)
         self.scales = {"value": game.value_scale, "regret": _REGRET_SCALE * game.value_scale, "strategy": 1.0}
-        layers = {head: (*settings.hidden, 1) if head == "value" else (*settings.prior_hidden, width) for head in self.heads}
+        layers = {
+            head: (*settings.hidden, 1) if head == "value" else (*settings.prior_hidden, width) for head in self.heads
+        }
         self.modules = nn.ModuleDict(
             {head: make_mlp((self.num_features, *sizes), self.weight_rng) for head, sizes in layers.items()}
         )

@@ -15,7 +15,7 @@ class NashAZLearner(FittedLearner):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._search = NashSettings(queries=self.settings.queries, depth=self.settings.depth, temperature=self.settings.temperature)
+        self._search = NashSettings(queries=self.settings.queries, depth=self.settings.depth)
         # Compiles before the clock starts.
         nash_search(self.game, self.probe, network_oracle(self.game, self.networks()), self._search)
 
@@ -28,7 +28,9 @@ class NashAZLearner(FittedLearner):
             result = nash_search(game, states, oracle, self._search, threads=self.threads)
             actions, mixtures = self.episodes.explore(result.strategies, settings.exploration, rng)
             step = self.episodes.step(actions[0], actions[1], rng)
-            ratios = [result.strategies[seat][rows, actions[seat]] / mixtures[seat][rows, actions[seat]] for seat in (0, 1)]
+            ratios = [
+                result.strategies[seat][rows, actions[seat]] / mixtures[seat][rows, actions[seat]] for seat in (0, 1)
+            ]
             trace = settings.trace_decay * np.minimum(ratios[0] * ratios[1], 1) * ~(step.terminal | step.truncated)
             rollout.append((states, result, trace, step.rewards - result.payoffs[rows, actions[0], actions[1]]))
 

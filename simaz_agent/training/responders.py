@@ -60,7 +60,9 @@ class LookaheadResponder(FittedLearner):
         for _ in range(self.settings.rollout_steps):
             states = self.episodes.states
             answers = self.agent(states, 1 - seat, rng)
-            self.is_random = self.is_random or not np.allclose(answers[:8], self.agent(states[:8], 1 - seat, rng), atol=0.01)
+            self.is_random = self.is_random or not np.allclose(
+                answers[:8], self.agent(states[:8], 1 - seat, rng), atol=0.01
+            )
             self._states = np.concatenate([self._states, states])[-_MEMORY:]
             self._answers = np.concatenate([self._answers, answers])[-_MEMORY:]
             replies = self._responder().reply(states, answers)[0]
@@ -105,7 +107,9 @@ class _Lookahead:
 
     def _best(self, states: Array, payoffs: Array, expected: Array) -> Array:
         gains = np.einsum("nab,nb->na", payoffs, expected) * (1 - 2 * self.seat)
-        return np.eye(gains.shape[1])[np.where(legal_masks(self.game, states)[self.seat], gains, -np.inf).argmax(axis=1)]
+        return np.eye(gains.shape[1])[
+            np.where(legal_masks(self.game, states)[self.seat], gains, -np.inf).argmax(axis=1)
+        ]
 
     def reply(self, states: Array, answers: Array) -> tuple[Array, Array]:
         """One step of lookahead: pure replies [n, own], and their values [n] against `answers`."""
@@ -130,7 +134,13 @@ class PPOResponder(PPOLearner):
 
     def __init__(self, game: Game, agent: StrategyFunction, seat: int, seed: int, threads: int | None) -> None:
         self.agent, self.seat, start = agent, seat, _warm_start("ppo", game)
-        overrides = {"entropy": 0.02, "final_entropy": 0.0, "opponents": "latest", "rollout_steps": 16, "batch_size": 512}
+        overrides = {
+            "entropy": 0.02,
+            "final_entropy": 0.0,
+            "opponents": "latest",
+            "rollout_steps": 16,
+            "batch_size": 512,
+        }
         if start:
             overrides |= {"hidden": start.metadata["settings"]["hidden"], "learning_rate": 5e-4}
         super().__init__(game, learner_settings("ppo", game, overrides), seed, Cluster(), threads)

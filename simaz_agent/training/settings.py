@@ -32,7 +32,7 @@ class FittedSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class SMAZSettings(FittedSettings):
-    queries: int = setting(50, low=2, high=MAX_QUERIES)
+    queries: int = setting(16, low=2, high=MAX_QUERIES)
     exploration: float = setting(0.3, low=0, high=1)  # In search and in play; falls linearly.
     final_exploration: float = setting(0.1, low=0, high=1)
     ema_decay: float = setting(0.5, low=0, below=1)  # Per iteration; 0 turns the averaged oracle off.
@@ -42,13 +42,12 @@ class SMAZSettings(FittedSettings):
 @dataclass(frozen=True, kw_only=True)
 class NashAZSettings(FittedSettings):
     rollout_steps: int = setting(16, low=1, high=10_000)
-    prior_interval: int = setting(4, low=1)
+    gradient_steps: int = setting(64, low=1)
+    prior_hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=_MAX_WIDTH)
+    prior_interval: int = setting(3, low=1)
     queries: int = setting(1, low=1, high=MAX_QUERIES)  # Expansions per target.
     exploration: float = setting(0.25, low=0, high=1)
-    trace_decay: float = setting(0.0, low=0, high=1)  # Lambda of the multi-step targets.
-    symmetry: bool = setting(False)
-    temperature: float = setting(0.0, low=0)
-    value_bins: int = setting(0, low=0)
+    trace_decay: float = setting(0.8, low=0, high=1)  # Lambda of the multi-step targets.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,11 +56,11 @@ class PPOSettings(Settings):
     rollout_steps: int = setting(32, low=2, high=10_000)
     epochs: int = setting(2, low=1)
     batch_size: int = setting(2048, low=2, high=1_000_000)
-    learning_rate: float = setting(2e-3, above=0)  # Falls linearly to 0.
+    learning_rate: float = setting(6e-3, above=0)  # Falls linearly to 0.
     entropy: float = setting(0.1, low=0)  # Falls linearly.
     final_entropy: float = setting(0.02, low=0)
     clip_range: float = setting(0.2, above=0)
-    gae_lambda: float = setting(0.9, low=0, high=1)
+    gae_lambda: float = setting(0.7, low=0, high=1)
     value_loss_weight: float = setting(0.5, low=0)
     max_gradient_norm: float = setting(0.5, above=0)
     hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=_MAX_WIDTH)
@@ -79,7 +78,7 @@ ALGORITHMS: dict[str, type[Settings]] = {
 }
 
 # Where tuning found something better than the general defaults; see docs/training.md.
-_TUNED: dict[tuple[str, str], dict[str, Any]] = {}
+_TUNED: dict[tuple[str, str], dict[str, Any]] = {("nash-az", "sda_custody"): {"hidden": (96, 96, 96)}}
 
 
 def learner_settings(algo: str, game: Game, overrides: Mapping[str, Any]) -> Settings:

@@ -17,7 +17,9 @@ def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
     episodes, seed = check_count("episodes", episodes, low=2), check_seed(seed)
     states, again = (game.sample_initial(episodes, np.random.default_rng(seed)) for _ in range(2))
     if np.ndim(states) != 2 or len(states) != episodes:
-        raise ValueError(f"sample_initial({episodes}, rng) must have shape [{episodes}, S], got {list(np.shape(states))}")
+        raise ValueError(
+            f"sample_initial({episodes}, rng) must have shape [{episodes}, S], got {list(np.shape(states))}"
+        )
     if np.ndim(features := game.observe(states)) != 2:
         raise ValueError(f"observe must return shape [n, F], got {list(np.shape(features))}")
     if not _same_states(game, game.check_states(states), again):

@@ -33,9 +33,13 @@ class PettingZooGame(OpaqueGame):
         name: str | None = None,
     ) -> None:
         if isinstance(env, AECEnv):
-            raise ValueError("a turn-based AEC environment is not supported: pass a ParallelEnv, whose players move at once")
+            raise ValueError(
+                "a turn-based AEC environment is not supported: pass a ParallelEnv, whose players move at once"
+            )
         if len(env.possible_agents) != 2:
-            raise ValueError(f"only two-player games are supported, but this one has {len(env.possible_agents)} players")
+            raise ValueError(
+                f"only two-player games are supported, but this one has {len(env.possible_agents)} players"
+            )
         self._players = tuple(env.possible_agents)
         self._action_spaces: list[Any] = [env.action_space(player) for player in self._players]
         if not all(isinstance(space, spaces.Discrete) for space in self._action_spaces):
@@ -70,10 +74,16 @@ class PettingZooGame(OpaqueGame):
             if player not in observations:
                 raise ValueError(f"{self.name} is turn-based: {player} gets no observation in some steps")
             observation = observations[player]
-            holder = observation if isinstance(observation, Mapping) and "action_mask" in observation else infos.get(player, {})
+            holder = (
+                observation
+                if isinstance(observation, Mapping) and "action_mask" in observation
+                else infos.get(player, {})
+            )
             legal.append(np.array(holder.get("action_mask", np.ones(count)), dtype=bool))
             parts.append(np.asarray(spaces.flatten(space, observation)))
-        return Position(env.clone_state() if self._restores else env, np.concatenate(parts, dtype=np.float32), (legal[0], legal[1]))
+        return Position(
+            env.clone_state() if self._restores else env, np.concatenate(parts, dtype=np.float32), (legal[0], legal[1])
+        )
 
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
         envs = (self._env if self._restores else self._copy(self._env) for _ in range(n))
@@ -103,9 +113,9 @@ class PettingZooGame(OpaqueGame):
         self._env.restore_state(position.handle)
         return self._play(self._env, action_1, action_2)
 
-    def _replay(self, moves: list[list[int]]) -> tuple[Any, ...]:
+    def _replay(self, moves: list[list[int]], seed: int = 0) -> tuple[Any, ...]:
         """Play `moves` from a fixed start with no cloning at all."""
-        self._env.reset(seed=0)
+        self._env.reset(seed=seed)
         return _summary([self._play(self._env, *joint) for joint in moves][-1])
 
     def _check_cloning(self, steps: int = 8) -> None:
@@ -113,12 +123,19 @@ class PettingZooGame(OpaqueGame):
         rng, moves = np.random.default_rng(0), []
         env = self._env if self._restores else self._copy(self._env)
         position = self._position(env, *env.reset(seed=0))
+        # Other seeds with the same visible start must play alike, or the seed is driving chance moves.
+        starts = {seed: self._position(self._env, *self._env.reset(seed=seed)).features for seed in (1, 2, 3)}
+        twin_seeds = [seed for seed, features in starts.items() if np.array_equal(features, position.features)]
         how = "restore_state" if self._restores else "a deep copy"
         for _ in range(steps):
             moves.append(joint := [int(rng.choice(np.flatnonzero(legal))) for legal in position.legal])
             plain = self._replay(moves)
             if plain != self._replay(moves):
                 raise ValueError(f"{self.name} is not deterministic: the same seed and actions gave different results")
+            if any(plain != self._replay(moves, seed) for seed in twin_seeds):
+                raise ValueError(
+                    f"{self.name} is stochastic: from one start, the same actions give results that depend on the seed"
+                )
             try:
                 first = self._advance(position, *joint)
             except Exception as error:

@@ -83,7 +83,13 @@ class TurnTakingEnv(Cloneable, AECEnv):
 
     def _agent_rows(self) -> tuple[tuple[str, float, float, bool, bool], ...]:
         return tuple(
-            (agent, self.rewards[agent], self._cumulative_rewards[agent], self.terminations[agent], self.truncations[agent])
+            (
+                agent,
+                self.rewards[agent],
+                self._cumulative_rewards[agent],
+                self.terminations[agent],
+                self.truncations[agent],
+            )
             for agent in self.agents
         )
 

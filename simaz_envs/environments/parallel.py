@@ -178,7 +178,9 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
         if name != game.name:
             raise ValueError(f"the snapshot is from {name}, but this environment is {game.name}")
         if config is not game.config and config != game.config:
-            raise ValueError(f"the snapshot is from another configuration: {differences(game.settings, config.as_dict())}")
+            raise ValueError(
+                f"the snapshot is from another configuration: {differences(game.settings, config.as_dict())}"
+            )
         if len(values) != self._record.size or not math.isfinite(sum(values)):
             raise ValueError("the snapshot is damaged: its state is not finite or has the wrong length")
         self._record = np.array((values,), np.float64)

@@ -7,7 +7,7 @@ import gymnasium
 from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
 from simaz_envs.environments.parallel import SimultaneousEnv, Snapshot, check_action
 from simaz_envs.game import Array, Game, check_seat
-from simaz_envs.policies import BUILT_IN_POLICIES, StrategyFunction, CheckedStrategy, sample_actions
+from simaz_envs.policies import BUILT_IN_POLICIES, CheckedStrategy, StrategyFunction, sample_actions
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES
 from simaz_envs.settings import unknown
 

@@ -105,7 +105,12 @@ class SingleSeatVectorEnv(VectorEnv):
             ended, last = self._ended.copy(), np.full(self.num_envs, None, dtype=object)
             for index in np.flatnonzero(ended):
                 last[index] = observations[index].copy()
-            final = {"final_obs": last, "_final_obs": ended, "final_info": self._infos(ended), "_final_info": ended.copy()}
+            final = {
+                "final_obs": last,
+                "_final_obs": ended,
+                "final_info": self._infos(ended),
+                "_final_info": ended.copy(),
+            }
             observations[ended] = self._restart(ended)
         return observations, rewards, terminated, truncated, self._infos(np.ones(self.num_envs, dtype=bool)) | final
 

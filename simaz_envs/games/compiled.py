@@ -66,9 +66,7 @@ class CompiledGame(Game):
         except (TypeError, ValueError):
             raise ValueError(f"{self.name} states must be rows of {self.state_size} numbers") from None
         if array.ndim != 2 or array.shape[1] != self.state_size:
-            raise ValueError(
-                f"{self.name} states must have shape [n, {self.state_size}], got {list(array.shape)}"
-            )
+            raise ValueError(f"{self.name} states must have shape [n, {self.state_size}], got {list(array.shape)}")
         if not _all_finite(array):
             raise ValueError("states must be finite, but hold NaN or infinity")
         return array

@@ -29,7 +29,9 @@ def draw_scene(axes: Any, game: DubinsTag, trail: Sequence[Moment], states: Arra
     axes.add_patch(Rectangle((0, 0), config.arena_width, config.arena_height, fill=False, edgecolor=GRID, lw=2.5))
     axes.add_patch(Circle(config.goal_center, config.goal_radius, facecolor=(GOOD, 0.16), edgecolor=GOOD, lw=1.5))
     axes.text(*config.goal_center, "goal", color=GOOD, ha="center", va="center", fontsize=9)
-    axes.add_patch(Circle(states[-1, 3:5], config.tag_radius, facecolor=(PLAYERS[1], 0.13), edgecolor=PLAYERS[1], ls="--"))
+    axes.add_patch(
+        Circle(states[-1, 3:5], config.tag_radius, facecolor=(PLAYERS[1], 0.13), edgecolor=PLAYERS[1], ls="--")
+    )
     for seat, name in enumerate(("attacker", "defender")):
         x, y, heading = states[:, 3 * seat : 3 * seat + 3].T
         axes.plot(x, y, "-o", color=PLAYERS[seat], alpha=0.55, lw=1.6, ms=3)

@@ -1,0 +1,89 @@
+"""Games from elsewhere, through search, training and evaluation."""
+
+import numpy as np
+import pytest
+from pettingzoo.utils import BaseParallelWrapper
+
+from simaz_agent import MCTSSettings, NashSettings, Oracle, cross_play, load_agent, nash_search, sm_mcts, train
+from simaz_agent.exact import shapley_backup
+from simaz_envs import OpenSpielGame, PettingZooGame, dubins_tag_v0
+from tests.games import PenniesEnv
+
+GOOFSPIEL, OSHI_ZUMO = "goofspiel(num_cards=4,points_order=descending)", "oshi_zumo(coins=6,size=1,min_bid=1)"
+
+
+@pytest.mark.parametrize("by_deep_copy", [False, True])
+def test_our_environment_wrapped_searches_like_the_native_game(by_deep_copy):
+    env = dubins_tag_v0.parallel_env()
+    native, env = env.game, BaseParallelWrapper(env) if by_deep_copy else env
+    wrapped = PettingZooGame(env, discount=0.95)
+    env.reset(options={"state": [1.8, 2.4, -0.3, 4.9, 2.5, -2.7]})
+    found = []
+    for game in (native, wrapped):
+        oracle, states = Oracle(lambda states, game=game: game.observe(states)[:, 10]), game.states_of(env)
+        results = (
+            sm_mcts(game, states, np.random.default_rng(0), oracle, MCTSSettings(queries=30)),
+            nash_search(game, states, oracle),
+        )
+        found.append([(result.strategies, result.value, result.payoffs) for result in results])
+    np.testing.assert_equal(*found)
+
+
+def pennies():
+    return PettingZooGame(PenniesEnv())
+
+
+def goofspiel():
+    pytest.importorskip("pyspiel")
+    return OpenSpielGame("goofspiel(num_cards=3,points_order=descending)")
+
+
+@pytest.mark.parametrize("make", [pennies, goofspiel])
+@pytest.mark.parametrize("algo", ["sm-az", "sm-az-mu", "nash-az", "ppo"])
+def test_every_learner_trains_resumes_and_plays_legally(make, algo, tmp_path):
+    game = make()
+    train(game, algo, out=tmp_path, iterations=1, parallel_games=4, rollout_steps=4, batch_size=8, progress=False)
+    assert train(game, out=tmp_path, iterations=2, resume=True, progress=False).metadata["effort"]["iterations"] == 2
+    agent = load_agent(algo.removesuffix("-mu"), game, model=tmp_path)
+    results = cross_play(game, {"learned": agent, "random": "random"}, episodes=4)
+    assert results.outcome("terminal", "learned", "random").mean == 1
+
+
+@pytest.mark.parametrize(
+    ("description", "opening", "value"),
+    [
+        (GOOFSPIEL, (3, 0), 3 / 19),
+        (GOOFSPIEL, (3, 1), 1 / 2),
+        (GOOFSPIEL, (3, 2), 1),
+        (OSHI_ZUMO, (1, 2), -1 / 2),
+        (OSHI_ZUMO, (1, 3), 1 / 3),
+    ],
+)
+def test_solved_positions(description, opening, value, rng):
+    pytest.importorskip("pyspiel")
+    game = OpenSpielGame(description)
+    states = game.step(game.sample_initial(1, rng), opening[:1], opening[1:])[0]
+    assert shapley_backup(game, states, 6)[0] == pytest.approx(value)
+    assert nash_search(game, states, settings=NashSettings(queries=5000)).value[0] == pytest.approx(value)
+
+
+def openspiel_nash_conv(description, agent, rng):
+    import pyspiel
+    from open_spiel.python import policy
+    from open_spiel.python.algorithms import exploitability
+
+    class AgentPolicy(policy.Policy):
+        def action_probabilities(self, state, player_id=None):
+            if (key := (tuple(state.history()), player_id)) not in known:
+                known[key] = agent.strategy(agent.game.states_of(state), player_id, rng)[0]
+            return {action: known[key][action] for action in state.legal_actions(player_id)}
+
+    known, game = {}, pyspiel.load_game(description)
+    return exploitability.nash_conv(game, AgentPolicy(game, [0, 1]))
+
+
+def test_by_openspiels_own_measure(rng):
+    pytest.importorskip("pyspiel")
+    game = OpenSpielGame(GOOFSPIEL)
+    assert openspiel_nash_conv(GOOFSPIEL, load_agent("random", game), rng) == pytest.approx(1.5)
+    assert openspiel_nash_conv(GOOFSPIEL, load_agent("sm-mcts", game, queries=50_000, exploration=0.05), rng) < 0.1

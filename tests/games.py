@@ -1,0 +1,88 @@
+"""Small games as users would write them."""
+
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from simaz_envs import Game
+
+
+class TableGame(Game):
+    """A random Markov game on a few states. With `layers`, play moves forward and then ends."""
+
+    discount = 0.8
+    max_cycles = 30
+
+    def __init__(self, seed=0, size=6, num_actions=(2, 3), masked=False, layers=None):
+        rng = np.random.default_rng(seed)
+        self.size, self.num_actions, shape = size, tuple(num_actions), (size, *num_actions)
+        self.rewards = rng.uniform(-1, 1, shape)
+        self.successors, self.ends, self.starts = rng.integers(size, size=shape), rng.random(shape) < 0.1, size
+        if layers:
+            self.starts = width = size // layers
+            layer = np.arange(size)[:, None, None] // width
+            self.successors = np.minimum(layer + 1, layers - 1) * width + self.successors % width
+            self.ends = self.ends | (layer == layers - 1)
+        self.masks = None
+        if masked:
+            self.masks = [rng.random((size, count)) < 0.6 for count in num_actions]
+            for mask in self.masks:
+                mask[np.arange(size), rng.integers(mask.shape[1], size=size)] = True
+
+    def all_states(self):
+        return np.arange(self.size)[:, None]
+
+    def sample_initial(self, n, rng):
+        return rng.integers(self.starts, size=(n, 1))
+
+    def step(self, states, actions_1, actions_2):
+        if self.masks:
+            assert self.masks[0][states[:, 0], actions_1].all() and self.masks[1][states[:, 0], actions_2].all()
+        at = states[:, 0], actions_1, actions_2
+        return self.successors[at][:, None], self.rewards[at], self.ends[at]
+
+    def observe(self, states):
+        return np.eye(self.size, dtype=np.float32)[states[:, 0]]
+
+    def legal_actions(self, states):
+        return self.masks and (self.masks[0][states[:, 0]], self.masks[1][states[:, 0]])
+
+
+class PenniesEnv(ParallelEnv):
+    """Three rounds of matching pennies with rising stakes, where the second player may not repeat a move."""
+
+    metadata = {"name": "pennies"}  # noqa: RUF012
+    possible_agents = ("even", "odd")
+
+    def observation_space(self, agent):
+        return spaces.Box(0, 3, (2,))
+
+    def action_space(self, agent):
+        return spaces.Discrete(2 if agent == "even" else 3)
+
+    def _report(self):
+        infos = {"even": {}, "odd": {"action_mask": np.arange(3) != self.memory["last"]}}
+        return {agent: np.array([self.memory["round"], self.memory["last"]], "f4") for agent in infos}, infos
+
+    def reset(self, seed=None, options=None):
+        self.agents, self.memory = list(self.possible_agents), {"round": 0, "last": 2}
+        return self._report()
+
+    def payoffs(self, actions):
+        gain = self.memory["round"] * (1.0 if actions["even"] == actions["odd"] % 2 else -1.0)
+        return {"even": gain, "odd": -gain}
+
+    def step(self, actions):
+        self.memory["round"] += 1
+        self.memory["last"] = actions["odd"]
+        observations, infos = self._report()
+        ended = dict.fromkeys(self.possible_agents, self.memory["round"] >= 3)
+        return observations, self.payoffs(actions), ended, dict.fromkeys(ended, False), infos
+
+
+def always_left(observation):
+    return 2
+
+
+def out_of_range(observation):
+    return 7
