@@ -86,7 +86,9 @@ class Results:
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Results":
-        return cls(**content | {"returns": np.array(content["returns"], dtype=np.float64)})
+        results = cls(**content)
+        results.returns = np.array(results.returns, dtype=np.float64)
+        return results
 
     def save(self, path: Path) -> None:
         """The summary is for other programs; loading works it out again from the returns."""

@@ -30,10 +30,10 @@ def _match(payoffs: Array, iterations: int, regrets_1: Array, regrets_2: Array, 
             for a in range(len(regrets)):
                 strategy[a] = max(regrets[a], 0.0) / total if total > 0.0 else 1 / len(regrets)
         value = 0.0
-        for a, b in np.ndindex(payoffs.shape):
+        for a, b in np.ndindex(len(first), len(second)):
             joint[a, b] += first[a] * second[b]
             value += first[a] * second[b] * payoffs[a, b]
-        for a, b in np.ndindex(payoffs.shape):
+        for a, b in np.ndindex(len(first), len(second)):
             regrets_1[a] += second[b] * (payoffs[a, b] - value)
             regrets_2[b] += first[a] * (value - payoffs[a, b])
 

@@ -66,7 +66,8 @@ class GameTree:
         self.game, self.depth = game, check_count("depth", depth, low=1, high=MAX_DEPTH)
         level = game.check_states(roots)
         joint_actions = game.num_actions[0] * game.num_actions[1]
-        states, terminal, edges = [level], [np.zeros(len(level), dtype=bool)], []
+        states, terminal = [level], [np.zeros(len(level), dtype=bool)]
+        edges: list[tuple[Array, ...]] = []
         live, size, edge_count = np.arange(len(level)), len(level), 0
         if not size:
             raise ValueError("a tree needs at least one root")

@@ -107,4 +107,5 @@ def describe(results: Results) -> str:
     game, seeds = results.game, max(len(options) for options in results.options)
     preset = f", {game['preset']} preset" if game["preset"] else ""
     training = f", over {seeds} training seeds" if seeds > 1 else ""
-    return f"{game['game']}{preset}: {results.returns.shape[2]:,} episodes per ordered pair{training}, seed {results.seed}."
+    episodes = results.returns.shape[2]
+    return f"{game['game']}{preset}: {episodes:,} episodes per ordered pair{training}, seed {results.seed}."

@@ -6,6 +6,7 @@ from functools import partial
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.reports.tables import (
+    Cell,
     Table,
     describe,
     exploit_table,
@@ -78,7 +79,7 @@ def as_latex(results: Results) -> str:
     lines += [rf"\caption{{{caption.translate(_LATEX)}}}", rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", r"\toprule"]
     for table in utility_tables(results):
         lines += [rf"\multicolumn{{{width}}}{{c}}{{{printable(table.title).translate(_LATEX)}}} \\", r"\midrule"]
-        for cells, texts in zip([table.header, *table.rows], format_rows(table), strict=True):
+        for cells, texts in zip([list[Cell](table.header), *table.rows], format_rows(table), strict=True):
             row = (_latex_cell(text, not isinstance(cell, str)) for cell, text in zip(cells, texts, strict=True))
             lines.append(" & ".join(row) + r" \\")
         lines.append(r"\midrule")

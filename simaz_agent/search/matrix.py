@@ -5,7 +5,9 @@ import numpy as np
 from simaz_envs.game import Array
 from simaz_envs.jit import kernel
 
-_TOLERANCE = 1e-11  # Payoffs are scaled to [1, 2] first.
+# Payoffs are scaled to [1, 2] first.
+_TOLERANCE = 1e-11
+_SLACK = 1e-9  # Any less, and nearly tied payoffs force pivots so small that they amplify rounding.
 
 
 def workspace(rows: int, columns: int) -> tuple[Array, Array]:
@@ -46,7 +48,7 @@ def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
         limit = np.inf
         for i in range(rows):
             if tableau[i, column] > _TOLERANCE:
-                limit = min(limit, (max(tableau[i, columns], 0.0) + 1e-13) / tableau[i, column])
+                limit = min(limit, (max(tableau[i, columns], 0.0) + _SLACK) / tableau[i, column])
         row = -1
         for i in range(rows):
             ties = tableau[i, column] > _TOLERANCE and tableau[i, columns] / tableau[i, column] <= limit

@@ -11,7 +11,6 @@ from simaz_agent.search import nash_kernels as kernels
 from simaz_agent.search.forest import SearchResult, StatePool, check_finite, nodes_per_tree, search_in_chunks
 from simaz_agent.search.matrix import solve_batch, workspace
 from simaz_agent.search.oracle import Oracle
-from simaz_agent.search.quantal import soften
 from simaz_envs.game import Array, Game
 from simaz_envs.jit import announce_compilation
 from simaz_envs.settings import Settings, setting
@@ -24,7 +23,6 @@ class NashSettings(Settings):
     seconds: float = setting(0.0, low=0)  # A time limit per state; 0 for none.
     smoothing: float = setting(0.5, low=0, high=1)  # Share of the reach given to near-best replies.
     margin: float = setting(0.1, above=0)  # What counts as near, as a share of the game's value scale.
-    temperature: float = setting(0.0, low=0)
 
 
 def nash_search(
@@ -45,8 +43,6 @@ def nash_search(
     def search_chunk(rows: slice, result: SearchResult) -> None:
         payoffs, legal = _grow(game, states[rows], oracle, settings, nodes, result.expansions)
         value, strategies = solve_batch(payoffs, legal)
-        if settings.temperature:
-            soften(payoffs, legal, settings.temperature * game.value_scale, strategies)
         split = game.num_actions[0]
         first, second = strategies[:, :split], strategies[:, split:]
         result.value[:], result.payoffs[:] = value, payoffs

@@ -99,7 +99,7 @@ def expand(
     split = edges.shape[0]
     regret_mass, strategy_mass = parameters.regret_mass * node.reach, parameters.strategy_mass * node.reach
     finite = abs(value) < np.inf
-    for start, stop in ((split * 0, split), (split, len(actions))):
+    for start, stop in ((0, split), (split, len(actions))):
         finite &= _transfer(
             actions[start:stop], legal[start:stop], regrets[start:stop], priors[start:stop], regret_mass, strategy_mass
         )

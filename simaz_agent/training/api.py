@@ -65,7 +65,7 @@ def train(
 
 def _check_describes(game: Game, values: dict[str, Any], path: str | Path | None) -> None:
     """What a configuration file says about the game must be true of the game that is passed."""
-    stated = {key: values[key] for key in ("game", "preset") if key in values}
+    stated: dict[str, Any] = {key: values[key] for key in ("game", "preset") if key in values}
     stated |= normalise_keys(values.get("game_settings", {}))
     actual = {"game": game.name, "preset": game.preset, **game.settings}
     if changed := differences({key: actual.get(key) for key in stated}, stated):

@@ -120,6 +120,10 @@ class _Lookahead:
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         """The agent is asked afresh, so the responder never sees the draw that it will act on."""
+        if not self.is_random and states.dtype != object:  # From a fixed start, many episodes coincide.
+            distinct, places = np.unique(states, axis=0, return_inverse=True)
+            if len(distinct) < len(states):
+                return self.strategy(distinct, seat, rng)[places.ravel()]
         expected = self.agent(states, 1 - seat, rng)
         if self.is_random:
             others = [self.agent(states, 1 - seat, rng) for _ in range(_ROOT_SAMPLES - 1)]

@@ -24,7 +24,8 @@ class TurnTakingEnv(Cloneable, AECEnv):
         super().__init__()
         self._env = SimultaneousEnv(game, **options)
         self.game, self.metadata, self.render_mode = self._env.game, self._env.metadata, self._env.render_mode
-        self.possible_agents, self.agents = list(self._env.possible_agents), []
+        self.possible_agents = list(self.game.agents)
+        self.agents: list[str] = []
         self.state_space = self._env.state_space
         self._held_action: int | None = None
 

@@ -60,7 +60,8 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
             "is_parallelizable": True,
         }
         self.render_mode, self.max_cycles = render_mode, self.game.max_cycles
-        self.possible_agents, self.agents = list(self.game.agents), []
+        self.possible_agents = list(self.game.agents)
+        self.agents: list[str] = []
         self.observation_spaces = {agent: observation_box(self.game) for agent in self.possible_agents}
         self.action_spaces = {agent: spaces.Discrete(3) for agent in self.possible_agents}
         self.state_space = spaces.Box(-1.0, 1.0, (len(self.game.feature_names),), np.float32)

@@ -86,7 +86,7 @@ class SingleSeatVectorEnv(VectorEnv):
         return seat_observations(self.game, self.game_state, self.seat), self._infos(mask)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict]:
-        game, states, resting = self.game, self.game_state, self._ended
+        game, states, resting = self.game, self.game_state, self._ended.copy()
         if self.autoreset_mode is AutoresetMode.DISABLED and resting.any():
             raise RuntimeError(f"episode {resting.argmax()} has ended: call reset(options={{'reset_mask': ...}}) first")
         joint = np.empty((self.num_envs, 2), dtype=np.int64)
@@ -96,7 +96,7 @@ class SingleSeatVectorEnv(VectorEnv):
         game.kernels.advance(game.rules, self._records, joint, observations)
         self._steps += 1
         if resting.any():  # In next-step mode, these only restart, and their step is discarded.
-            observations[resting] = self._restart(resting.copy())
+            observations[resting] = self._restart(resting)
         rewards = self._records[:, game.state_size] * (1 - 2 * self.seat)
         terminated = self._records[:, game.state_size + 1] != 0
         truncated = (self._steps >= game.max_cycles) & ~terminated

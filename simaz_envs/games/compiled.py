@@ -33,9 +33,9 @@ class CompiledGame(Game):
     feature_names: ClassVar[tuple[str, ...]]
     info_keys: ClassVar[tuple[str, ...]]
     action_names: ClassVar[tuple[str, ...]]
-    presets: ClassVar[Mapping[str, Mapping[str, Any]]]
+    presets: Mapping[str, Mapping[str, Any]]
     config_type: ClassVar[type[Settings]]
-    kernels: ClassVar[Any]
+    kernels: Any
     config: Any
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:

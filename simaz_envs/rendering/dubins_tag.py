@@ -30,7 +30,13 @@ def draw_scene(axes: Any, game: DubinsTag, trail: Sequence[Moment], states: Arra
     axes.add_patch(Circle(config.goal_center, config.goal_radius, facecolor=(GOOD, 0.16), edgecolor=GOOD, lw=1.5))
     axes.text(*config.goal_center, "goal", color=GOOD, ha="center", va="center", fontsize=9)
     axes.add_patch(
-        Circle(states[-1, 3:5], config.tag_radius, facecolor=(PLAYERS[1], 0.13), edgecolor=PLAYERS[1], ls="--")
+        Circle(
+            (states[-1, 3], states[-1, 4]),
+            config.tag_radius,
+            facecolor=(PLAYERS[1], 0.13),
+            edgecolor=PLAYERS[1],
+            ls="--",
+        )
     )
     for seat, name in enumerate(("attacker", "defender")):
         x, y, heading = states[:, 3 * seat : 3 * seat + 3].T

@@ -55,7 +55,7 @@ def _draw_craft(axes: Any, game: SDACustody, trail: Sequence[Moment], seat: int,
             angle = np.degrees(np.arctan2(direction * vy, direction * vx)) - 90
             axes.plot(x, y, marker=(3, 0, angle), ms=8, color=colour, mec=TEXT, mew=0.6, alpha=alpha)
     axes.plot(*trail[-1].state[own][:2], "o", color=colour, mec="white", ms=9, zorder=6)
-    altitude = (np.hypot(*trail[-1].state[own][:2]) - config.earth_radius) / 1e3
+    altitude = (np.linalg.norm(trail[-1].state[own][:2]) - config.earth_radius) / 1e3
     label = f"{('observer', 'target')[seat]}  {altitude:,.0f} km"
     axes.text(-0.96 * reach, (-0.89 - 0.07 * seat) * reach, label, color=colour, fontsize=9)
 

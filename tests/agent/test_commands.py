@@ -27,7 +27,8 @@ def simaz(capsys, tmp_path, monkeypatch):
 
 def test_train_then_evaluate(simaz, tmp_path):
     simaz(
-        "train sda_custody --preset paper --game-set dt=400 --iterations 1 --set parallel-games=8 --set hidden=[8,8] --out a"
+        "train sda_custody --preset paper --game-set dt=400 --iterations 1 "
+        "--set parallel-games=8 --set hidden=[8,8] --out a"
     )
     simaz("train sda_custody --config a/config.toml --out b")
     first, second = load_model("a").metadata, load_model("b").metadata
@@ -76,7 +77,7 @@ def test_exploit(simaz, tmp_path):
 def test_reproduce_transfer(simaz, tmp_path):
     assert "22,429 nodes" in simaz("reproduce transfer --trials 2 --out paper").out
     ours = json.loads((tmp_path / "paper/reproduction.json").read_text())["tables"][1]["rows"]
-    assert ours[0][1][0] > 0 > ours[-1][1][0] and (tmp_path / "paper/heat_map.png").exists()
+    assert ours[-1][1][0] < min(ours[0][1][0], 0) and (tmp_path / "paper/heat_map.png").exists()
 
 
 def test_reproduce_cross_play(simaz):

@@ -47,7 +47,8 @@ def test_html_is_self_contained_and_names_stay_text(report):
 def test_the_report_in_a_browser(report, tmp_path):
     probe = "<script>onload = () => document.title += [...document.images].map(i => i.naturalWidth > 0)</script>"
     (tmp_path / "page.html").write_text((report[1] / "report.html").read_text() + probe)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    flags = "headless disable-gpu disable-quic no-first-run disable-sync"
+    flags += " disable-background-networking disable-component-update"
     flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
     dom = subprocess.run(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
 
-from tests.games import always_left, out_of_range
+from tests.games import out_of_range
 
 DUBINS = "simaz/DubinsTag-v0"
 
@@ -19,7 +19,7 @@ def test_the_opponent_sees_its_own_seat_and_the_reward_is_ours():
 
 
 def test_snapshots_and_copies_include_the_opponents_randomness():
-    env = gymnasium.make("simaz/SDACustody-v0", opponent="random").unwrapped
+    env = gymnasium.make(DUBINS, preset="paper", opponent="random").unwrapped
     env.reset(seed=0)
     env.step(1)
     twins = [copy.deepcopy(env), pickle.loads(pickle.dumps(env)), env]
@@ -42,7 +42,7 @@ def test_bad_opponents():
 @pytest.mark.parametrize("seat", [0, 1])
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 def test_the_native_vector_env_agrees_with_gymnasiums(mode, seat, rng):
-    options = {"num_envs": 5, "preset": "paper", "seat": seat, "opponent": always_left, "max_cycles": 7}
+    options = {"num_envs": 5, "preset": "paper", "seat": seat, "opponent": "heuristic", "max_cycles": 7}
     native = gymnasium.make_vec(DUBINS, autoreset_mode=mode, **options)
     plain = gymnasium.make_vec(DUBINS, vectorization_mode="sync", vector_kwargs={"autoreset_mode": mode}, **options)
     assert native.metadata["autoreset_mode"] == mode and type(native).__name__ == "SingleSeatVectorEnv"

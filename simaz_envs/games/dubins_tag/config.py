@@ -10,7 +10,7 @@ from simaz_envs.settings import Settings, setting
 class DubinsTagConfig(Settings):
     arena_width: float = setting(10.0, above=0)
     arena_height: float = setting(10.0, above=0)
-    goal_center: tuple[float, ...] = setting((5.0, 5.0), length=2)
+    goal_center: tuple[float, float] = setting((5.0, 5.0), length=2)
     goal_radius: float = setting(1.0, above=0)
     tag_radius: float = setting(1.0, above=0)
     attacker_speed: float = setting(1.0, above=0)

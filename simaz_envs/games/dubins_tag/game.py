@@ -58,6 +58,7 @@ class DubinsTag(CompiledGame):
         for agent, pose in zip(self.agents, start.reshape(2, 3), strict=True):
             if not self.config.contains(pose[0], pose[1]):
                 raise ValueError(f"{agent} starts outside the arena, at ({pose[0]}, {pose[1]})")
+        start[2::3] = [math.remainder(heading, math.tau) for heading in start[2::3]]
         return start
 
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:

@@ -1,0 +1,59 @@
+"""The compiled search beside the plain version, the matrix products alone, and itself on two threads."""
+
+from functools import partial
+
+import numpy as np
+
+from benchmarks.timing import SHAPES, random_network, seconds, value_oracle
+from simaz_agent import MCTSSettings, nash_search, sm_mcts
+from simaz_agent.models.network import Network
+from simaz_envs import make_game
+from simaz_envs.jit import allocating_kernel
+from tests.agent.plain_search import PlainSearch
+
+BATCH, PLAIN, BLOCK = 4096, 20, 64
+
+
+@allocating_kernel
+def multiply(inputs: np.ndarray, weight: np.ndarray, out: np.ndarray, times: int) -> None:
+    for _ in range(times):
+        np.dot(inputs, weight, out)
+
+
+def products_alone(network: Network, rows: int) -> None:
+    """The best case: blocks that never leave the cache, with no bias and no ReLU."""
+    for weight, _ in network.layers:
+        inputs, out = (np.ones((BLOCK, size), "f4") for size in weight.T.shape)
+        multiply(inputs, weight.T.copy(), out, rows // BLOCK)
+
+
+def report(name: str) -> None:
+    game, network = make_game(name), random_network(name)
+    oracle, states = value_oracle(game, network), game.sample_initial(BATCH, np.random.default_rng(0))
+    searches = {
+        "SM-MCTS-AP": lambda threads: sm_mcts(game, states, np.random.default_rng(1), oracle, threads=threads),
+        "exact backups": lambda threads: nash_search(game, states, oracle, threads=threads),
+    }
+    (plain,) = seconds(
+        lambda: [PlainSearch(game, oracle, MCTSSettings(), 0).search(one) for one in states[:PLAIN]], rounds=3
+    )
+    print(f"{name}, network {SHAPES[name]}; plain version: {plain / PLAIN * 1e6:,.0f} µs a decision")
+    for label, search in searches.items():
+        result = search(1)
+        np.testing.assert_equal(result, search(2))
+        rows = 9 * int(result.expansions.sum())
+        one, two, products = seconds(
+            partial(search, 1), partial(search, 2), partial(products_alone, network, rows), rounds=5
+        )
+        print(f"  {label}: {rows / BATCH:.0f} network rows a decision")
+        print(f"    one thread  {one / BATCH * 1e6:5.1f} µs, {one / products:.2f} times the matrix products alone")
+        print(f"    two threads {two / BATCH * 1e6:5.1f} µs, {one / two:.2f} times as fast, identical results")
+        if label == "SM-MCTS-AP":
+            print(
+                f"    over the plain version: {plain / PLAIN * BATCH / one:.0f} and {plain / PLAIN * BATCH / two:.0f} times"
+            )
+
+
+if __name__ == "__main__":
+    for game_name in SHAPES:
+        report(game_name)
