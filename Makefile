@@ -20,7 +20,7 @@ format: .venv/.dev
 	$(BIN)/ruff check --fix .
 
 notebooks: .venv/.dev  ## Execute every notebook at a small budget, without saving it.
-	SIMAZ_QUICK=1 MPLBACKEND= $(BIN)/jupyter-execute --kernel_name=python3 notebooks/*.ipynb
+	SIMAZ_QUICK=1 $(BIN)/jupyter-execute --kernel_name=python3 notebooks/*.ipynb
 
 benchmarks: .venv/.agent .venv/.bench  ## Time things; the machine should be idle.
 	for script in environments search against_mctx scaling; do $(BIN)/python -m benchmarks.$$script || exit 1; done

@@ -18,7 +18,7 @@ from simaz_agent import sm_mcts
 from simaz_agent.models.network import Network
 from simaz_envs import make_game
 
-ACTIONS, BATCHES, SINGLES = 9, (64, 256, 1024, 2048, 4096), 50
+ACTIONS, BATCHES, SINGLES = 9, (64, 256, 1024, 2048), 50
 
 
 def mctx_search(network: Network, batch: int) -> Callable[[], Any]:
@@ -52,7 +52,8 @@ def report(name: str) -> None:
     theirs, ours = np.divide(seconds(rivals[best], partial(search, states)), (best, len(states)))
     print(f"{name}, network {SHAPES[name]}")
     print(
-        f"  batched: mctx {theirs * 1e6:.0f} µs at its best batch, {best}; ours {ours * 1e6:.1f} µs; {theirs / ours:.1f} times as fast"
+        f"  batched: mctx {theirs * 1e6:.0f} µs at its best batch, {best}; ours {ours * 1e6:.1f} µs;",
+        f"{theirs / ours:.1f} times as fast",
     )
     single = mctx_search(network, 1)
     times = seconds(lambda: [single() for _ in range(SINGLES)], lambda: [search(one[None]) for one in states[:SINGLES]])

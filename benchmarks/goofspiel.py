@@ -28,6 +28,4 @@ if __name__ == "__main__":
         for name, agent in agents.items():
             scores.setdefault(name, []).append(openspiel_nash_conv(GOOFSPIEL, agent, np.random.default_rng(seed)))
     for name, values in scores.items():
-        print(
-            f"{name}: {np.mean(values):.4f} ± {np.std(values, ddof=1) / 3**0.5:.4f} (worst of 3 seeds {max(values):.4f})"
-        )
+        print(f"{name}: {np.mean(values):.4f} ± {np.std(values, ddof=1) / 3**0.5:.4f} (worst seed {max(values):.4f})")

@@ -77,11 +77,13 @@ def ranks() -> None:
             effort = model.metadata["effort"]
             rates.append(effort["states"] / effort["seconds"])
             print(
-                f"{algo}, {count} rank(s): {rates[-1]:,.0f} states/s, {1e3 * effort['seconds'] / effort['iterations']:.0f} ms an iteration"
+                f"{algo}, {count} rank(s): {rates[-1]:,.0f} states/s,",
+                f"{1e3 * effort['seconds'] / effort['iterations']:.0f} ms an iteration",
             )
         size = sum(part.nbytes for network in model.networks.values() for layer in network.layers for part in layer)
         print(
-            f"  {rates[1] / rates[0]:.2f} times; {model.metadata['settings']['gradient_steps']} messages of at most {size / 1e3:.0f} kB an iteration"
+            f"  {rates[1] / rates[0]:.2f} times;",
+            f"{model.metadata['settings']['gradient_steps']} messages of at most {size / 1e3:.0f} kB an iteration",
         )
 
 

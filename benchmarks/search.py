@@ -50,7 +50,8 @@ def report(name: str) -> None:
         print(f"    two threads {two / BATCH * 1e6:5.1f} µs, {one / two:.2f} times as fast, identical results")
         if label == "SM-MCTS-AP":
             print(
-                f"    over the plain version: {plain / PLAIN * BATCH / one:.0f} and {plain / PLAIN * BATCH / two:.0f} times"
+                f"    over the plain version: {plain / PLAIN * BATCH / one:.0f} times,",
+                f"{plain / PLAIN * BATCH / two:.0f} with two threads",
             )
 
 

@@ -37,7 +37,8 @@ class Agent(ABC):
 
     def __init__(self, game: Game, seed: int = 0, options: Mapping[str, Any] | None = None) -> None:
         self.game, self.options = game, dict(options or {})
-        self._rng = np.random.default_rng(check_seed(seed))
+        # One stream per seat, or two agents with the same seed would draw their actions in step.
+        self._rngs = np.random.default_rng(check_seed(seed)).spawn(2)
 
     @abstractmethod
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
@@ -53,9 +54,9 @@ class Agent(ABC):
                 raise ValueError(f"this agent plays {self.game.name}, but the environment is {inner.game.name}")
             if not env.agents:
                 raise RuntimeError("no episode is running: call reset() first")
-        states = self.game.states_of(env)
-        rng = rng or self._rng
-        return int(sample_actions(self.strategy(states, self.game.agents.index(agent), rng), rng)[0])
+        seat = self.game.agents.index(agent)
+        rng = rng or self._rngs[seat]
+        return int(sample_actions(self.strategy(self.game.states_of(env), seat, rng), rng)[0])
 
 
 class _ScriptedAgent(Agent):

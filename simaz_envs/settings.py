@@ -122,9 +122,9 @@ class Settings:
 
 
 def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str:
-    """Describe the keys on which two configurations disagree; empty if there is none."""
+    """Describe where `theirs` disagrees with `ours`. Keys that it lacks may be newer than it, and do not count."""
     return "; ".join(
         f"{key} is {theirs.get(key)!r} there and {ours.get(key)!r} here"
-        for key in sorted(ours.keys() | theirs.keys())
+        for key in sorted(theirs)
         if ours.get(key) != theirs.get(key)
     )

@@ -18,7 +18,7 @@ from simaz_agent.evaluation.entrants import make_entrant, named
 from simaz_agent.evaluation.exploitability import exploit
 from simaz_agent.evaluation.matches import Arena, check_episodes, count_seeds
 from simaz_agent.evaluation.results import Results
-from simaz_agent.models.model import describe_game, load_model
+from simaz_agent.models.model import describe_game
 from simaz_agent.reports.folder import REPORT_FILES, write_files
 from simaz_agent.storage import check_unused, read_json, write_json
 from simaz_agent.training.api import train
@@ -98,7 +98,8 @@ def benchmark(
     """
     minutes, seeds, seed = check_real("minutes", minutes, above=0), check_count("seeds", seeds, low=1), check_seed(seed)
     episodes, own = check_episodes(episodes, seeds), named(agents)
-    check_real("exploit_minutes", exploit_minutes, low=0)
+    if check_real("exploit_minutes", exploit_minutes, low=0) and join_cluster().size > 1:
+        raise ValueError("exploitability is measured on one rank; add it afterwards, without torchrun")
     for algo in learners:
         if algo not in LEARNERS:
             raise unknown("learner", algo, LEARNERS)
@@ -158,7 +159,7 @@ def _exploit(game: Game, name: str, agent: Any, options: dict[str, Any]) -> dict
 def _train_unless_finished(
     game: Game, algo: str, run: Path, minutes: float, seed: int, folder: _Folder, progress: bool
 ) -> None:
-    metadata = load_model(run).metadata if (run / "model.json").exists() else {}
+    metadata = read_json("model", run / "model.json") if (run / "model.json").exists() else {}
     if metadata.get("finished") and metadata["budget"] == {"minutes": minutes}:
         folder.say(f"{run.name}: reusing the finished run")
     else:

@@ -16,13 +16,14 @@ from simaz_envs.jit import kernel
 # An edge's child is a node's index, or one of these.
 LEAF, CLOSED = -1, -2
 NO_NODE = -1
+COMPLETE = -1.0
 
 _LEAST_WEIGHT = 1e-4  # Keeps every leaf in the running, so the search ends at the exact depth-D value.
 
 NODE = np.dtype(
     [
         ("value", "f8"),
-        ("urgency", "f8"),  # Log reach of the best leaf below; -inf when the subtree is complete.
+        ("urgency", "f8"),  # The reach of the best leaf below, or COMPLETE.
         ("parent", "i4"),
         ("depth", "i4"),
         ("action_1", "i4"),  # The edge towards that leaf.
@@ -34,10 +35,8 @@ PARAMETERS = np.dtype([(name, "f8") for name in ("discount", "depth", "queries",
 
 
 @kernel
-def _log_reach(
-    parameters: Any, payoffs: Array, legal: Array, own: Array, other: Array, sign: float, out: Array
-) -> None:
-    """Log weights of one player's actions: the equilibrium, blended with a softmax of the replies to it."""
+def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Array, sign: float, out: Array) -> None:
+    """Weights of one player's actions: the equilibrium, blended with a softmax of the replies to it."""
     best, total = -np.inf, 0.0
     for a in range(len(own)):
         out[a] = 0.0 if legal[a] else -np.inf
@@ -49,7 +48,7 @@ def _log_reach(
         total += out[a]
     for a in range(len(own)):
         weight = (1 - parameters.smoothing) * own[a] + parameters.smoothing * out[a] / total
-        out[a] = math.log(max(weight, _LEAST_WEIGHT))
+        out[a] = max(weight, _LEAST_WEIGHT)
 
 
 @kernel
@@ -68,20 +67,20 @@ def back_up(
     node, split = nodes[index], payoffs.shape[0]
     strategies, reach = scratch[0], scratch[1]
     node.value = solve(payoffs, legal, strategies, tableau, indices)
-    node.urgency = -np.inf
+    node.urgency = COMPLETE
     if parameters.queries == 1:
         return
     first, second = strategies[:split], strategies[split:]
-    _log_reach(parameters, payoffs, legal[:split], first, second, 1.0, reach[:split])
-    _log_reach(parameters, payoffs.T, legal[split:], second, first, -1.0, reach[split:])
+    _reach(parameters, payoffs, legal[:split], first, second, 1.0, reach[:split])
+    _reach(parameters, payoffs.T, legal[split:], second, first, -1.0, reach[split:])
     for a1 in range(split):
         for a2 in range(payoffs.shape[1]):
             child = edges[a1, a2].child
-            if child != CLOSED:
-                urgency = reach[a1] + reach[split + a2] + (0.0 if child == LEAF else nodes[child].urgency)
+            below = 1.0 if child == LEAF else COMPLETE if child == CLOSED else nodes[child].urgency
+            if below != COMPLETE:
+                urgency = parameters.discount * reach[a1] * reach[split + a2] * below
                 if urgency > node.urgency:
                     node.urgency, node.action_1, node.action_2 = urgency, a1, a2
-    node.urgency += math.log(parameters.discount)
 
 
 @kernel
@@ -134,7 +133,7 @@ def run_round(
             at = above
 
         expansions[root] += 1
-        if expansions[root] < parameters.queries and nodes[root].urgency > -np.inf:
+        if expansions[root] < parameters.queries and nodes[root].urgency != COMPLETE:
             while edges[at, nodes[at].action_1, nodes[at].action_2].child != LEAF:
                 at = edges[at, nodes[at].action_1, nodes[at].action_2].child
             pending[still_pending], parents[still_pending] = root, at

@@ -68,5 +68,5 @@ def _check_describes(game: Game, values: dict[str, Any], path: str | Path | None
     stated: dict[str, Any] = {key: values[key] for key in ("game", "preset") if key in values}
     stated |= normalise_keys(values.get("game_settings", {}))
     actual = {"game": game.name, "preset": game.preset, **game.settings}
-    if changed := differences({key: actual.get(key) for key in stated}, stated):
+    if changed := differences(actual, stated):
         raise ValueError(f"{path} describes another game: {changed}")

@@ -79,11 +79,9 @@ class RunConfig:
 
     def check_continues(self, saved: Mapping[str, Any]) -> None:
         """A resumed run may change its budget, and nothing else."""
-        ours, free = self.as_dict(), dict.fromkeys(("minutes", "iterations", "game_settings"))
-        changed = differences(ours | free, {**saved, **free}) or differences(
-            ours["game_settings"], saved.get("game_settings", {})
-        )
-        if changed:
+        ours = self.as_dict()
+        before = {key: value for key, value in saved.items() if key not in ("minutes", "iterations", "game_settings")}
+        if changed := differences(ours, before) or differences(ours["game_settings"], saved.get("game_settings", {})):
             raise ValueError(f"cannot resume a run with another configuration: {changed}")
 
     def command(self, threads: int | None) -> str:

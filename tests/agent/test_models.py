@@ -67,6 +67,13 @@ def test_agents_act_in_both_pettingzoo_forms(agent):
     assert parallel.game_state.tolist() == turns.game_state.tolist()
 
 
+def test_two_agents_with_one_seed_do_not_mirror_each_other():
+    env = simaz_envs.dubins_tag_v0.parallel_env()
+    env.reset(seed=0)
+    agents = {player: load_agent("random", env.game) for player in env.agents}
+    assert len({tuple(agent.act(env, player) for player, agent in agents.items()) for _ in range(100)}) == 9
+
+
 def test_an_agent_as_a_gymnasium_opponent(dubins):
     env = gymnasium.make("simaz/DubinsTag-v0", seat=1, opponent=load_agent("nash-az", dubins))
     env = pickle.loads(pickle.dumps(env))
