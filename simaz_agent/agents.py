@@ -29,6 +29,7 @@ LEARNED_AGENTS = {
 }
 _SHIPPED = Path(__file__).parent / "weights"
 _PAPER_PRIOR_MASS = 2.5
+_TUNED_NASH = {"dubins_tag": {"smoothing": 0.9, "margin": 0.03}, "sda_custody": {"smoothing": 0.1}}
 _TIMED_QUERIES = 100_000  # The cap on a search that is given only a time limit.
 
 
@@ -165,7 +166,8 @@ def load_agent(
     settings = normalise_keys(settings)
     search: MCTSSettings | NashSettings | None = None
     if name == "nash-az":
-        search = NashSettings.from_mapping({"queries": _TIMED_QUERIES} if settings.get("seconds") else {}, settings)
+        timed = {"queries": _TIMED_QUERIES} if settings.get("seconds") else {}
+        search = NashSettings.from_mapping(_TUNED_NASH.get(game.name, {}), timed, settings)
     elif name.startswith("sm-"):
         search = MCTSSettings.from_mapping({"prior_mass": _PAPER_PRIOR_MASS} if name == "sm-az" else {}, settings)
         if search.prior_mass and name != "sm-az":

@@ -84,6 +84,6 @@ def build_parser() -> argparse.ArgumentParser:
     reproduce.add_argument("experiment", choices=EXPERIMENTS)
     reproduce.add_argument("--out", help="a new folder for the results")
     reproduce.add_argument("--trials", type=count, default=32, help="transfer: paired trials (default 32)")
-    reproduce.add_argument("--episodes", type=count, help="games: per pairing (default 12000 and 3000)")
+    reproduce.add_argument("--episodes", type=count, help="games: per pairing (default 6000 and 3000)")
     reproduce.add_argument("--model", action="append", help="games: a model per training seed (default: the shipped)")
     return parser

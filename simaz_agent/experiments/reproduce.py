@@ -22,7 +22,7 @@ from simaz_envs.games import make_game
 from simaz_envs.settings import check_count, check_seed, unknown
 
 EXPERIMENTS = ("transfer", "dubins_tag", "sda_custody")
-_EPISODES = {"dubins_tag": 12_000, "sda_custody": 3_000}
+_EPISODES = {"dubins_tag": 6_000, "sda_custody": 3_000}
 _SWEPT_WEIGHTS = (0.005, 0.025, 0.1, 0.4, 1.0)
 _SWEPT_PARTS = {"regrets only": {}, "all three parts": {"strategy_weight": 1, "count_weight": 1}}
 _TRIALS_PER_RANDOM_STATE = 4

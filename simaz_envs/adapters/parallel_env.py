@@ -1,6 +1,8 @@
 """Any cloneable PettingZoo `ParallelEnv` as a `Game`."""
 
 import copy
+import pickle
+import random
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,8 +21,8 @@ class PettingZooGame(OpaqueGame):
     """Cloning uses `clone_state` and `restore_state` if `env` has them, and `copy.deepcopy` if not.
 
     The features are both players' observations, flattened and joined. Masks are read from
-    `action_mask` in an observation or an info. The environment's own truncation ends the game,
-    unless it has a `max_cycles` attribute: that one is lifted, and becomes the game's `max_cycles`.
+    `action_mask` in an observation or an info. The environment's own truncation ends the game.
+    With a discount below 1 the game needs no horizon, so a `max_cycles` attribute is lifted instead.
     """
 
     def __init__(
@@ -64,7 +66,7 @@ class PettingZooGame(OpaqueGame):
 
     def _copy(self, env: Any) -> Any:
         duplicate = copy.deepcopy(env)
-        if hasattr(duplicate.unwrapped, "max_cycles"):
+        if self.discount < 1 and hasattr(duplicate.unwrapped, "max_cycles"):
             duplicate.unwrapped.max_cycles = 2**62
         return duplicate
 
@@ -116,7 +118,11 @@ class PettingZooGame(OpaqueGame):
     def _replay(self, moves: list[list[int]], seed: int = 0) -> tuple[Any, ...]:
         """Play `moves` from a fixed start with no cloning at all."""
         self._env.reset(seed=seed)
-        return _summary([self._play(self._env, *joint) for joint in moves][-1])
+        generators = _generator_states(self._env.unwrapped)
+        last = [self._play(self._env, *joint) for joint in moves][-1]
+        if _generator_states(self._env.unwrapped) != generators:
+            raise ValueError(f"{self.name} is stochastic: its step draws random numbers")
+        return _summary(last)
 
     def _check_cloning(self, steps: int = 8) -> None:
         """Compare cloned play with plain play. Search would silently be wrong if they differed."""
@@ -149,6 +155,11 @@ class PettingZooGame(OpaqueGame):
             if first[3]:
                 break
             position = first[0]
+
+
+def _generator_states(env: Any) -> list[bytes]:
+    kinds = np.random.Generator | np.random.RandomState | random.Random
+    return [pickle.dumps(value) for value in vars(env).values() if isinstance(value, kinds)]
 
 
 def _summary(stepped: tuple[Position, float, float, bool]) -> tuple[Any, ...]:

@@ -78,6 +78,15 @@ class SeededNoise(PenniesEnv):
         return {"even": (gain := self.rng.random()), "odd": -gain}
 
 
+class NestedNoise(PenniesEnv):
+    def reset(self, seed=None, options=None):
+        self.sources = [np.random.default_rng(seed)]
+        return super().reset()
+
+    def payoffs(self, actions):
+        return {"even": (gain := self.sources[0].random()), "odd": -gain}
+
+
 class Forgetful(PenniesEnv, EzPickle):
     def __init__(self):
         EzPickle.__init__(self)
@@ -97,7 +106,8 @@ class Crowd(PenniesEnv):
     [
         (GeneralSum, "not zero-sum"),
         (Noisy, "not deterministic"),
-        (SeededNoise, "stochastic"),
+        (SeededNoise, "stochastic: its step draws"),
+        (NestedNoise, "stochastic: from one start"),
         (Forgetful, "loses state"),
         (Sharing, "shares it"),
         (Crowd, "3 players"),
@@ -107,6 +117,12 @@ class Crowd(PenniesEnv):
 def test_unsuitable_environments_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         check_game(PettingZooGame(make()))
+
+
+@pytest.mark.parametrize(("discount", "ends"), [(1, True), (0.95, False)])
+def test_the_time_limit_is_a_horizon_only_without_a_discount(discount, ends, rng):
+    game = PettingZooGame(dubins_tag_v0.parallel_env(preset="paper", max_cycles=1), discount=discount)
+    assert game.max_cycles == 1 and game.step(game.sample_initial(1, rng), [1], [1])[2][0] == ends
 
 
 def test_masks_come_from_the_infos(rng):
