@@ -25,14 +25,14 @@ def _match(payoffs: Array, iterations: int, regrets_1: Array, regrets_2: Array, 
     for _ in range(iterations):
         for regrets, strategy in ((regrets_1, first), (regrets_2, second)):
             total = 0.0
-            for regret in regrets:
-                total += max(regret, 0.0)
+            for a in range(len(regrets)):
+                total += max(regrets[a], 0.0)
             for a in range(len(regrets)):
                 strategy[a] = max(regrets[a], 0.0) / total if total > 0.0 else 1 / len(regrets)
         value = 0.0
         for a, b in np.ndindex(len(first), len(second)):
             joint[a, b] += first[a] * second[b]
-            value += first[a] * second[b] * payoffs[a, b]
+            value += float(first[a] * second[b] * payoffs[a, b])
         for a, b in np.ndindex(len(first), len(second)):
             regrets_1[a] += second[b] * (payoffs[a, b] - value)
             regrets_2[b] += first[a] * (value - payoffs[a, b])

@@ -78,10 +78,15 @@ ALGORITHMS: dict[str, type[Settings]] = {
 }
 
 # Where tuning found something better than the general defaults; see docs/training.md.
-_TUNED: dict[tuple[str, str], dict[str, Any]] = {("nash-az", "sda_custody"): {"hidden": (96, 96, 96)}}
+_TUNED: dict[tuple[str | None, ...], dict[str, Any]] = {
+    ("nash-az", "sda_custody"): {"hidden": (96, 96, 96)},
+    # From one fixed start, a policy with little entropy forgets all but its own line of play.
+    ("ppo", "dubins_tag", "paper"): {"entropy": 0.2, "final_entropy": 0.1, "opponents": "pool", "pool_interval": 10},
+}
 
 
 def learner_settings(algo: str, game: Game, overrides: Mapping[str, Any]) -> Settings:
     if not isinstance(algo, str) or algo not in ALGORITHMS:
         raise unknown("algorithm", algo, ALGORITHMS)
-    return ALGORITHMS[algo].from_mapping(_TUNED.get((algo, game.name), {}), overrides)
+    tuned = (_TUNED.get(key, {}) for key in ((algo, game.name), (algo, game.name, game.preset)))
+    return ALGORITHMS[algo].from_mapping(*tuned, overrides)
