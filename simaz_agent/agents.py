@@ -14,6 +14,7 @@ from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_envs.game import Array, Game, check_seat, check_shape, has_heuristic, legal_masks
+from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.policies import BUILT_IN_POLICIES, StrategyFunction, built_in_strategy, sample_actions
 from simaz_envs.settings import check_seed, normalise_keys, unknown
 
@@ -51,7 +52,7 @@ class Agent(ABC):
         if agent not in self.game.agents:
             raise unknown("agent", agent, self.game.agents)
         if hasattr(inner, "game_state"):
-            if inner.game.name != self.game.name:
+            if isinstance(self.game, CompiledGame) and inner.game.name != self.game.name:
                 raise ValueError(f"this agent plays {self.game.name}, but the environment is {inner.game.name}")
             if not env.agents:
                 raise RuntimeError("no episode is running: call reset() first")

@@ -59,7 +59,7 @@ def test_the_native_vector_env_agrees_with_gymnasiums(mode, seat, rng):
             with pytest.raises(RuntimeError, match="has ended"):
                 native.step(actions)
             np.testing.assert_array_equal(*(env.reset(options={"reset_mask": ended})[0] for env in (native, plain)))
-    assert endings.min() > 0
+    assert endings[0] > 0 and (endings[1] > 0 or seat == 1)  # The heuristic attacker is too quick to time out.
 
 
 @pytest.mark.parametrize("mode", ["sync", "vector_entry_point"])
