@@ -19,7 +19,7 @@ from simaz_envs.settings import check_count
 
 # Fixed, so that results do not depend on the number of threads.
 _CHUNK_TREES = 256
-_CHUNK_EDGES = 128_000
+_CHUNK_EDGES = 600_000
 
 
 class SearchResult(NamedTuple):
