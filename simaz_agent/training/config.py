@@ -120,6 +120,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
         values = normalise_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
+    if not values:
+        raise ValueError(f"{path} holds no settings")
     check_version(values.pop("format_version", FORMAT_VERSION), path)
     if not isinstance(values.get("game_settings", {}), dict):
         raise ValueError(f"{path}: game_settings must be a table")

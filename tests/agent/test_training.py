@@ -217,6 +217,7 @@ def test_configurations_as_people_save_them(raw, tmp_path):
     [
         (b"lerning_rate = 0.1", "Did you mean 'learning_rate'"),
         (b"batch_size = 1\nbatch-size = 2", "given twice"),
+        (b"", "holds no settings"),
         (b"queries = ", "not valid TOML"),
         (CONFIG.encode("cp1252"), "line 1: not UTF-8"),
         (b"format_version = 2", "Upgrade"),
