@@ -1,6 +1,8 @@
 """The processes that share a job. Without `torchrun` there is one, and PyTorch is not imported."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +49,25 @@ class Cluster:
         self.sum(np.zeros(1))
 
 
+@contextmanager
+def _patient_threads() -> Iterator[None]:
+    """Threads that start within do not pre-empt others when they wake. Only Linux offers this.
+
+    Gloo's socket thread spins until it gets a lock. With no idle core it would displace the lock's
+    holder and spin away a whole time slice, some milliseconds, on every message.
+    """
+    changed = False
+    with suppress(AttributeError, OSError):
+        if os.sched_getscheduler(0) == os.SCHED_OTHER:
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+            changed = True
+    try:
+        yield
+    finally:
+        if changed:
+            os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
+
+
 def join_cluster() -> Cluster:
     """Join the job that `torchrun` describes in the environment, if there is one."""
     if int(os.environ.get("WORLD_SIZE", "1")) == 1 or "MASTER_ADDR" not in os.environ:
@@ -56,6 +77,7 @@ def join_cluster() -> Cluster:
     if not distributed.is_initialized():
         import atexit
 
-        distributed.init_process_group("gloo")
+        with _patient_threads():
+            distributed.init_process_group("gloo")
         atexit.register(distributed.destroy_process_group)
     return Cluster(distributed.get_rank(), distributed.get_world_size())

@@ -66,7 +66,7 @@ def _grow(
     pending, parents, state_rows = np.arange(count), np.full(count, kernels.NO_NODE), np.arange(count)
     arrays = (
         *(np.array([row], dtype=kernels.PARAMETERS), expansions, nodes, edges, payoffs, masks),
-        *(np.empty((2, width)), *workspace(*game.num_actions), pending, parents, state_rows),
+        *(np.empty((capacity, width)), np.empty(width), *workspace(*game.num_actions), pending, parents, state_rows),
     )
     pool, used, waiting = StatePool(game, oracle, roots, capacity), 0, count
     while waiting and (not used or time.perf_counter() < deadline):

@@ -11,10 +11,8 @@ import numpy as np
 
 from simaz_agent.search.matrix import solve
 from simaz_envs.game import Array
-from simaz_envs.jit import kernel
+from simaz_envs.jit import inline_kernel, kernel
 
-# An edge's child is a node's index, or one of these.
-LEAF, CLOSED = -1, -2
 NO_NODE = -1
 COMPLETE = -1.0
 
@@ -22,7 +20,6 @@ _LEAST_WEIGHT = 1e-4  # Keeps every leaf in the running, so the search ends at t
 
 NODE = np.dtype(
     [
-        ("value", "f8"),
         ("urgency", "f8"),  # The reach of the best leaf below, or COMPLETE.
         ("parent", "i4"),
         ("depth", "i4"),
@@ -30,7 +27,13 @@ NODE = np.dtype(
         ("action_2", "i4"),
     ]
 )
-EDGE = np.dtype([("reward", "f8"), ("child", "i8")])  # [nodes, A1, A2]
+EDGE = np.dtype(  # [nodes, A1, A2]
+    [
+        ("reward", "f8"),
+        ("urgency", "f8"),  # The child's; 1 for a leaf.
+        ("child", "i8"),  # NO_NODE for a leaf.
+    ]
+)
 PARAMETERS = np.dtype([(name, "f8") for name in ("discount", "depth", "queries", "smoothing", "margin")])
 
 
@@ -52,35 +55,27 @@ def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Arr
 
 
 @kernel
-def back_up(
-    parameters: Any,
-    index: int,
-    nodes: Array,
-    edges: Array,
-    payoffs: Array,
-    legal: Array,
-    scratch: Array,
-    tableau: Array,
-    indices: Array,
-) -> None:
-    """Solve node `index` again, and point it at its most urgent leaf."""
-    node, split = nodes[index], payoffs.shape[0]
-    strategies, reach = scratch[0], scratch[1]
-    node.value = solve(payoffs, legal, strategies, tableau, indices)
-    node.urgency = COMPLETE
-    if parameters.queries == 1:
-        return
+def solve_node(
+    parameters: Any, payoffs: Array, legal: Array, reach: Array, strategies: Array, tableau: Array, indices: Array
+) -> float:
+    """Returns the value of a node's matrix game, and writes both players' `reach` [A1 + A2]."""
+    value, split = solve(payoffs, legal, strategies, tableau, indices), payoffs.shape[0]
     first, second = strategies[:split], strategies[split:]
     _reach(parameters, payoffs, legal[:split], first, second, 1.0, reach[:split])
     _reach(parameters, payoffs.T, legal[split:], second, first, -1.0, reach[split:])
+    return value
+
+
+@inline_kernel
+def point_at_best_leaf(discount: float, node: Any, edges: Array, reach: Array) -> None:
+    split, best, best_1, best_2 = edges.shape[0], COMPLETE, 0, 0
     for a1 in range(split):
-        for a2 in range(payoffs.shape[1]):
-            child = edges[a1, a2].child
-            below = 1.0 if child == LEAF else COMPLETE if child == CLOSED else nodes[child].urgency
-            if below != COMPLETE:
-                urgency = parameters.discount * reach[a1] * reach[split + a2] * below
-                if urgency > node.urgency:
-                    node.urgency, node.action_1, node.action_2 = urgency, a1, a2
+        for a2 in range(edges.shape[1]):
+            below = edges[a1, a2].urgency
+            urgency = COMPLETE if below == COMPLETE else discount * reach[a1] * reach[split + a2] * below
+            if urgency > best:
+                best, best_1, best_2 = urgency, a1, a2
+    node.urgency, node.action_1, node.action_2 = best, best_1, best_2
 
 
 @kernel
@@ -91,7 +86,8 @@ def run_round(
     edges: Array,
     payoffs: Array,
     masks: Array,
-    scratch: Array,
+    reach: Array,
+    strategies: Array,
     tableau: Array,
     indices: Array,
     pending: Array,
@@ -116,25 +112,35 @@ def run_round(
         for a1 in range(count_1):
             for a2 in range(count_2):
                 ends = terminal[k, a1, a2] or not (legal[k, a1] and legal[k, count_1 + a2])
-                edges[at, a1, a2].reward = rewards[k, a1, a2]
-                edges[at, a1, a2].child = CLOSED if ends or node.depth + 1 >= parameters.depth else LEAF
+                edge = edges[at, a1, a2]
+                edge.reward, edge.child = rewards[k, a1, a2], NO_NODE
+                edge.urgency = COMPLETE if ends or node.depth + 1 >= parameters.depth else 1.0
                 payoffs[at, a1, a2] = rewards[k, a1, a2] + (0.0 if ends else parameters.discount * values[k, a1, a2])
                 if not abs(payoffs[at, a1, a2]) < np.inf:
                     return -1
 
+        expansions[root] += 1
+        if parameters.queries == 1:
+            continue  # The caller solves the root.
+        value, changed = 0.0, True
         while True:
-            back_up(parameters, at, nodes, edges[at], payoffs[at], masks[at], scratch, tableau, indices)
+            if changed:  # A change off the equilibrium's support goes no further, and most are.
+                value = solve_node(parameters, payoffs[at], masks[at], reach[at], strategies, tableau, indices)
+            point_at_best_leaf(parameters.discount, nodes[at], edges[at], reach[at])
             above = nodes[at].parent
             if above == NO_NODE:
                 break
             a1, a2 = nodes[above].action_1, nodes[above].action_2
-            edges[above, a1, a2].child = at
-            payoffs[above, a1, a2] = edges[above, a1, a2].reward + parameters.discount * nodes[at].value
+            edge = edges[above, a1, a2]
+            edge.child, edge.urgency = at, nodes[at].urgency
+            if changed:
+                payoff = edge.reward + parameters.discount * value
+                changed = payoff != payoffs[above, a1, a2]
+                payoffs[above, a1, a2] = payoff
             at = above
 
-        expansions[root] += 1
         if expansions[root] < parameters.queries and nodes[root].urgency != COMPLETE:
-            while edges[at, nodes[at].action_1, nodes[at].action_2].child != LEAF:
+            while edges[at, nodes[at].action_1, nodes[at].action_2].child != NO_NODE:
                 at = edges[at, nodes[at].action_1, nodes[at].action_2].child
             pending[still_pending], parents[still_pending] = root, at
             state_rows[still_pending] = (

@@ -122,7 +122,9 @@ def read_config(path: str | Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not valid TOML: {error}") from None
     if not values:
         raise ValueError(f"{path} holds no settings")
-    check_version(values.pop("format_version", FORMAT_VERSION), path)
+    check_version(version := values.pop("format_version", FORMAT_VERSION), path)
+    if version == 1:  # It had no such setting, and every learner used Adam.
+        values.setdefault("optimizer", "adam")
     if not isinstance(values.get("game_settings", {}), dict):
         raise ValueError(f"{path}: game_settings must be a table")
     return values

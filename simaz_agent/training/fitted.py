@@ -12,7 +12,15 @@ from torch.nn import functional
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
 from simaz_agent.training.episodes import Episodes
-from simaz_agent.training.learner import ILLEGAL_LOGIT, Learner, average_gradients, export_mlp, interpolate, make_mlp
+from simaz_agent.training.learner import (
+    ILLEGAL_LOGIT,
+    Learner,
+    average_gradients,
+    export_mlp,
+    interpolate,
+    make_mlp,
+    make_optimizer,
+)
 from simaz_agent.training.replay import Replay
 from simaz_envs.game import Array, legal_masks
 
@@ -36,7 +44,7 @@ class FittedLearner(Learner):
             {head: make_mlp((self.num_features, *sizes), self.weight_rng) for head, sizes in layers.items()}
         )
         self._parameters = list(self.modules.parameters())
-        self.optimizer = torch.optim.Adam(self._parameters, fused=True)
+        self.optimizer = make_optimizer(settings.optimizer, self.modules)
         self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
         widths = {"features": self.num_features, "legal": width} | {head: sizes[-1] for head, sizes in layers.items()}
         self.replay = Replay(self.cluster.share(settings.replay_size), widths)
@@ -46,13 +54,11 @@ class FittedLearner(Learner):
         """Search, and `remember` the results. Returns metrics."""
 
     def remember(self, states: Array, result: SearchResult, values: Array) -> None:
-        self.replay.add(
-            features=self.game.observe(states),
-            legal=np.concatenate(legal_masks(self.game, states), axis=1),
-            value=values / self.scales["value"],
-            regret=np.concatenate(result.regrets, axis=1) / self.scales["regret"],
-            strategy=np.concatenate(result.strategies, axis=1),
-        )
+        targets = {"value": values / self.scales["value"], "strategy": np.concatenate(result.strategies, axis=1)}
+        if "regret" in self.heads:
+            targets["regret"] = np.concatenate(result.regrets, axis=1) / self.scales["regret"]
+        legal = np.concatenate(legal_masks(self.game, states), axis=1)
+        self.replay.add(features=self.game.observe(states), legal=legal, **targets)
 
     def effort(self, results: list[SearchResult], moves: int) -> dict[str, float]:
         expansions = sum(int(result.expansions.sum()) for result in results)

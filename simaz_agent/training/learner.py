@@ -12,6 +12,7 @@ from torch import nn
 
 from simaz_agent.cluster import Cluster
 from simaz_agent.models.network import Network
+from simaz_agent.training.soap import Soap
 from simaz_envs.game import Array, Game
 
 ILLEGAL_LOGIT = -1e9
@@ -57,6 +58,10 @@ def make_mlp(sizes: Sequence[int], rng: np.random.Generator, output_gain: float 
         layer.bias = nn.Parameter(torch.zeros(fan_out))
         layers += [layer, nn.ReLU(inplace=True)]
     return nn.Sequential(*layers[:-1])
+
+
+def make_optimizer(name: str, module: nn.Module, adam_epsilon: float = 1e-8) -> torch.optim.Optimizer:
+    return Soap(module) if name == "soap" else torch.optim.Adam(module.parameters(), eps=adam_epsilon, fused=True)
 
 
 def export_mlp(mlp: nn.Module, scale: float = 1.0) -> Network:

@@ -14,7 +14,15 @@ from torch import nn
 from simaz_agent.agents import network_strategy
 from simaz_agent.models.network import Network
 from simaz_agent.training.episodes import Episodes
-from simaz_agent.training.learner import ILLEGAL_LOGIT, Learner, average_gradients, export_mlp, interpolate, make_mlp
+from simaz_agent.training.learner import (
+    ILLEGAL_LOGIT,
+    Learner,
+    average_gradients,
+    export_mlp,
+    interpolate,
+    make_mlp,
+    make_optimizer,
+)
 from simaz_agent.training.vec_env import SelfPlayVecEnv
 from simaz_envs.game import Array
 from simaz_envs.policies import StrategyFunction
@@ -61,7 +69,6 @@ class _TwoSeatPolicy(ActorCriticPolicy):
     def __init__(self, *arguments: Any, networks: _TwoSeatNetworks, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.mlp_extractor, self.action_net, self.value_net = networks, nn.Identity(), nn.Identity()  # type: ignore[assignment]
-        self.optimizer = torch.optim.Adam(networks.parameters(), eps=1e-5, fused=True)
 
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Any:
         if not latent_pi.sum().isfinite():
@@ -115,7 +122,8 @@ class PPOLearner(Learner):
                 device="cpu",
             )
         self._ppo.set_logger(Logger(None, []))
-        self.optimizer = self._ppo.policy.optimizer
+        self.optimizer = make_optimizer(settings.optimizer, self.modules, adam_epsilon=1e-5)
+        self._ppo.policy.optimizer = self.optimizer
         self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
         self.networks()["strategy"].strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
 

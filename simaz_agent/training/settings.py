@@ -10,6 +10,7 @@ from simaz_envs.settings import Settings, setting, unknown
 
 _MAX_ROWS = 100_000_000
 _MAX_WIDTH = 8_192
+_OPTIMIZERS = ("adam", "soap")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +22,7 @@ class FittedSettings(Settings):
     replay_size: int = setting(65_536, low=1, high=_MAX_ROWS)
     gradient_steps: int = setting(32, low=1)  # per iteration
     batch_size: int = setting(512, low=1, high=1_000_000)
+    optimizer: str = setting("adam", choices=_OPTIMIZERS)
     learning_rate: float = setting(3e-3, above=0)  # Falls linearly to 1% of this.
     max_gradient_norm: float = setting(0.5, above=0)
     hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=_MAX_WIDTH)  # The value network's.
@@ -56,6 +58,7 @@ class PPOSettings(Settings):
     rollout_steps: int = setting(32, low=2, high=10_000)
     epochs: int = setting(2, low=1)
     batch_size: int = setting(2048, low=2, high=1_000_000)
+    optimizer: str = setting("adam", choices=_OPTIMIZERS)
     learning_rate: float = setting(6e-3, above=0)  # Falls linearly to 0.
     entropy: float = setting(0.1, low=0)  # Falls linearly.
     final_entropy: float = setting(0.02, low=0)
