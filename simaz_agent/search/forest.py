@@ -5,11 +5,13 @@ Then a kernel runs each tree on until it needs another node.
 """
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from simaz_agent.limits import MAX_THREADS, MAX_TREE_EDGES
 from simaz_agent.search.oracle import Oracle
@@ -41,16 +43,29 @@ class Expansion(NamedTuple):
     legal: Array  # [k or more, A1 + A2]
 
 
+class Scratch:
+    """One thread's arrays, kept from chunk to chunk: fresh memory costs a page fault every few nodes."""
+
+    def __init__(self) -> None:
+        self._arrays: dict[str, Array] = {}
+
+    def empty(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
+        """Under one name, only the length may change."""
+        if name not in self._arrays or len(self._arrays[name]) < shape[0]:
+            self._arrays[name] = np.empty(shape, dtype)
+        return self._arrays[name][: shape[0]]
+
+
 class StatePool:
     """The states of a chunk. They stay out of the kernels, so they may be opaque objects.
 
     Rows 0 to n - 1 are the roots. Node h's successors follow at n + h A1 A2, in row-major order.
     """
 
-    def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int) -> None:
+    def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int, scratch: Scratch) -> None:
         self._game, self._oracle = game, oracle
         joint_actions = game.num_actions[0] * game.num_actions[1]
-        self._states = np.empty((len(roots) + capacity * joint_actions, roots.shape[1]), dtype=roots.dtype)
+        self._states = scratch.empty("states", (len(roots) + capacity * joint_actions, roots.shape[1]), roots.dtype)
         self._states[: len(roots)] = roots
         self._used = len(roots)
         self._all_legal = np.ones((len(roots), sum(game.num_actions)), dtype=bool)
@@ -113,17 +128,24 @@ def count_threads(threads: int | None) -> int:
 
 
 def search_in_chunks(
-    game: Game, count: int, nodes: int, threads: int | None, search_chunk: Callable[[slice, SearchResult], None]
+    game: Game,
+    count: int,
+    nodes: int,
+    threads: int | None,
+    search_chunk: Callable[[slice, SearchResult, Scratch], None],
 ) -> SearchResult:
-    """Call `search_chunk(rows, result)` over all `count` roots; it fills `result`, a view of those rows."""
+    """Call `search_chunk(rows, result, scratch)` over all `count` roots; it fills `result`, a view of those rows."""
     count_1, count_2 = game.num_actions
     strategies, regrets = ((np.zeros((count, count_1)), np.zeros((count, count_2))) for _ in range(2))
     value, payoffs, expansions = np.zeros(count), np.zeros((count, count_1, count_2)), np.zeros(count, dtype=np.int64)
 
+    own = threading.local()
+
     def run(start: int) -> None:
+        scratch = vars(own).setdefault("scratch", Scratch())
         rows = slice(start, start + size)
         pairs = [(pair[0][rows], pair[1][rows]) for pair in (strategies, regrets)]
-        search_chunk(rows, SearchResult(pairs[0], value[rows], pairs[1], payoffs[rows], expansions[rows]))
+        search_chunk(rows, SearchResult(pairs[0], value[rows], pairs[1], payoffs[rows], expansions[rows]), scratch)
 
     most = _CHUNK_TREES * 16 if nodes <= 4 else _CHUNK_TREES  # Tiny trees need more company per call.
     size = min(max(_CHUNK_EDGES // (nodes * count_1 * count_2), 1), most)

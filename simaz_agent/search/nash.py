@@ -8,7 +8,7 @@ import numpy as np
 
 from simaz_agent.limits import MAX_DEPTH, MAX_QUERIES
 from simaz_agent.search import nash_kernels as kernels
-from simaz_agent.search.forest import SearchResult, StatePool, check_finite, nodes_per_tree, search_in_chunks
+from simaz_agent.search.forest import Scratch, SearchResult, StatePool, check_finite, nodes_per_tree, search_in_chunks
 from simaz_agent.search.matrix import solve_batch, workspace
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.game import Array, Game
@@ -40,8 +40,8 @@ def nash_search(
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or NashSettings()
     nodes = nodes_per_tree(game, settings.queries, settings.depth)
 
-    def search_chunk(rows: slice, result: SearchResult) -> None:
-        payoffs, legal = _grow(game, states[rows], oracle, settings, nodes, result.expansions)
+    def search_chunk(rows: slice, result: SearchResult, scratch: Scratch) -> None:
+        payoffs, legal = _grow(game, states[rows], oracle, settings, nodes, result.expansions, scratch)
         value, strategies = solve_batch(payoffs, legal)
         split = game.num_actions[0]
         first, second = strategies[:, :split], strategies[:, split:]
@@ -55,20 +55,30 @@ def nash_search(
 
 
 def _grow(
-    game: Game, roots: Array, oracle: Oracle, settings: NashSettings, nodes_each: int, expansions: Array
+    game: Game,
+    roots: Array,
+    oracle: Oracle,
+    settings: NashSettings,
+    nodes_each: int,
+    expansions: Array,
+    scratch: Scratch,
 ) -> tuple[Array, Array]:
     """Returns the roots' payoffs [n, A1, A2] and masks [n, A1 + A2]."""
     count, capacity, width = len(roots), len(roots) * nodes_each, sum(game.num_actions)
     deadline = time.perf_counter() + (settings.seconds * count or math.inf)
     row = (game.discount, settings.depth, nodes_each, settings.smoothing, settings.margin * game.value_scale)
-    payoffs, masks = np.empty((capacity, *game.num_actions)), np.empty((capacity, width), dtype=bool)
-    nodes, edges = np.empty(capacity, dtype=kernels.NODE), np.empty(payoffs.shape, dtype=kernels.EDGE)
+    payoffs = scratch.empty("payoffs", (capacity, *game.num_actions))
+    masks, reach = scratch.empty("masks", (capacity, width), bool), scratch.empty("reach", (capacity, width))
+    nodes, edges = (
+        scratch.empty("nodes", (capacity,), kernels.NODE),
+        scratch.empty("edges", payoffs.shape, kernels.EDGE),
+    )
     pending, parents, state_rows = np.arange(count), np.full(count, kernels.NO_NODE), np.arange(count)
     arrays = (
         *(np.array([row], dtype=kernels.PARAMETERS), expansions, nodes, edges, payoffs, masks),
-        *(np.empty((capacity, width)), np.empty(width), *workspace(*game.num_actions), pending, parents, state_rows),
+        *(reach, np.empty(width), *workspace(*game.num_actions), pending, parents, state_rows),
     )
-    pool, used, waiting = StatePool(game, oracle, roots, capacity), 0, count
+    pool, used, waiting = StatePool(game, oracle, roots, capacity, scratch), 0, count
     while waiting and (not used or time.perf_counter() < deadline):
         states = pool.take(state_rows[:waiting])
         waiting = check_finite(kernels.run_round(*arrays, used, *pool.expand(states)))

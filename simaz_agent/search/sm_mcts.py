@@ -8,6 +8,7 @@ import numpy as np
 from simaz_agent.limits import MAX_DEPTH, MAX_QUERIES
 from simaz_agent.search import sm_mcts_kernels as kernels
 from simaz_agent.search.forest import (
+    Scratch,
     SearchResult,
     StatePool,
     check_finite,
@@ -51,15 +52,15 @@ def sm_mcts(
     nodes = nodes_per_tree(game, settings.queries, settings.depth)
     seeds = rng.integers(2**64, size=len(states), dtype=np.uint64)
 
-    def search_chunk(rows: slice, result: SearchResult) -> None:
-        _read_roots(game, *_grow(game, states[rows], seeds[rows], oracle, settings, nodes), result)
+    def search_chunk(rows: slice, result: SearchResult, scratch: Scratch) -> None:
+        _read_roots(game, *_grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch), result)
 
     with announce_compilation(kernels.run_round):
         return search_in_chunks(game, len(states), nodes, threads, search_chunk)
 
 
 def _grow(
-    game: Game, roots: Array, seeds: Array, oracle: Oracle, settings: MCTSSettings, nodes_each: int
+    game: Game, roots: Array, seeds: Array, oracle: Oracle, settings: MCTSSettings, nodes_each: int, scratch: Scratch
 ) -> tuple[Array, Array, Array, Array]:
     count, capacity, width = len(roots), len(roots) * nodes_each, sum(game.num_actions)
     weights = (settings.regret_weight, settings.strategy_weight, settings.count_weight)
@@ -68,10 +69,10 @@ def _grow(
     trees = np.zeros(count, dtype=kernels.TREE)
     # The first query only expands the root.
     trees["random_state"], trees["queries_left"], trees["waiting_at"] = seeds, settings.queries - 1, kernels.NO_NODE
-    nodes = np.empty(capacity, dtype=kernels.NODE)
-    edges = np.empty((capacity, *game.num_actions), dtype=kernels.EDGE)
-    actions = np.empty((capacity, width), dtype=kernels.ACTION)
-    pool, root_values = StatePool(game, oracle, roots, capacity), oracle_values(oracle, roots)
+    nodes = scratch.empty("nodes", (capacity,), kernels.NODE)
+    edges = scratch.empty("edges", (capacity, *game.num_actions), kernels.EDGE)
+    actions = scratch.empty("actions", (capacity, width), kernels.ACTION)
+    pool, root_values = StatePool(game, oracle, roots, capacity, scratch), oracle_values(oracle, roots)
     no_prior = np.zeros((count, width))
 
     def prior(part: Callable[[Array], Array] | None, name: str, states: Array) -> Array:

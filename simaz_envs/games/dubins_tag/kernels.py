@@ -1,7 +1,9 @@
 """Dubins Tag over batches. `CompiledGame` checks every shape and action first."""
 
+import numpy as np
+
 from simaz_envs.game import Array
-from simaz_envs.games.dubins_tag.features import write_features
+from simaz_envs.games.dubins_tag.features import FEATURE_NAMES, write_features
 from simaz_envs.games.dubins_tag.motion import (
     Pose,
     closest_approach,
@@ -10,9 +12,11 @@ from simaz_envs.games.dubins_tag.motion import (
     move_attacker,
     move_defender,
 )
-from simaz_envs.jit import inline_kernel, kernel
+from simaz_envs.games.lanes import LANES, load_lanes, store_lanes
+from simaz_envs.jit import allocating_kernel, inline_kernel, kernel
 
 INFO_KEYS = ("outcome", "range", "closest_approach", "goal_distance")
+_FEATURES = len(FEATURE_NAMES)
 
 
 @inline_kernel
@@ -58,11 +62,16 @@ def expand(packed: Array, states: Array, moved: Array, rewards: Array, terminal:
                 rewards[row, a1, a2], terminal[row, a1, a2] = reward, reward != 0.0
 
 
-@kernel
+@allocating_kernel
 def observe(packed: Array, states: Array, features: Array) -> None:
-    for row in range(len(states)):
-        attacker, defender = _load(states[row])
-        write_features(packed[0], attacker, defender, features[row])
+    rules = packed.copy()[0]  # The compiler can see that no write reaches a copy.
+    inputs, outputs = np.zeros((6, LANES)), np.empty((_FEATURES, LANES), np.float32)
+    for start in range(0, len(states), LANES):
+        load_lanes(states, start, inputs)
+        for lane in range(LANES):
+            attacker, defender = _load(inputs[:, lane])
+            write_features(rules, attacker, defender, outputs[:, lane])
+        store_lanes(outputs, features, start)
 
 
 @kernel

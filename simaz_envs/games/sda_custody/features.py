@@ -11,7 +11,7 @@ import numpy as np
 
 from simaz_envs.game import Array
 from simaz_envs.games.sda_custody.kepler import Craft
-from simaz_envs.games.sda_custody.sensor import shadow_clearance, sight_clearance, signal_to_noise
+from simaz_envs.games.sda_custody.sensor import shadow_clearance, sight_clearance
 from simaz_envs.jit import inline_kernel
 
 # Each feature's scale: a raw value x becomes x / (|x| + scale). None marks one that is already bounded.
@@ -79,15 +79,15 @@ def _write_craft(rules: Any, craft: Craft, out: Array, at: int) -> tuple[float, 
 
 
 @inline_kernel
-def write_raw_features(rules: Any, observer: Craft, target: Craft, out: Array) -> None:
-    """Fill `out[:31]`."""
+def write_raw_features(rules: Any, observer: Craft, target: Craft, snr: float, out: Array) -> None:
+    """Fill `out[:31]`. `snr` is as if nothing hid the target."""
     o_cos, o_sin, o_radius, o_radial, o_rate, o_energy = _write_craft(rules, observer, out, 0)
     t_cos, t_sin, t_radius, t_radial, t_rate, t_energy = _write_craft(rules, target, out, 9)
     phase_sin = o_cos * t_sin - o_sin * t_cos
     sight, light = sight_clearance(rules, observer, target), shadow_clearance(rules, target)
     visible = sight > 0.0 and light >= 0.0
     full_snr = rules.detection_threshold * rules.max_custody_reward
-    strength = min(signal_to_noise(rules, observer, target) / full_snr, 1.0)
+    strength = min(snr / full_snr, 1.0)
     out[18], out[19], out[20] = o_cos * t_cos + o_sin * t_sin, phase_sin, phase_sin
     out[21] = t_radius - o_radius
     out[22] = t_energy - o_energy

@@ -3,23 +3,29 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from simaz_envs.game import Array
-from simaz_envs.games.sda_custody.features import squash_features, write_raw_features
+from simaz_envs.games.lanes import LANES, load_lanes, store_lanes
+from simaz_envs.games.sda_custody.features import FEATURE_NAMES, squash_features, write_raw_features
 from simaz_envs.games.sda_custody.kepler import Craft, burn, coast
 from simaz_envs.games.sda_custody.sensor import (
     custody_reward,
     is_visible,
+    remaining_phase_cosine,
     shadow_clearance,
     sight_clearance,
     signal_to_noise,
+    signal_to_noise_at,
 )
-from simaz_envs.jit import inline_kernel, kernel
+from simaz_envs.jit import allocating_kernel, inline_kernel, kernel
 
 INFO_KEYS = (
     *("outcome", "observer_lost", "target_lost"),
     *("snr", "occluded", "shadowed", "range"),
     *("observer_delta_v", "target_delta_v"),
 )
+_FEATURES = len(FEATURE_NAMES)
 
 
 @inline_kernel
@@ -78,11 +84,22 @@ def expand(packed: Array, states: Array, moved: Array, rewards: Array, terminal:
                 rewards[row, a1, a2], terminal[row, a1, a2] = result
 
 
-@kernel
+@allocating_kernel
 def observe(packed: Array, states: Array, features: Array) -> None:
-    for row in range(len(states)):
-        observer, target = _load(states[row])
-        write_raw_features(packed[0], observer, target, features[row])
+    rules = packed.copy()[0]  # The compiler can see that no write reaches a copy.
+    inputs, angles, outputs = np.zeros((8, LANES)), np.zeros(LANES), np.empty((_FEATURES, LANES), np.float32)
+    for start in range(0, len(states), LANES):
+        load_lanes(states, start, inputs)
+        for lane in range(LANES):
+            observer, target = _load(inputs[:, lane])
+            angles[lane] = remaining_phase_cosine(rules, observer, target)
+        for lane in range(min(LANES, len(states) - start)):
+            angles[lane] = math.acos(angles[lane])
+        for lane in range(LANES):
+            observer, target = _load(inputs[:, lane])
+            snr = signal_to_noise_at(rules, observer, target, angles[lane])
+            write_raw_features(rules, observer, target, snr, outputs[:, lane])
+        store_lanes(outputs, features, start)
     squash_features(features)
 
 
@@ -114,5 +131,5 @@ def advance(packed: Array, records: Array, actions: Array, observations: Array) 
         record[10] = record[12] - record[11]
         record[17] += abs(actions[row, 0] - 1) * rules.observer_burn
         record[18] += abs(actions[row, 1] - 1) * rules.target_burn
-        write_raw_features(rules, observer, target, observations[row])
+        write_raw_features(rules, observer, target, signal_to_noise(rules, observer, target), observations[row])
     squash_features(observations)

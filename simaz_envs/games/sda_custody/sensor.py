@@ -54,14 +54,32 @@ def is_visible(rules: Any, observer: Craft, target: Craft) -> bool:
 
 
 @inline_kernel
-def signal_to_noise(rules: Any, observer: Craft, target: Craft) -> float:
-    """The SNR that the target would give if it were lit and in sight."""
+def _view(rules: Any, observer: Craft, target: Craft) -> tuple[float, float, float]:
+    """The phase angle's cosine and sine, and 1 / range² in 1/m²."""
     dx, dy = observer[0] - target[0], observer[1] - target[1]
     sun_x, sun_y = rules.sun_distance - target[0], -target[1]
     per_range_squared = 1 / max(dx * dx + dy * dy, _MIN_RANGE**2)
     norm = math.sqrt(per_range_squared / (sun_x * sun_x + sun_y * sun_y))
-    cos_phase, sin_phase = (dx * sun_x + dy * sun_y) * norm, abs(dx * sun_y - dy * sun_x) * norm
-    remaining_phase = math.acos(min(max(-cos_phase, -1.0), 1.0))  # pi minus the phase angle
+    return (dx * sun_x + dy * sun_y) * norm, abs(dx * sun_y - dy * sun_x) * norm, per_range_squared
+
+
+@inline_kernel
+def remaining_phase_cosine(rules: Any, observer: Craft, target: Craft) -> float:
+    """Of pi minus the phase angle."""
+    return min(max(-_view(rules, observer, target)[0], -1.0), 1.0)
+
+
+@inline_kernel
+def signal_to_noise(rules: Any, observer: Craft, target: Craft) -> float:
+    """The SNR that the target would give if it were lit and in sight."""
+    return signal_to_noise_at(rules, observer, target, math.acos(remaining_phase_cosine(rules, observer, target)))
+
+
+@inline_kernel
+def signal_to_noise_at(rules: Any, observer: Craft, target: Craft, remaining_phase: float) -> float:
+    """Takes the angle ready made, since a call to acos would keep a loop from becoming vector code."""
+    dx, dy = observer[0] - target[0], observer[1] - target[1]
+    cos_phase, sin_phase, per_range_squared = _view(rules, observer, target)
     reflectance = rules.specular + rules.diffuse * max(sin_phase + remaining_phase * cos_phase, 0.0)
     signal = rules.signal_gain * reflectance * per_range_squared  # electrons
     sweep = abs(dx * (observer[3] - target[3]) - dy * (observer[2] - target[2])) * per_range_squared  # rad/s
