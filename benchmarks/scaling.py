@@ -12,6 +12,7 @@ import numpy as np
 
 from benchmarks.timing import seconds
 from simaz_agent import cross_play, load_agent, load_model
+from simaz_agent.training.settings import ALGORITHMS
 from simaz_envs import make_game
 
 FIRST_SEARCH = """
@@ -20,6 +21,7 @@ game, rng = simaz_envs.make_game("sda_custody"), numpy.random.default_rng(0)
 simaz_agent.load_agent("{}", game).strategy(game.sample_initial(1, rng), 0, rng)
 """
 SIMAZ = ("-m", "simaz_agent")
+SPLIT_AMONG_RANKS = ("parallel_games", "batch_size", "replay_size")
 
 
 def run_python(*arguments: str, **variables: str) -> tuple[float, float]:
@@ -56,22 +58,13 @@ def start_up() -> None:
 def ranks() -> None:
     launcher = ("-m", "torch.distributed.run", "--master-addr=127.0.0.1", "--master-port=29571")
     for algo in ("sm-az", "nash-az"):
-        rates = []
+        rates, defaults = [], ALGORITHMS[algo]()
         for count in (1, 2):
             with tempfile.TemporaryDirectory() as folder:
                 # Each rank does the work of a default run, as one would set it on a cluster.
-                sizes = {"parallel_games": 1024, "batch_size": 512, "replay_size": 65_536}
-                settings = [f"--set={key}={size * count}" for key, size in sizes.items()]
-                train = [
-                    "train",
-                    "dubins_tag",
-                    f"--algo={algo}",
-                    "--minutes=0.15",
-                    "--threads=1",
-                    *settings,
-                    "--out",
-                    folder,
-                ]
+                sizes = [f"--set={key}={getattr(defaults, key) * count}" for key in SPLIT_AMONG_RANKS]
+                train = f"train dubins_tag --algo={algo} --minutes=0.2 --threads=1".split()
+                train += [*sizes, "--out", folder]
                 run_python(*launcher, f"--nproc-per-node={count}", *SIMAZ, *train, GLOO_SOCKET_IFNAME="lo")
                 model = load_model(folder)
             effort = model.metadata["effort"]
@@ -92,9 +85,7 @@ def memory(minutes: float) -> None:
     print(f"evaluating sm-az for 100,000 episodes: {peak:.0f} MB")
     if minutes:
         with tempfile.TemporaryDirectory() as folder:
-            peak = run_python(*SIMAZ, "train", "dubins_tag", "--algo=nash-az", f"--minutes={minutes}", "--out", folder)[
-                1
-            ]
+            _, peak = run_python(*SIMAZ, *f"train sda_custody --algo=nash-az --minutes={minutes} --out".split(), folder)
         print(f"training nash-az for {minutes:g} minutes: {peak:.0f} MB")
 
 

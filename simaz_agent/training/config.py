@@ -112,6 +112,12 @@ def _decode(raw: bytes, path: Path) -> str:
         raise ValueError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8") from None
 
 
+def _from_version_1(values: dict[str, Any]) -> dict[str, Any]:
+    """Spell out what version 1 had no settings for, so that its runs resume and repeat as they were."""
+    implied = {"optimizer": "adam"} | ({"exploration_spread": 0.0} if values.get("algo") == "nash-az" else {})
+    return implied | values
+
+
 def read_config(path: str | Path) -> dict[str, Any]:
     """Read a TOML configuration as Windows or a person may have saved it."""
     path = Path(path)
@@ -123,8 +129,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
     if not values:
         raise ValueError(f"{path} holds no settings")
     check_version(version := values.pop("format_version", FORMAT_VERSION), path)
-    if version == 1:  # It had no such setting, and every learner used Adam.
-        values.setdefault("optimizer", "adam")
+    if version == 1:
+        values = _from_version_1(values)
     if not isinstance(values.get("game_settings", {}), dict):
         raise ValueError(f"{path}: game_settings must be a table")
     return values

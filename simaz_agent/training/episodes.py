@@ -32,12 +32,16 @@ class Episodes:
         return Step(next_states, rewards, terminal, truncated)
 
     def explore(
-        self, strategies: tuple[Array, Array], exploration: float, rng: np.random.Generator
+        self, strategies: tuple[Array, Array], exploration: float | Array, rng: np.random.Generator
     ) -> tuple[list[Array], list[Array]]:
-        """Draw each player's action with uniform exploration. Also returns the mixtures drawn from."""
+        """Draw each player's action with a share of uniform play, which may differ by seat and game [2, n].
+
+        Also returns the mixtures drawn from.
+        """
+        shares = np.broadcast_to(exploration, (2, len(self.states)))[:, :, None]
         mixtures = [
-            (1 - exploration) * strategy + exploration * uniform(legal)
-            for strategy, legal in zip(strategies, legal_masks(self.game, self.states), strict=True)
+            (1 - share) * strategy + share * uniform(legal)
+            for share, strategy, legal in zip(shares, strategies, legal_masks(self.game, self.states), strict=True)
         ]
         return [sample_actions(mixture, rng) for mixture in mixtures], mixtures
 

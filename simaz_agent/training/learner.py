@@ -51,8 +51,9 @@ class Learner(ABC):
 def make_mlp(sizes: Sequence[int], rng: np.random.Generator, output_gain: float = 0.1) -> nn.Sequential:
     """A ReLU network, initialised from `rng` and not from PyTorch's global generator."""
     layers: list[nn.Module] = []
+    hidden_gain = math.sqrt(2) if len(sizes) > 5 else 1.0  # Without He's gain, the signal fades in a deep network.
     for index, (fan_in, fan_out) in enumerate(pairwise(sizes)):
-        gain = output_gain if index == len(sizes) - 2 else 1.0
+        gain = output_gain if index == len(sizes) - 2 else hidden_gain
         layer = nn.Linear(fan_in, fan_out, device="meta")
         layer.weight = nn.Parameter(torch.tensor(rng.normal(0, gain / math.sqrt(fan_in), (fan_out, fan_in))).float())
         layer.bias = nn.Parameter(torch.zeros(fan_out))
@@ -86,8 +87,23 @@ def average_gradients(parameters: Iterable[torch.Tensor], cluster: Cluster) -> N
     gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
     flat = torch.cat([gradient.ravel() for gradient in gradients])
     torch.distributed.all_reduce(flat)
-    for gradient, part in zip(gradients, (flat / cluster.size).split([g.numel() for g in gradients]), strict=True):
-        gradient.copy_(part.view_as(gradient))
+    _fill(gradients, flat / cluster.size)
+
+
+@torch.no_grad()
+def follow_leader(module: nn.Module, cluster: Cluster) -> None:
+    """Ranks take the same steps, but on different processors their rounding would drift apart."""
+    if cluster.size == 1:
+        return
+    parameters = list(module.parameters())
+    flat = nn.utils.parameters_to_vector(parameters)
+    torch.distributed.broadcast(flat, src=0)
+    _fill(parameters, flat)
+
+
+def _fill(tensors: Sequence[torch.Tensor], flat: torch.Tensor) -> None:
+    for tensor, part in zip(tensors, flat.split([tensor.numel() for tensor in tensors]), strict=True):
+        tensor.copy_(part.view_as(tensor))
 
 
 def interpolate(start: float, end: float, progress: float) -> float:

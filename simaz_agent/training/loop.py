@@ -19,7 +19,7 @@ from simaz_agent.storage import write_atomically
 from simaz_agent.training.checkpoint import Effort, load_checkpoint, save_checkpoint
 from simaz_agent.training.config import RunConfig
 from simaz_agent.training.guards import deferred_signals, locked, one_torch_thread
-from simaz_agent.training.learner import Learner
+from simaz_agent.training.learner import Learner, follow_leader
 from simaz_agent.training.logs import MetricsLog
 from simaz_agent.training.nash_az import NashAZLearner
 from simaz_agent.training.sm_az import SMAZLearner, SMAZMuLearner, StateSampler
@@ -115,6 +115,7 @@ class Run:
                 f"training diverged in iteration {effort.iterations + 1}: {error}. "
                 "Any earlier checkpoint is kept; try a lower learning_rate"
             ) from None
+        follow_leader(self.learner.modules, cluster)
         # The ranks must agree on when to stop, so they share one clock and their signals.
         own = [metrics["states"], metrics["simulator_calls"], time.perf_counter() - started, len(signals)]
         states, calls, seconds, signalled = cluster.sum(np.array(own, dtype=np.float64))

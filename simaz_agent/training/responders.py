@@ -15,7 +15,7 @@ from simaz_agent.training.learner import import_mlp
 from simaz_agent.training.ppo import PPOLearner
 from simaz_agent.training.settings import FittedSettings, learner_settings
 from simaz_envs.game import Array, Game, legal_masks
-from simaz_envs.policies import StrategyFunction, sample_actions, uniform
+from simaz_envs.policies import StrategyFunction
 
 _EXPLORATION = 0.15
 _MEMORY = 200_000  # Visited states, each with the agent's strategy there.
@@ -66,9 +66,9 @@ class LookaheadResponder(FittedLearner):
             self._states = np.concatenate([self._states, states])[-_MEMORY:]
             self._answers = np.concatenate([self._answers, answers])[-_MEMORY:]
             replies = self._responder().reply(states, answers)[0]
-            exploring = (1 - _EXPLORATION) * replies + _EXPLORATION * uniform(legal_masks(game, states)[seat])
-            first, second = _in_seat_order(exploring, answers, seat)
-            self.episodes.step(sample_actions(first, rng), sample_actions(second, rng), rng)
+            exploration = _EXPLORATION * np.eye(2)[:, [seat]]
+            actions, _ = self.episodes.explore(_in_seat_order(replies, answers, seat), exploration, rng)
+            self.episodes.step(actions[0], actions[1], rng)
         rows = rng.integers(len(self._states), size=_REFRESHED)
         states, answers = self._states[rows], self._answers[rows]
         replies, values = self._responder().reply(states, answers)

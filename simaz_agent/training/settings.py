@@ -43,12 +43,17 @@ class SMAZSettings(FittedSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class NashAZSettings(FittedSettings):
-    rollout_steps: int = setting(16, low=1, high=10_000)
-    gradient_steps: int = setting(64, low=1)
+    parallel_games: int = setting(4096, low=1, high=1_000_000)
+    replay_size: int = setting(32_768, low=1, high=_MAX_ROWS)
+    batch_size: int = setting(1024, low=1, high=1_000_000)
+    optimizer: str = setting("soap", choices=_OPTIMIZERS)
+    learning_rate: float = setting(4e-3, above=0)
+    hidden: tuple[int, ...] = setting((64,) * 5, low=1, high=_MAX_WIDTH)
     prior_hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=_MAX_WIDTH)
-    prior_interval: int = setting(3, low=1)
+    prior_interval: int = setting(8, low=1)
     queries: int = setting(1, low=1, high=MAX_QUERIES)  # Expansions per target.
-    exploration: float = setting(0.25, low=0, high=1)
+    exploration: float = setting(0.25, low=0, high=1)  # The mean over games and seats.
+    exploration_spread: float = setting(2.0, low=0, high=100)  # 0 gives them all the same rate.
     trace_decay: float = setting(0.8, low=0, high=1)  # Lambda of the multi-step targets.
 
 
@@ -82,7 +87,7 @@ ALGORITHMS: dict[str, type[Settings]] = {
 
 # Where tuning found something better than the general defaults; see docs/training.md.
 _TUNED: dict[tuple[str | None, ...], dict[str, Any]] = {
-    ("nash-az", "sda_custody"): {"hidden": (96, 96, 96)},
+    ("nash-az", "sda_custody"): {"exploration": 0.2},
     # From one fixed start, a policy with little entropy forgets all but its own line of play.
     ("ppo", "dubins_tag", "paper"): {"entropy": 0.2, "final_entropy": 0.1, "opponents": "pool", "pool_interval": 10},
 }

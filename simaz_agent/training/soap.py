@@ -10,8 +10,8 @@ from typing import Any
 import torch
 from torch import nn
 
-_MEAN_DECAY, _SQUARE_DECAY, _COVARIANCE_DECAY = 0.9, 0.99, 0.95
-_COVARIANCE_INTERVAL, _BASIS_INTERVAL = 4, 40  # steps
+_MEAN_DECAY, _SQUARE_DECAY, _COVARIANCE_DECAY = 0.9, 0.99, 0.99
+_COVARIANCE_INTERVAL, _BASIS_INTERVAL = 2, 40  # steps
 _WIDEST = 512  # A basis costs the cube of the width, so wider layers get plain Adam.
 
 State = dict[str, torch.Tensor]
@@ -57,21 +57,22 @@ def _new_state(gradient: torch.Tensor) -> State:
 
 
 def _track_bases(state: State, gradient: torch.Tensor, steps: int) -> None:
-    """Update the covariances, and now and then move each basis by one step of orthogonal iteration."""
+    """Update the covariances, and now and then their eigenbases."""
     if steps % _COVARIANCE_INTERVAL:
         return
     for side, rows in (("output", gradient), ("input", gradient.T)):
         state[f"{side}_covariance"].addmm_(rows, rows.T, beta=_COVARIANCE_DECAY, alpha=1 - _COVARIANCE_DECAY)
     if steps % _BASIS_INTERVAL and steps > _BASIS_INTERVAL:
         return
-    mean = state["output_basis"] @ state["mean"] @ state["input_basis"].T
-    for axis, side in enumerate(("output", "input")):
-        basis = state[f"{side}_basis"]
-        image = state[f"{side}_covariance"] @ basis
-        # Largest eigenvalue first, as QR will leave them; the second moments follow their directions.
-        order = (basis * image).sum(dim=0).argsort(descending=True, stable=True)
-        state["square"] = state["square"].index_select(axis, order)
-        # A trace of the old basis holds still the directions that no gradient has taken.
-        image = image / image.abs().max().clamp_min(1e-30) + 1e-7 * basis
-        state[f"{side}_basis"] = torch.linalg.qr(image[:, order]).Q.contiguous()
-    state["mean"] = state["output_basis"].T @ mean @ state["input_basis"]
+    turns = []
+    for side in ("output", "input"):
+        covariance = state[f"{side}_covariance"]
+        if not covariance.isfinite().all():
+            raise FloatingPointError("a gradient is not finite")
+        basis = torch.linalg.eigh(covariance.double()).eigenvectors.float().contiguous()
+        turns.append(basis.T @ state[f"{side}_basis"])
+        state[f"{side}_basis"] = basis
+    state["mean"] = turns[0] @ state["mean"] @ turns[1].T
+    # The squares keep their place in the order of eigenvalues. Without a floor, a mean that has
+    # turned to where the square is tiny would take an enormous step.
+    state["square"] = torch.maximum(state["square"], state["mean"].square())

@@ -119,6 +119,7 @@ def faulty(fault, at=14):
         ("sm-az-mu", {"queries": 2}),
         ("nash-az", {}),
         ("ppo", {"opponents": "pool", "pool_interval": 1}),
+        ("ppo", {"optimizer": "soap"}),
     ],
 )
 @pytest.mark.parametrize("number", [2, 15], ids=["SIGINT", "SIGTERM"])
@@ -155,7 +156,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("algo", ["sm-az", "ppo"])
+@pytest.mark.parametrize("algo", ["sm-az", "nash-az", "ppo"])
 def test_divergence_stops_the_run_and_keeps_the_checkpoint(algo, tmp_path):
     game = TableGame()
     train(game, algo, out=tmp_path, iterations=2, **TINY)
@@ -220,7 +221,7 @@ def test_configurations_as_people_save_them(raw, tmp_path):
         (b"", "holds no settings"),
         (b"queries = ", "not valid TOML"),
         (CONFIG.encode("cp1252"), "line 1: not UTF-8"),
-        (b"format_version = 2", "Upgrade"),
+        (b"format_version = 99", "Upgrade"),
         (b"minutes = 1\niterations = 1", "not both"),
         (b"algo = 'dqn'", "sm-az, sm-az-mu, nash-az, ppo"),
     ],
