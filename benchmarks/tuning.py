@@ -1,6 +1,6 @@
-"""The settings that were tried for each learner. Each trains briefly, then plays one fixed nash-az model.
+"""The settings that were tried for each learner. Each trains briefly, then plays the shipped nash-az at depth 1.
 
-Seeds 99 and 100 are kept for tuning; no reported result uses them.
+Seed 100 is kept for tuning; no reported result uses it.
 """
 
 import argparse
@@ -23,6 +23,7 @@ SPACES: dict[str, tuple[int, dict[str, Any], list[dict[str, Any]]]] = {
             *(FAST_PPO | change for change in ({}, {"learning_rate": 1.2e-2}, {"gae_lambda": 0.4})),
             FAST_PPO | {"batch_size": 1024, "rollout_steps": 16},
             FAST_PPO | {"entropy": 0.05, "final_entropy": 0.005},
+            *(FAST_PPO | {"optimizer": "soap", "learning_rate": rate} for rate in (3e-3, 6e-3)),
         ],
     ),
     "sm-az": (
@@ -34,11 +35,14 @@ SPACES: dict[str, tuple[int, dict[str, Any], list[dict[str, Any]]]] = {
         ],
     ),
     "nash-az": (
-        20,
-        {"gradient_steps": 32, "hidden": (64, 64, 64), "prior_hidden": (64, 64), "prior_interval": 4},
+        100,
+        {},
         [
-            *({"trace_decay": 0}, {"trace_decay": 1}, {"queries": 4, "rollout_steps": 4}, {"gradient_steps": 64}),
-            *({"learning_rate": 8e-3}, {"hidden": (128, 128)}, {"exploration": 0.1}),
+            *({"optimizer": "adam"}, {"learning_rate": 1e-2}, {"queries": 4, "parallel_games": 1024}),
+            *({"trace_decay": decay} for decay in (0, 0.5, 1)),
+            *({"hidden": sizes} for sizes in ((64,) * 3, (128,) * 3, (96,) * 4, (48,) * 8)),
+            *({"exploration_spread": 0, "exploration": share} for share in (0.1, 0.25, 0.4)),
+            *({"replay_size": 262_144}, {"parallel_games": 1024, "rollout_steps": 16}),
         ],
     ),
 }
@@ -47,14 +51,16 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("game")
     parser.add_argument("algo", choices=SPACES)
+    parser.add_argument("--preset", default="standard")
+    parser.add_argument("--seconds", type=float, help="of training for each candidate")
+    parser.add_argument("--episodes", type=int, default=2000)
     arguments = parser.parse_args()
-    game, algo, options = make_game(arguments.game), arguments.algo, {"threads": 1, "progress": False}
-    search = {"queries": 10} if algo == "nash-az" else {}
-    reference = train(game, "nash-az", minutes=1 / 3, seed=99, **options, **SPACES["nash-az"][1])
-    yardstick = load_agent("nash-az", game, model=reference, **search or {"queries": 1})
+    game, algo = make_game(arguments.game, arguments.preset), arguments.algo
+    search = {"queries": 1} if algo == "nash-az" else {}
     budget, start, changes = SPACES[algo]
+    minutes = (arguments.seconds or budget) / 60
     for change in [{}, *changes]:
-        model = train(game, algo, minutes=budget / 60, seed=100, **options, **start | change)
-        agents = {"tried": load_agent(algo, game, model=model, **search), "yardstick": yardstick}
-        score = cross_play(game, agents, episodes=2000, seed=100).seat_balanced("tried", "yardstick")
+        model = train(game, algo, minutes=minutes, seed=100, threads=1, progress=False, **start | change)
+        agents = {"tried": load_agent(algo, game, model=model, **search), "yardstick": "nash-az:queries=1"}
+        score = cross_play(game, agents, episodes=arguments.episodes, seed=100).seat_balanced("tried", "yardstick")
         print(f"{score.mean:7.3f} ± {score.standard_error:.3f}  {change}", flush=True)

@@ -120,7 +120,7 @@ def benchmark(
         runs = {algo: [folder.path / "runs" / f"{algo}-seed{seed + k}" for k in range(seeds)] for algo in learners}
         for k in range(seeds):
             for algo in learners:
-                _train_unless_finished(game, algo, runs[algo][k], minutes, seed + k, folder, progress)
+                _train_unless_finished(game, algo, runs[algo][k], runs[algo][0], minutes, seed + k, folder, progress)
         inputs = [episodes, [read_json("model", run / "model.json")["sha256"] for algo in runs for run in runs[algo]]]
 
         def play() -> dict[str, Any]:
@@ -157,10 +157,12 @@ def _exploit(game: Game, name: str, agent: Any, options: dict[str, Any]) -> dict
 
 
 def _train_unless_finished(
-    game: Game, algo: str, run: Path, minutes: float, seed: int, folder: _Folder, progress: bool
+    game: Game, algo: str, run: Path, first_run: Path, minutes: float, seed: int, folder: _Folder, progress: bool
 ) -> None:
     metadata = read_json("model", run / "model.json") if (run / "model.json").exists() else {}
     if metadata.get("finished") and metadata["budget"] == {"minutes": minutes}:
         folder.say(f"{run.name}: reusing the finished run")
     else:
-        train(game, algo, out=run, minutes=minutes, seed=seed, resume=True, threads=1, progress=progress)
+        # Seeds that are added later must match the first, even if the defaults have changed since.
+        config = None if run == first_run or (run / "config.toml").exists() else first_run / "config.toml"
+        train(game, algo, out=run, minutes=minutes, seed=seed, config=config, resume=True, threads=1, progress=progress)

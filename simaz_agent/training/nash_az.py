@@ -19,7 +19,7 @@ class NashAZLearner(FittedLearner):
         # Nearly greedy games reach the end of long lines of best play, wild ones cover mistakes,
         # and games with one player of each kind visit the states to which an exploiter would lead.
         spread, draws = self.settings.exploration_spread, self.start_rng.random((2, len(self.episodes.states)))
-        self._exploration = np.minimum(self.settings.exploration * (spread + 1) * draws**spread, 1)  # [2, games]
+        self.exploration = np.minimum(self.settings.exploration * (spread + 1) * draws**spread, 1)  # [2, games]
         # Compiles before the clock starts.
         nash_search(self.game, self.probe, network_oracle(self.game, self.networks()), self._search)
 
@@ -30,7 +30,7 @@ class NashAZLearner(FittedLearner):
         for _ in range(settings.rollout_steps):
             states = self.episodes.states
             result = nash_search(game, states, oracle, self._search, threads=self.threads)
-            actions, mixtures = self.episodes.explore(result.strategies, self._exploration, rng)
+            actions, mixtures = self.episodes.explore(result.strategies, self.exploration, rng)
             step = self.episodes.step(actions[0], actions[1], rng)
             ratios = [
                 result.strategies[seat][rows, actions[seat]] / mixtures[seat][rows, actions[seat]] for seat in (0, 1)

@@ -50,4 +50,4 @@ def test_a_killed_rank_fails_the_job_and_it_resumes(tmp_path):
     assert start(tmp_path / "broken").wait(200) == start(tmp_path / "whole").wait(200) == 0
     assert len({(tmp_path / run / "model.safetensors").read_bytes() for run in ("broken", "whole")}) == 1
     effort = load_model(tmp_path / "whole").metadata["effort"]
-    assert (effort["ranks"], effort["states"]) == (2, 40 * 8 * 16)
+    assert (effort["ranks"], effort["states"]) == (2, 40 * 8 * 4)

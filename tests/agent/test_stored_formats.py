@@ -6,14 +6,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simaz_agent import load_agent, load_model, load_results, train, write_report
+from simaz_agent import benchmark, load_agent, load_model, load_results, train, write_report
+from simaz_agent.models.model import describe_game
+from simaz_agent.storage import FORMAT_VERSION, write_json
 
-STORED = Path(__file__).parent / "stored_v1"
+VERSIONS = [Path(__file__).parent / f"stored_v{version}" for version in range(1, FORMAT_VERSION + 1)]
+
+
+@pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
+def stored(request):
+    return request.param
 
 
 @pytest.mark.parametrize("algo", ["sm-az", "nash-az", "ppo"])
-def test_a_run_plays_and_resumes(algo, dubins, tmp_path, rng):
-    run = shutil.copytree(STORED / algo, tmp_path / "run")
+def test_a_run_plays_and_resumes(stored, algo, dubins, tmp_path, rng):
+    run = shutil.copytree(stored / algo, tmp_path / "run")
     strategy = load_agent(algo, dubins, model=run).strategy(dubins.sample_initial(2, rng), 0, rng)
     np.testing.assert_allclose(strategy.sum(axis=1), 1)
     assert train(dubins, out=run, resume=True, iterations=2, progress=False).metadata["effort"]["states"] == 8
@@ -21,14 +28,22 @@ def test_a_run_plays_and_resumes(algo, dubins, tmp_path, rng):
 
 
 @pytest.mark.parametrize("algo", ["sm-az", "nash-az", "ppo"])
-def test_a_version_1_configuration_still_repeats_its_run(algo, dubins):
-    repeated = train(dubins, config=STORED / algo / "config.toml", progress=False)
-    for name, network in load_model(STORED / algo).networks.items():
-        for stored, again in zip(network.layers, repeated.networks[name].layers, strict=True):
-            np.testing.assert_allclose(again[0], stored[0], atol=1e-5)
+def test_a_configuration_still_repeats_its_run(stored, algo, dubins):
+    repeated = train(dubins, config=stored / algo / "config.toml", progress=False)
+    for name, network in load_model(stored / algo).networks.items():
+        for before, again in zip(network.layers, repeated.networks[name].layers, strict=True):
+            np.testing.assert_allclose(again[0], before[0], atol=1e-5)
 
 
-def test_results(tmp_path):
-    results = load_results(STORED / "results.json")
+def test_results(stored, tmp_path):
+    results = load_results(stored / "results.json")
     assert results.names == ["random", "heuristic"] and results.returns.shape == (2, 2, 4)
     assert write_report(results, tmp_path).exists()
+
+
+def test_seeds_added_to_an_old_benchmark_train_like_its_first(dubins, tmp_path):
+    write_json("benchmark", describe_game(dubins) | {"minutes": 1e-4, "seed": 0}, tmp_path / "benchmark.json")
+    shutil.copytree(VERSIONS[0] / "nash-az", tmp_path / "runs/nash-az-seed0")
+    benchmark(dubins, tmp_path, minutes=1e-4, seeds=2, episodes=2, learners=["nash-az"], progress=False)
+    first, added = (load_model(tmp_path / f"runs/nash-az-seed{seed}").metadata for seed in (0, 1))
+    assert added["seed"] == 1 and added["settings"] == first["settings"] and added["settings"]["optimizer"] == "adam"

@@ -13,8 +13,9 @@ from simaz_agent.cluster import Cluster
 from simaz_agent.exact import GameTree
 from simaz_agent.training.episodes import Episodes
 from simaz_agent.training.guards import locked
+from simaz_agent.training.nash_az import NashAZLearner
 from simaz_agent.training.ppo import PPOLearner
-from simaz_agent.training.settings import PPOSettings
+from simaz_agent.training.settings import NashAZSettings, PPOSettings
 from simaz_agent.training.vec_env import SelfPlayVecEnv
 from simaz_envs import make_game
 from tests.games import TableGame
@@ -60,6 +61,16 @@ def test_learners_approach_the_equilibrium_of_a_masked_game(algo, agent, setting
         for one in (player, load_agent("random", game))
     )
     assert learned < blind / 3
+
+
+def test_exploration_varies_over_games_and_seats_around_its_mean(dubins, rng):
+    learner = NashAZLearner(dubins, NashAZSettings(exploration=0.2, hidden=(2,)), 0, Cluster(), 1)
+    pure = np.eye(3)[np.zeros(len(learner.episodes.states), dtype=int)]
+    actions, mixtures = learner.episodes.explore((pure, pure), learner.exploration, rng)
+    shares = 3 * np.array(mixtures)[:, :, 1]
+    assert shares.min() < 0.001 and shares.max() > 0.55 and abs(np.corrcoef(shares)[0, 1]) < 0.06
+    assert shares.mean() == pytest.approx(0.2, abs=0.01)
+    assert np.mean(np.array(actions) != 0) == pytest.approx(0.2 * 2 / 3, abs=0.015)
 
 
 def test_ppo_is_told_of_truncation_and_of_nothing_else(rng):
