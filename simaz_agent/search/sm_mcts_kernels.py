@@ -163,14 +163,6 @@ def update(node: Any, edges: Array, actions: Array, child_value: float, discount
 @kernel
 def simulate(parameters: Any, tree: Any, root: int, at: int, nodes: Array, edges: Array, actions: Array) -> int:
     """Carry on from node `at` until the budget is spent, or the child of the returned node is needed."""
-    if edges.shape[1] == 3 and edges.shape[2] == 3 and actions.shape[1] == 6:
-        # The same code, but here the compiler knows every loop's length.
-        return _simulate(parameters, tree, root, at, nodes, edges, actions)
-    return _simulate(parameters, tree, root, at, nodes, edges, actions)
-
-
-@inline_kernel
-def _simulate(parameters: Any, tree: Any, root: int, at: int, nodes: Array, edges: Array, actions: Array) -> int:
     split = edges.shape[1]
     while tree.queries_left > 0:
         node = nodes[at]
