@@ -1,7 +1,6 @@
 """Learners that look for the best response to one fixed agent, from one seat."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from simaz_agent.cluster import Cluster
 from simaz_agent.models.model import Model, load_model, network_oracle
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import oracle_values
+from simaz_agent.search.oracle import Oracle
 from simaz_agent.training.fitted import FittedLearner
 from simaz_agent.training.learner import import_mlp
 from simaz_agent.training.ppo import PPOLearner
@@ -31,6 +31,9 @@ def _warm_start(algo: str, game: Game) -> Model | None:
 class LookaheadResponder(FittedLearner):
     """Fitted value iteration against the agent's mixed strategy, then two steps of lookahead in play.
 
+    Where a nash-az model ships, the network learns only the difference from its values. Training
+    that model further would blur the detail that shows up a strong agent's small mistakes.
+
     Asking the agent is the expensive part, so its answers are kept and their targets refreshed.
     A sampling search answers differently each time. Maximising against one answer would credit
     the responder with knowing it, so the reply is then chosen against a fitted mean strategy.
@@ -39,18 +42,17 @@ class LookaheadResponder(FittedLearner):
     heads = ("value", "strategy")
 
     def __init__(self, game: Game, agent: StrategyFunction, seat: int, seed: int, threads: int | None) -> None:
-        start = _warm_start("nash-az", game)
-        settings = FittedSettings(parallel_games=512, rollout_steps=2, replay_size=2 * _REFRESHED, prior_interval=2)
-        if start:
-            settings = replace(settings, hidden=start.metadata["settings"]["hidden"], learning_rate=7e-4)
+        settings = FittedSettings(
+            parallel_games=512, rollout_steps=2, replay_size=2 * _REFRESHED, optimizer="soap", learning_rate=1e-3
+        )
         super().__init__(game, settings, seed, Cluster(), threads)
-        if start:
-            import_mlp(self.modules["value"], start.networks["value"], game.value_scale)
+        start = _warm_start("nash-az", game)
+        self._equilibrium = network_oracle(game, start.networks if start else {})
         self.agent, self.seat, self.is_random = agent, seat, False
         self._states, self._answers = self.episodes.states[:0], np.zeros((0, game.num_actions[1 - seat]))
 
     def _responder(self) -> "_Lookahead":
-        return _Lookahead(self.game, self.networks(), self.agent, self.seat, self.is_random)
+        return _Lookahead(self.game, self.networks(), self._equilibrium, self.agent, self.seat, self.is_random)
 
     def strategy(self) -> StrategyFunction:
         return self._responder().strategy
@@ -75,7 +77,7 @@ class LookaheadResponder(FittedLearner):
         self.replay.add(
             features=game.observe(states),
             legal=np.concatenate(legal_masks(game, states), axis=1),
-            value=values / game.value_scale,
+            value=(values - oracle_values(self._equilibrium, states)) / game.value_scale,
             strategy=np.concatenate(_in_seat_order(0 * replies, answers, seat), axis=1),
         )
         return {"states": self.settings.rollout_steps * len(self.episodes.states)}
@@ -89,12 +91,21 @@ class _Lookahead:
     """Expectimax over the game's model. Values are player 1's."""
 
     def __init__(
-        self, game: Game, networks: dict[str, Network], agent: StrategyFunction, seat: int, is_random: bool
+        self,
+        game: Game,
+        networks: dict[str, Network],
+        equilibrium: Oracle,
+        agent: StrategyFunction,
+        seat: int,
+        is_random: bool,
     ) -> None:
         self.game, self.agent, self.seat, self.is_random = game, agent, seat, is_random
-        self.oracle = network_oracle(game, networks)
+        self.parts = equilibrium, network_oracle(game, networks)
         self.fitted_agent = network_strategy(game, networks["strategy"])
         self._no_rng = np.random.default_rng(0)  # The fitted strategy draws nothing.
+
+    def _value(self, states: Array) -> Array:
+        return oracle_values(self.parts[0], states) + oracle_values(self.parts[1], states)
 
     def _payoffs(self, states: Array, relevant: Array, value: Callable[[Array], Array]) -> Array:
         """[n, own, other], evaluating only the successors of the agent's `relevant` actions [n, other]."""
@@ -114,7 +125,7 @@ class _Lookahead:
     def reply(self, states: Array, answers: Array) -> tuple[Array, Array]:
         """One step of lookahead: pure replies [n, own], and their values [n] against `answers`."""
         expected = self.fitted_agent(states, 1 - self.seat, self._no_rng) if self.is_random else answers
-        payoffs = self._payoffs(states, expected + answers > 0, lambda after: oracle_values(self.oracle, after))
+        payoffs = self._payoffs(states, expected + answers > 0, self._value)
         replies = self._best(states, payoffs, expected)
         return replies, np.einsum("na,nab,nb->n", replies, payoffs, answers)
 
