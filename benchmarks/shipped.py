@@ -16,16 +16,14 @@ if __name__ == "__main__":
     parser.add_argument("preset")
     parser.add_argument("episodes", type=int)
     parser.add_argument("more", nargs="*", help="other agents to play against sm-az")
-    parser.add_argument("--duel", type=int, help="episodes of nash-az against full-width search, a close match")
     arguments = parser.parse_args()
     game = make_game(arguments.game, arguments.preset)
     arena, names = Arena(game, arguments.episodes, seed=0), (*AGAINST_SM_AZ, *arguments.more)
     entrants = {name: make_entrant(name, name, game, threads=1) for name in ("sm-az", *names)}
     for entrant in entrants.values():
         try_out(entrant, arena.starts)
-    duel = Arena(game, arguments.duel or arguments.episodes, seed=0)
-    for bank, agent, opponent in [*((arena, name, "sm-az") for name in names), (duel, "nash-az", FULL_WIDTH)]:
-        score = bank.seat_balanced(entrants[agent], entrants[opponent])
-        print(f"{agent} over {opponent}: {score.mean:.3f} ± {score.standard_error:.3f}", flush=True)
+    for name in names:
+        score = arena.seat_balanced(entrants[name], entrants["sm-az"])
+        print(f"{name} over sm-az: {score.mean:.3f} ± {score.standard_error:.3f}", flush=True)
     for name in entrants:
         print(f"{name}: {1e6 * arena.seconds[name] / arena.decisions[name]:.1f} µs a decision")

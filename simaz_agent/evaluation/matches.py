@@ -9,6 +9,8 @@ from simaz_agent.cluster import join_cluster
 from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.evaluation.statistics import Estimate, estimate, seed_blocks
 from simaz_agent.limits import MAX_EPISODES
+from simaz_agent.search.nash import NashSettings, nash_search
+from simaz_agent.search.oracle import Oracle
 from simaz_envs.game import Array, Game, checked_step
 from simaz_envs.policies import sample_actions
 from simaz_envs.settings import check_count, check_seed
@@ -29,9 +31,15 @@ def count_seeds(entrants: list[Entrant]) -> int:
 
 
 class Arena:
-    """One bank of starts. `stream` separates banks that must be independent under one seed."""
+    """One bank of starts. `stream` separates banks that must be independent under one seed.
 
-    def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0) -> None:
+    With a `judge`, each move's luck is taken out of the returns: what the drawn actions are worth by
+    its values, less what the strategies are worth. Luck has mean zero under any judge, so the returns
+    stay unbiased, and a good judge removes most of their variance (AIVAT, Burch et al., 2018).
+    """
+
+    def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0, judge: Oracle | None = None) -> None:
+        self._judge = judge
         self.game, self._key, self._cluster = game, [check_seed(seed), _FIRST_STREAM + stream], join_cluster()
         rng = np.random.default_rng([*self._key, 0])
         self.starts = game.check_states(game.sample_initial(check_episodes(episodes), rng))
@@ -57,6 +65,11 @@ class Arena:
         gains = (self.play(agent, opponent)[0] - self.play(opponent, agent)[0]) / 2
         return estimate(gains, count_seeds([agent, opponent]))
 
+    def _luck(self, states: Array, strategies: list[Array], actions: list[Array]) -> Array:
+        payoffs = nash_search(self.game, states, self._judge, NashSettings(queries=1), threads=1).payoffs
+        expected = np.einsum("na,nab,nb->n", strategies[0], payoffs, strategies[1])
+        return payoffs[np.arange(len(states)), actions[0], actions[1]] - expected
+
     def _play_batch(self, players: tuple[Entrant, Entrant], version: int, rows: slice, table: Array) -> None:
         game, states = self.game, self.starts[rows]
         # Separate streams for the seats: a player's draws must say nothing about the other's.
@@ -64,13 +77,16 @@ class Arena:
         returns, outcomes = table[0], dict(zip(self.outcomes, table[1:], strict=True))
         live, lengths, conditions = np.arange(len(states)), np.zeros(len(states)), {}
         for step in range(game.max_cycles):
-            actions = []
+            strategies, actions = [], []
             for seat, player in enumerate(players):
                 started = time.perf_counter()
-                strategies = player.versions[version % len(player.versions)](states, seat, rngs[seat])
+                strategy = player.versions[version % len(player.versions)](states, seat, rngs[seat])
                 self.seconds[player.name] += time.perf_counter() - started
                 self.decisions[player.name] += len(states)
-                actions.append(sample_actions(strategies, rngs[seat]))
+                strategies.append(strategy.copy())  # An agent may reuse its array for the other seat.
+                actions.append(sample_actions(strategy, rngs[seat]))
+            if self._judge:
+                returns[live] -= game.discount**step * self._luck(states, strategies, actions)
             for name, flags in (conditions := game.conditions(states)).items():
                 outcomes[name][live] += flags
             states, rewards, terminal = checked_step(game, states, actions[0], actions[1])

@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simaz_agent import cross_play, exploit
+from simaz_agent import Oracle, cross_play, exploit
+from simaz_agent.evaluation.entrants import make_entrant
+from simaz_agent.evaluation.matches import Arena
 from simaz_agent.evaluation.statistics import estimate, nash_mixture
 from simaz_agent.exact import GameTree, solve_matrix
 from simaz_envs import dubins_tag_v0, make_game
@@ -119,6 +121,23 @@ def test_nash_averaging_ignores_a_copied_agent(rng):
 def finite_game():
     game = TableGame(3, size=12, layers=4, num_actions=(3, 2))
     return game, GameTree(game, game.all_states()[:3], 4)
+
+
+def test_taking_out_luck_adds_no_bias_and_an_exact_judge_leaves_no_noise(rng):
+    game = TableGame(3, size=12, layers=4, num_actions=(3, 2))
+    game.starts, table = 1, [rng.dirichlet(np.ones(count), game.size) for count in game.num_actions]
+    exact = np.zeros(game.size)
+    for _ in range(4):
+        payoffs = game.rewards + game.discount * exact[game.successors] * ~game.ends
+        exact = np.einsum("sa,sab,sb->s", table[0], payoffs, table[1])
+
+    def returns(values):
+        agent = make_entrant("agent", fixed(table), game)
+        return Arena(game, 20_000, 0, judge=Oracle(lambda states: values[states[:, 0]])).play(agent, agent)[0]
+
+    np.testing.assert_allclose(returns(exact), exact[0], atol=1e-12)
+    misjudged = estimate(returns(rng.normal(size=game.size)))
+    assert misjudged.mean == pytest.approx(exact[0], abs=3 * misjudged.standard_error)
 
 
 def test_the_bound_is_within_a_tenth_of_the_exact_nash_conv(rng):

@@ -1,0 +1,20 @@
+"""nash-az against full-width depth 2 on the same network. The match is close, so its luck is taken out."""
+
+import argparse
+
+from benchmarks.shipped import FULL_WIDTH
+from simaz_agent import load_agent
+from simaz_agent.evaluation.entrants import make_entrant
+from simaz_agent.evaluation.matches import Arena
+from simaz_envs import make_game
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("game")
+    parser.add_argument("preset")
+    parser.add_argument("episodes", type=int)
+    arguments = parser.parse_args()
+    game = make_game(arguments.game, arguments.preset)
+    arena = Arena(game, arguments.episodes, seed=0, judge=load_agent("nash-az", game).oracle)
+    score = arena.seat_balanced(*(make_entrant(name, name, game) for name in ("nash-az", FULL_WIDTH)))
+    print(f"nash-az over {FULL_WIDTH}: {score.mean:.4f} ± {score.standard_error:.4f}")
