@@ -30,7 +30,7 @@ LEARNED_AGENTS = {
 }
 _SHIPPED = Path(__file__).parent / "weights"
 _PAPER_PRIOR_MASS = 2.5
-_TUNED_NASH = {"dubins_tag": {"tremble": 0.05}, "sda_custody": {"smoothing": 0.1}}
+_TUNED_NASH = {"sda_custody": {"smoothing": 0.1}}
 _TIMED_QUERIES = 100_000  # The cap on a search that is given only a time limit.
 
 

@@ -13,7 +13,6 @@ from simaz_agent.search.matrix import solve_batch, workspace
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.game import Array, Game
 from simaz_envs.jit import announce_compilation
-from simaz_envs.policies import uniform
 from simaz_envs.settings import Settings, setting
 
 
@@ -24,7 +23,6 @@ class NashSettings(Settings):
     seconds: float = setting(0.0, low=0)  # A time limit per state; 0 for none.
     smoothing: float = setting(0.5, low=0, high=1)  # Share of the reach given to near-best replies.
     margin: float = setting(0.1, above=0)  # What counts as near, as a share of the game's value scale.
-    tremble: float = setting(0.0, low=0, high=1)  # How often the root's opponent is taken to move at random.
 
 
 def nash_search(
@@ -38,7 +36,6 @@ def nash_search(
     """Search from each non-terminal state of [n, S], with no randomness unless time is limited.
 
     Returns an equilibrium of the root's matrix game, its value, and each action's gain over it.
-    With `tremble`, each player's strategy is instead its maximin against an opponent who may slip.
     """
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or NashSettings()
     nodes = nodes_per_tree(game, settings.queries, settings.depth)
@@ -52,22 +49,9 @@ def nash_search(
         result.strategies[0][:], result.strategies[1][:] = first, second
         result.regrets[0][:] = (np.einsum("nab,nb->na", payoffs, second) - value[:, None]) * legal[:, :split]
         result.regrets[1][:] = (value[:, None] - np.einsum("nab,na->nb", payoffs, first)) * legal[:, split:]
-        if settings.tremble:
-            result.strategies[0][:], result.strategies[1][:] = _punish_slips(payoffs, legal, settings.tremble)
 
     with announce_compilation(kernels.run_round):
         return search_in_chunks(game, len(states), nodes, threads, search_chunk)
-
-
-def _punish_slips(payoffs: Array, legal: Array, tremble: float) -> tuple[Array, Array]:
-    """Of nearly equal strategies, this prefers the one under which the opponent's mistakes cost most."""
-    split = payoffs.shape[1]
-    against_slip_2 = np.einsum("nab,nb->na", payoffs, uniform(legal[:, split:]))[:, :, None]
-    against_slip_1 = np.einsum("nab,na->nb", payoffs, uniform(legal[:, :split]))[:, None, :]
-    first, second = (
-        solve_batch((1 - tremble) * payoffs + tremble * slip, legal)[1] for slip in (against_slip_2, against_slip_1)
-    )
-    return first[:, :split], second[:, split:]
 
 
 def _grow(

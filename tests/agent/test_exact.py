@@ -118,18 +118,3 @@ def test_a_spent_time_limit_still_gives_the_root(sda, rng):
     result = nash_search(sda, states, settings=NashSettings(queries=10_000, seconds=1e-12))
     assert result.expansions.tolist() == [1, 1, 1]
     np.testing.assert_allclose(result.value, shapley_backup(sda, states, 1))
-
-
-@pytest.mark.parametrize("tremble", [0.05, 0.5, 1.0])
-def test_trembling_strategies_are_maximin_against_an_opponent_who_slips(tremble):
-    game = TableGame(2, size=20, num_actions=(3, 4), masked=True)
-    result = nash_search(game, game.all_states(), settings=NashSettings(queries=1, tremble=tremble))
-    for state, payoffs in enumerate(game.rewards):
-        for seat, matrix in enumerate((payoffs, -payoffs.T)):
-            own, other = game.masks[seat][state], game.masks[1 - seat][state]
-            matrix, strategy = matrix[np.ix_(own, other)], result.strategies[seat][state]
-            slipping = (1 - tremble) * np.eye(other.sum()) + tremble / other.sum()  # [intended, played]
-            assert not strategy[~own].any()
-            assert (strategy[own] @ matrix @ slipping).min() == pytest.approx(
-                linear_program(matrix @ slipping), abs=1e-7
-            )
