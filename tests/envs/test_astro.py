@@ -34,7 +34,9 @@ def test_the_propagator_is_within_a_millimetre_of_boinor(eccentricities, directi
     latus = perigee * (1 + eccentricity)
     position = latus / (1 + eccentricity * math.cos(anomaly)) * np.array([math.cos(anomaly), math.sin(anomaly), 0])
     velocity = direction * math.sqrt(MU / latus) * np.array([-math.sin(anomaly), eccentricity + math.cos(anomaly), 0])
-    expected = np.reshape(vallado(MU, position, velocity, dt, 1000), (2, 2)) @ [position, velocity]
+    # In centimetres: boinor stops at an absolute tolerance, which in metres leaves it up to 1 mm off.
+    lagrange = vallado(MU * 100**3, position * 100, velocity * 100, dt, 1000)
+    expected = np.reshape(lagrange, (2, 2)) @ [position, velocity]
     ours = coast((*position[:2], *velocity[:2]), MU, dt)
     assert math.dist(ours[:2], expected[0][:2]) < 1e-3
     assert math.dist(ours[2:], expected[1][:2]) < 1e-6
