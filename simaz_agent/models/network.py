@@ -1,47 +1,13 @@
-"""A ReLU network evaluated through BLAS, so that play needs no PyTorch."""
+"""A ReLU network that plays without PyTorch."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from simaz_agent.models.dense import forward, pack_layer
 from simaz_envs.game import Array
-from simaz_envs.jit import allocating_kernel, kernel
-
-# OpenBLAS keeps a product of at most this many multiplications on the calling thread. Such blocks
-# also stay in cache, and leave the cores to the search's own threads.
-_BLOCK_PRODUCT = 64**3
-
-
-@allocating_kernel
-def _forward(inputs: Array, parameters: Array, sizes: Array, block: int, outputs: Array) -> None:
-    buffers = np.empty((2, min(block, len(inputs)) * sizes.max()), dtype=np.float32)
-    last = len(sizes) - 2
-    for start in range(0, len(inputs), block):
-        activations = inputs[start : start + block]
-        rows, offset = len(activations), 0
-        for layer in range(last + 1):
-            fan_in, fan_out = sizes[layer], sizes[layer + 1]
-            weight = parameters[offset : offset + fan_in * fan_out].reshape(fan_in, fan_out)
-            bias = parameters[offset + fan_in * fan_out : offset + (fan_in + 1) * fan_out]
-            offset += (fan_in + 1) * fan_out
-            product = buffers[layer % 2][: rows * fan_out].reshape(rows, fan_out)
-            np.dot(activations, weight, product)
-            if layer < last:
-                _add_bias_and_rectify(product, bias)
-            else:
-                for row in range(rows):
-                    for unit in range(fan_out):
-                        outputs[start + row, unit] = product[row, unit] + bias[unit]
-            activations = product
-
-
-@kernel
-def _add_bias_and_rectify(product: Array, bias: Array) -> None:
-    for row in range(product.shape[0]):
-        for unit in range(product.shape[1]):
-            total = product[row, unit] + bias[unit]
-            product[row, unit] = np.float32(0) if total < 0 else total
+from simaz_envs.jit import kernel
 
 
 @kernel
@@ -72,8 +38,7 @@ class Network:
             sizes.append(weight.shape[0])
         self.inputs, self.outputs = sizes[0], sizes[-1]
         self._sizes = np.array(sizes, dtype=np.int64)
-        self._parameters = np.concatenate([part.ravel() for weight, bias in self.layers for part in (weight.T, bias)])
-        self._block = max(_BLOCK_PRODUCT // max(weight.size for weight, _ in self.layers), 16)
+        self._parameters = np.concatenate([pack_layer(weight, bias) for weight, bias in self.layers])
         if not np.isfinite(self._parameters).all():
             raise FloatingPointError("the network's weights are not finite")
 
@@ -83,7 +48,7 @@ class Network:
         if features.ndim != 2 or features.shape[1] != self.inputs:
             raise ValueError(f"the network takes features [n, {self.inputs}], got {list(features.shape)}")
         outputs = np.empty((len(features), self.outputs))
-        _forward(features, self._parameters, self._sizes, self._block, outputs)
+        forward(features, self._parameters, self._sizes, outputs)
         return outputs
 
     def strategies(self, features: Array, split: int) -> Array:
