@@ -114,8 +114,8 @@ def _decode(raw: bytes, path: Path) -> str:
 
 def _from_version_1(values: dict[str, Any]) -> dict[str, Any]:
     """Spell out what version 1 had no settings for, so that its runs resume and repeat as they were."""
-    implied = {"optimizer": "adam"} | ({"exploration_spread": 0.0} if values.get("algo") == "nash-az" else {})
-    return implied | values
+    nash_az = {"exploration_spread": 0.0, "tremble": 0.0} if values.get("algo") == "nash-az" else {}
+    return {"optimizer": "adam"} | nash_az | values
 
 
 def read_config(path: str | Path) -> dict[str, Any]:

@@ -5,9 +5,23 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.models.model import network_oracle
+from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.training.fitted import FittedLearner
 from simaz_agent.training.learner import export_mlp
+from simaz_envs.game import Array, legal_masks
+from simaz_envs.policies import uniform
+
+
+def solve_trembling(payoffs: Array, legal: tuple[Array, Array], tremble: float) -> tuple[Array, list[Array]]:
+    """Solve games [n, A1, A2] in which each move is replaced by a random legal one with chance `tremble`.
+
+    Returns their values [n], and the strategies that the players intend. Such values favour the
+    player with room for error, which tells apart states that are equal under perfect play.
+    """
+    slips = [(1 - tremble) * np.eye(own.shape[1]) + tremble * uniform(own)[:, None, :] for own in legal]  # [n, A, A]
+    values, both = solve_batch(slips[0] @ payoffs @ slips[1].transpose(0, 2, 1), np.concatenate(legal, axis=1))
+    return values, np.hsplit(both, [payoffs.shape[1]])
 
 
 class NashAZLearner(FittedLearner):
@@ -30,11 +44,18 @@ class NashAZLearner(FittedLearner):
         for _ in range(settings.rollout_steps):
             states = self.episodes.states
             result = nash_search(game, states, oracle, self._search, threads=self.threads)
+            followed = result.strategies  # The play whose value is learned.
+            if settings.tremble:
+                legal = legal_masks(game, states)
+                values, (first, second) = solve_trembling(result.payoffs, legal, settings.tremble)
+                result = result._replace(value=values, strategies=(first, second))
+                followed = (
+                    (1 - settings.tremble) * first + settings.tremble * uniform(legal[0]),
+                    (1 - settings.tremble) * second + settings.tremble * uniform(legal[1]),
+                )
             actions, mixtures = self.episodes.explore(result.strategies, self.exploration, rng)
             step = self.episodes.step(actions[0], actions[1], rng)
-            ratios = [
-                result.strategies[seat][rows, actions[seat]] / mixtures[seat][rows, actions[seat]] for seat in (0, 1)
-            ]
+            ratios = [followed[seat][rows, actions[seat]] / mixtures[seat][rows, actions[seat]] for seat in (0, 1)]
             trace = settings.trace_decay * np.minimum(ratios[0] * ratios[1], 1) * ~(step.terminal | step.truncated)
             rollout.append((states, result, trace, step.rewards - result.payoffs[rows, actions[0], actions[1]]))
 

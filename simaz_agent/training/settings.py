@@ -55,6 +55,7 @@ class NashAZSettings(FittedSettings):
     exploration: float = setting(0.25, low=0, high=1)  # The mean over games and seats.
     exploration_spread: float = setting(2.0, low=0, high=100)  # 0 gives them all the same rate.
     trace_decay: float = setting(0.8, low=0, high=1)  # Lambda of the multi-step targets.
+    tremble: float = setting(0.0, low=0, below=1)  # The targets' chance that a move is random.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +88,7 @@ ALGORITHMS: dict[str, type[Settings]] = {
 
 # Where tuning found something better than the general defaults; see docs/training.md.
 _TUNED: dict[tuple[str | None, ...], dict[str, Any]] = {
+    ("nash-az", "dubins_tag"): {"tremble": 0.025},
     ("nash-az", "sda_custody"): {"exploration": 0.2},
     ("ppo", "sda_custody", "paper"): {"optimizer": "soap", "learning_rate": 3e-3},
     # From one fixed start, a policy with little entropy forgets all but its own line of play.

@@ -9,6 +9,7 @@ from simaz_agent.exact import GameTree, shapley_backup, solve_matrix
 from simaz_agent.experiments.published import TRANSFER_STATE
 from simaz_envs import make_game
 from simaz_envs.game import legal_masks
+from simaz_agent.training.nash_az import solve_trembling
 from tests.games import TableGame
 
 
@@ -118,3 +119,16 @@ def test_a_spent_time_limit_still_gives_the_root(sda, rng):
     result = nash_search(sda, states, settings=NashSettings(queries=10_000, seconds=1e-12))
     assert result.expansions.tolist() == [1, 1, 1]
     np.testing.assert_allclose(result.value, shapley_backup(sda, states, 1))
+
+
+@pytest.mark.parametrize("tremble", [0.0, 0.05, 0.9])
+def test_trembling_games_are_solved_as_by_a_linear_program(tremble):
+    game = TableGame(2, size=20, num_actions=(3, 4), masked=True)
+    values, strategies = solve_trembling(game.rewards, game.masks, tremble)
+    for state, (rows, columns) in enumerate(zip(*game.masks, strict=True)):
+        legal = game.rewards[state][np.ix_(rows, columns)]
+        one_slips = legal.mean(axis=0, keepdims=True) + legal.mean(axis=1, keepdims=True)
+        expected = (1 - tremble) ** 2 * legal + tremble * (1 - tremble) * one_slips + tremble**2 * legal.mean()
+        assert values[state] == pytest.approx(linear_program(expected), abs=1e-7)
+        assert (strategies[0][state, rows] @ expected).min() == pytest.approx(values[state], abs=1e-7)
+        assert (expected @ strategies[1][state, columns]).max() == pytest.approx(values[state], abs=1e-7)

@@ -63,6 +63,16 @@ def test_learners_approach_the_equilibrium_of_a_masked_game(algo, agent, setting
     assert learned < blind / 3
 
 
+@pytest.mark.parametrize("tremble", [0.0, 0.5])
+def test_nash_az_learns_the_value_of_the_trembling_game(tremble):
+    game = TableGame(size=3, layers=3, num_actions=(2, 2))
+    game.ends[:2], game.rewards[:] = False, [[1, 1], [-1, -1]]  # Player 1 errs on half of its slips.
+    settings = {"parallel_games": 64, "batch_size": 128, "replay_size": 1024, "hidden": [16], "exploration": 0.5}
+    model = train(game, "nash-az", iterations=25, tremble=tremble, progress=False, **settings)
+    expected = (1 - tremble) * np.cumsum(game.discount ** np.arange(3))[::-1]
+    np.testing.assert_allclose(model.oracle(game).value(game.all_states()), expected, atol=0.03)
+
+
 def test_exploration_varies_over_games_and_seats_around_its_mean(dubins, rng):
     learner = NashAZLearner(dubins, NashAZSettings(exploration=0.2, hidden=(2,)), 0, Cluster(), 1)
     pure = np.eye(3)[np.zeros(len(learner.episodes.states), dtype=int)]
