@@ -68,15 +68,12 @@ def _grow(
     deadline = time.perf_counter() + (settings.seconds * count or math.inf)
     row = (game.discount, settings.depth, nodes_each, settings.smoothing, settings.margin * game.value_scale)
     payoffs = scratch.empty("payoffs", (capacity, *game.num_actions))
-    masks, reach = scratch.empty("masks", (capacity, width), bool), scratch.empty("reach", (capacity, width))
-    nodes, edges = (
-        scratch.empty("nodes", (capacity,), kernels.NODE),
-        scratch.empty("edges", payoffs.shape, kernels.EDGE),
-    )
-    pending, parents, state_rows = np.arange(count), np.full(count, kernels.NO_NODE), np.arange(count)
+    masks, nodes = scratch.empty("masks", (capacity, width), bool), scratch.empty("nodes", (capacity,), kernels.NODE)
+    edges = scratch.empty("edges", (capacity, math.prod(game.num_actions)), kernels.EDGE)
+    pending, state_rows = np.arange(count), np.arange(count)
     arrays = (
         *(np.array([row], dtype=kernels.PARAMETERS), expansions, nodes, edges, payoffs, masks),
-        *(reach, np.empty(width), *workspace(*game.num_actions), pending, parents, state_rows),
+        *(np.empty(width), np.empty(width), *workspace(*game.num_actions), pending, state_rows),
     )
     pool, used, waiting = StatePool(game, oracle, roots, capacity, scratch), 0, count
     while waiting and (not used or time.perf_counter() < deadline):

@@ -1,7 +1,7 @@
 """Best-first search with exact backups, compiled.
 
 Every node holds the exact value of its matrix game. A leaf's priority is its discounted reach
-under smoothed equilibria, and each node remembers the edge that leads to its most urgent leaf.
+under smoothed equilibria, and each edge remembers the most urgent leaf below it, so none is searched for.
 """
 
 import math
@@ -18,26 +18,20 @@ COMPLETE = -1.0
 
 _LEAST_WEIGHT = 1e-4  # Keeps every leaf in the running, so the search ends at the exact depth-D value.
 
-NODE = np.dtype(
-    [
-        ("urgency", "f8"),  # The reach of the best leaf below, or COMPLETE.
-        ("parent", "i4"),
-        ("depth", "i4"),
-        ("action_1", "i4"),  # The edge towards that leaf.
-        ("action_2", "i4"),
-    ]
-)
-EDGE = np.dtype(  # [nodes, A1, A2]
+# An edge is named by its flat index in [nodes, A1 * A2].
+NODE = np.dtype([("parent", "i4"), ("edge", "i4"), ("depth", "i4")])  # `edge` leads here from `parent`.
+EDGE = np.dtype(
     [
         ("reward", "f8"),
-        ("urgency", "f8"),  # The child's; 1 for a leaf.
-        ("child", "i8"),  # NO_NODE for a leaf.
+        ("reach", "f8"),  # Discounted, from its own node.
+        ("urgency", "f8"),  # The reach of `leaf` from the far end: 1 for a leaf itself, or COMPLETE.
+        ("leaf", "i8"),
     ]
 )
 PARAMETERS = np.dtype([(name, "f8") for name in ("discount", "depth", "queries", "smoothing", "margin")])
 
 
-@kernel
+@inline_kernel
 def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Array, sign: float, out: Array) -> None:
     """Weights of one player's actions: the equilibrium, blended with a softmax of the replies to it."""
     best, total = -np.inf, 0.0
@@ -55,27 +49,35 @@ def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Arr
 
 
 @kernel
-def solve_node(
-    parameters: Any, payoffs: Array, legal: Array, reach: Array, strategies: Array, tableau: Array, indices: Array
+def _solve_node(
+    parameters: Any,
+    payoffs: Array,
+    legal: Array,
+    edges: Array,
+    reach: Array,
+    strategies: Array,
+    tableau: Array,
+    indices: Array,
 ) -> float:
-    """Returns the value of a node's matrix game, and writes both players' `reach` [A1 + A2]."""
-    value, split = solve(payoffs, legal, strategies, tableau, indices), payoffs.shape[0]
-    first, second = strategies[:split], strategies[split:]
-    _reach(parameters, payoffs, legal[:split], first, second, 1.0, reach[:split])
-    _reach(parameters, payoffs.T, legal[split:], second, first, -1.0, reach[split:])
+    """Returns the value of a node's matrix game, and writes the reach of its `edges` [A1 * A2]."""
+    value, (count_1, count_2) = solve(payoffs, legal, strategies, tableau, indices), payoffs.shape
+    first, second = strategies[:count_1], strategies[count_1:]
+    _reach(parameters, payoffs, legal[:count_1], first, second, 1.0, reach[:count_1])
+    _reach(parameters, payoffs.T, legal[count_1:], second, first, -1.0, reach[count_1:])
+    for a1 in range(count_1):
+        for a2 in range(count_2):
+            edges[a1 * count_2 + a2].reach = parameters.discount * reach[a1] * reach[count_1 + a2]
     return value
 
 
 @inline_kernel
-def point_at_best_leaf(discount: float, node: Any, edges: Array, reach: Array) -> None:
-    split, best, best_1, best_2 = edges.shape[0], COMPLETE, 0, 0
-    for a1 in range(split):
-        for a2 in range(edges.shape[1]):
-            below = edges[a1, a2].urgency
-            urgency = COMPLETE if below == COMPLETE else discount * reach[a1] * reach[split + a2] * below
-            if urgency > best:
-                best, best_1, best_2 = urgency, a1, a2
-    node.urgency, node.action_1, node.action_2 = best, best_1, best_2
+def _best_leaf(edges: Array) -> tuple[float, int]:
+    best, leaf = COMPLETE, 0
+    for edge in edges:
+        urgency = COMPLETE if edge.urgency == COMPLETE else edge.reach * edge.urgency
+        if urgency > best:
+            best, leaf = urgency, edge.leaf
+    return best, leaf
 
 
 @kernel
@@ -91,7 +93,6 @@ def run_round(
     tableau: Array,
     indices: Array,
     pending: Array,
-    parents: Array,
     state_rows: Array,
     first_node: int,
     rewards: Array,
@@ -100,23 +101,26 @@ def run_round(
     legal: Array,
 ) -> int:
     """Give each pending tree its new node, back it up to the root, and choose the next leaf."""
-    parameters, count_1, count_2 = packed[0], edges.shape[1], edges.shape[2]
+    parameters, count_1, count_2 = packed[0], payoffs.shape[1], payoffs.shape[2]
+    joint_actions, flat_edges, flat_payoffs = count_1 * count_2, edges.flat, payoffs.flat
     still_pending = 0
     for k in range(len(rewards)):
         root, at = pending[k], first_node + k
         node = nodes[at]
-        node.parent = parents[k]
-        node.depth = 0 if node.parent == NO_NODE else nodes[node.parent].depth + 1
+        node.edge = state_rows[k] - len(pending)
+        node.parent = NO_NODE if at == root else node.edge // joint_actions
+        node.depth = 0 if at == root else nodes[node.parent].depth + 1
         for a in range(count_1 + count_2):
             masks[at, a] = legal[k, a]
         for a1 in range(count_1):
             for a2 in range(count_2):
                 ends = terminal[k, a1, a2] or not (legal[k, a1] and legal[k, count_1 + a2])
-                edge = edges[at, a1, a2]
-                edge.reward, edge.child = rewards[k, a1, a2], NO_NODE
+                index = at * joint_actions + a1 * count_2 + a2
+                edge = flat_edges[index]
+                edge.reward, edge.leaf = rewards[k, a1, a2], index
                 edge.urgency = COMPLETE if ends or node.depth + 1 >= parameters.depth else 1.0
-                payoffs[at, a1, a2] = rewards[k, a1, a2] + (0.0 if ends else parameters.discount * values[k, a1, a2])
-                if not abs(payoffs[at, a1, a2]) < np.inf:
+                flat_payoffs[index] = edge.reward + (0.0 if ends else parameters.discount * values[k, a1, a2])
+                if not abs(flat_payoffs[index]) < np.inf:
                     return -1
 
         expansions[root] += 1
@@ -125,26 +129,19 @@ def run_round(
         value, changed = 0.0, True
         while True:
             if changed:  # A change off the equilibrium's support goes no further, and most are.
-                value = solve_node(parameters, payoffs[at], masks[at], reach[at], strategies, tableau, indices)
-            point_at_best_leaf(parameters.discount, nodes[at], edges[at], reach[at])
-            above = nodes[at].parent
-            if above == NO_NODE:
+                value = _solve_node(parameters, payoffs[at], masks[at], edges[at], reach, strategies, tableau, indices)
+            urgency, leaf = _best_leaf(edges[at])
+            if at == root:
                 break
-            a1, a2 = nodes[above].action_1, nodes[above].action_2
-            edge = edges[above, a1, a2]
-            edge.child, edge.urgency = at, nodes[at].urgency
+            index, at = nodes[at].edge, nodes[at].parent
+            edge = flat_edges[index]
+            edge.urgency, edge.leaf = urgency, leaf
             if changed:
                 payoff = edge.reward + parameters.discount * value
-                changed = payoff != payoffs[above, a1, a2]
-                payoffs[above, a1, a2] = payoff
-            at = above
+                changed = payoff != flat_payoffs[index]
+                flat_payoffs[index] = payoff
 
-        if expansions[root] < parameters.queries and nodes[root].urgency != COMPLETE:
-            while edges[at, nodes[at].action_1, nodes[at].action_2].child != NO_NODE:
-                at = edges[at, nodes[at].action_1, nodes[at].action_2].child
-            pending[still_pending], parents[still_pending] = root, at
-            state_rows[still_pending] = (
-                len(pending) + (at * count_1 + nodes[at].action_1) * count_2 + nodes[at].action_2
-            )
+        if expansions[root] < parameters.queries and urgency != COMPLETE:
+            pending[still_pending], state_rows[still_pending] = root, len(pending) + leaf
             still_pending += 1
     return still_pending
