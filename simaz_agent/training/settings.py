@@ -88,7 +88,7 @@ ALGORITHMS: dict[str, type[Settings]] = {
 
 # Where tuning found something better than the general defaults; see docs/training.md.
 _TUNED: dict[tuple[str | None, ...], dict[str, Any]] = {
-    ("nash-az", "dubins_tag"): {"tremble": 0.025},
+    ("nash-az", "dubins_tag", "paper"): {"tremble": 0.025},
     ("nash-az", "sda_custody"): {"exploration": 0.2},
     ("ppo", "sda_custody", "paper"): {"optimizer": "soap", "learning_rate": 3e-3},
     # From one fixed start, a policy with little entropy forgets all but its own line of play.
