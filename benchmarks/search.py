@@ -11,7 +11,7 @@ from simaz_envs import make_game
 from simaz_envs.jit import allocating_kernel
 from tests.agent.plain_search import PlainSearch
 
-BATCH, PLAIN, BLOCK = 4096, 20, 64
+BATCH, PLAIN, BLOCK, ROUND = 4096, 20, 64, 2048
 
 
 @allocating_kernel
@@ -21,10 +21,17 @@ def multiply(inputs: np.ndarray, weight: np.ndarray, out: np.ndarray, times: int
 
 
 def products_alone(network: Network, rows: int) -> None:
-    """The best case: blocks that never leave the cache, with no bias and no ReLU."""
+    """BLAS at its best: blocks that never leave the cache, with no bias and no ReLU."""
     for weight, _ in network.layers:
         inputs, out = (np.ones((BLOCK, size), "f4") for size in weight.T.shape)
         multiply(inputs, weight.T.copy(), out, rows // BLOCK)
+
+
+def network_alone(network: Network, rows: int) -> None:
+    """Our own forward pass on rows that stay in cache. Where it beats BLAS, it is the stricter floor."""
+    inputs = np.ones((ROUND, network.inputs), "f4")
+    for _ in range(rows // ROUND):
+        network(inputs)
 
 
 def report(name: str) -> None:
@@ -42,11 +49,13 @@ def report(name: str) -> None:
         result = search(1)
         np.testing.assert_equal(result, search(2))
         rows = 9 * int(result.expansions.sum())
-        one, two, products = seconds(
-            partial(search, 1), partial(search, 2), partial(products_alone, network, rows), rounds=5
-        )
+        floors = (partial(floor, network, rows) for floor in (products_alone, network_alone))
+        one, two, products, forward = seconds(partial(search, 1), partial(search, 2), *floors, rounds=5)
         print(f"  {label}: {rows / BATCH:.0f} network rows a decision")
-        print(f"    one thread  {one / BATCH * 1e6:5.1f} µs, {one / products:.2f} times the matrix products alone")
+        print(
+            f"    one thread  {one / BATCH * 1e6:5.1f} µs, {one / products:.2f} times the matrix products in BLAS,",
+            f"{one / forward:.2f} times our network alone",
+        )
         print(f"    two threads {two / BATCH * 1e6:5.1f} µs, {one / two:.2f} times as fast, identical results")
         if label == "SM-MCTS-AP":
             print(

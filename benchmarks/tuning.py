@@ -1,6 +1,6 @@
 """The settings that were tried for each learner. Each trains briefly, then plays the shipped nash-az at depth 1.
 
-Seed 100 is kept for tuning; no reported result uses it.
+Seeds from 100 up are kept for tuning; no reported result uses them.
 """
 
 import argparse
@@ -42,6 +42,7 @@ SPACES: dict[str, tuple[int, dict[str, Any], list[dict[str, Any]]]] = {
             *({"trace_decay": decay} for decay in (0, 0.5, 1)),
             *({"hidden": sizes} for sizes in ((64,) * 3, (128,) * 3, (96,) * 4, (48,) * 8)),
             *({"exploration_spread": 0, "exploration": share} for share in (0.1, 0.25, 0.4)),
+            *({"tremble": chance} for chance in (0, 0.025, 0.05, 0.15)),
             *({"replay_size": 262_144}, {"parallel_games": 1024, "rollout_steps": 16}),
         ],
     ),
@@ -53,14 +54,15 @@ if __name__ == "__main__":
     parser.add_argument("algo", choices=SPACES)
     parser.add_argument("--preset", default="standard")
     parser.add_argument("--seconds", type=float, help="of training for each candidate")
+    parser.add_argument("--seed", type=int, default=100)
     parser.add_argument("--episodes", type=int, default=2000)
     arguments = parser.parse_args()
-    game, algo = make_game(arguments.game, arguments.preset), arguments.algo
+    game, algo, seed = make_game(arguments.game, arguments.preset), arguments.algo, arguments.seed
     search = {"queries": 1} if algo == "nash-az" else {}
     budget, start, changes = SPACES[algo]
     minutes = (arguments.seconds or budget) / 60
     for change in [{}, *changes]:
-        model = train(game, algo, minutes=minutes, seed=100, threads=1, progress=False, **start | change)
+        model = train(game, algo, minutes=minutes, seed=seed, threads=1, progress=False, **start | change)
         agents = {"tried": load_agent(algo, game, model=model, **search), "yardstick": "nash-az:queries=1"}
-        score = cross_play(game, agents, episodes=arguments.episodes, seed=100).seat_balanced("tried", "yardstick")
+        score = cross_play(game, agents, episodes=arguments.episodes, seed=seed).seat_balanced("tried", "yardstick")
         print(f"{score.mean:7.3f} ± {score.standard_error:.3f}  {change}", flush=True)
