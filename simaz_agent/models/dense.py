@@ -6,6 +6,7 @@ in cache, and each sum stays in a register from its bias to its ReLU. So a row's
 depend on the rest of its batch, and no hidden threads compete with the search's own.
 """
 
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -23,6 +24,7 @@ _CPU_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None e
 _UNITS = 4
 _LANES, _VECTORS = (16, 4) if "+avx512f" in _CPU_FEATURES else (8, 2)
 _ROWS = _LANES * _VECTORS
+_NARROW_ROWS = 16  # A single decision sends one node's successors at a time, and a whole tile would be mostly empty.
 _CACHE_LINE = 64  # bytes
 
 
@@ -32,7 +34,7 @@ def pack_layer(weight: Array, bias: Array) -> Array:
     return units.reshape(-1, _UNITS, units.shape[1]).transpose(0, 2, 1).ravel()
 
 
-def _emit_tile(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
+def _emit_tile(vectors: int, context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> None:
     inputs, weights, outputs = (
         context.make_array(kind)(context, builder, array).data
         for kind, array in zip(signature.args[:3], arguments[:3], strict=True)
@@ -57,7 +59,7 @@ def _emit_tile(context: Any, builder: ir.IRBuilder, signature: Any, arguments: A
 
     sums = {
         (unit, part): cgutils.alloca_once_value(builder, weight(integer(0), unit))
-        for unit, part in product(range(_UNITS), range(_VECTORS))
+        for unit, part in product(range(_UNITS), range(vectors))
     }
     with cgutils.for_range(builder, fan_in) as loop:
         for (unit, part), total in sums.items():  # LLVM merges the repeated loads.
@@ -76,7 +78,14 @@ def _tile(typing_context: Any, inputs: Any, weights: Any, outputs: Any, fan_in: 
 
     It is written in LLVM's vectors, since Numba's loops would keep the sums in memory.
     """
-    return types.void(inputs, weights, outputs, types.int64, types.float32), _emit_tile
+    return types.void(inputs, weights, outputs, types.int64, types.float32), partial(_emit_tile, _VECTORS)
+
+
+@intrinsic
+def _narrow_tile(typing_context: Any, inputs: Any, weights: Any, outputs: Any, fan_in: Any, floor: Any) -> Any:
+    """The same for the first `_NARROW_ROWS` rows alone."""
+    emit = partial(_emit_tile, _NARROW_ROWS // _LANES)
+    return types.void(inputs, weights, outputs, types.int64, types.float32), emit
 
 
 @kernel
@@ -88,7 +97,10 @@ def _through_layers(inputs: Array, parameters: Array, sizes: Array, outputs: Arr
     for layer in range(len(sizes) - 1):
         floor = np.float32(0.0 if layer < len(sizes) - 2 else -np.inf)
         for unit in range(0, sizes[layer + 1], _UNITS):
-            _tile(below, parameters[offset:], above[unit * _ROWS :], sizes[layer], floor)
+            if len(inputs) <= _NARROW_ROWS:
+                _narrow_tile(below, parameters[offset:], above[unit * _ROWS :], sizes[layer], floor)
+            else:
+                _tile(below, parameters[offset:], above[unit * _ROWS :], sizes[layer], floor)
             offset += (1 + sizes[layer]) * _UNITS
         below, above = above, below
     for row in range(len(inputs)):
