@@ -6,12 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
 from benchmarks.timing import seconds
 from simaz_agent import cross_play, load_agent, load_model
+from simaz_agent.models.model import Model
 from simaz_agent.training.settings import ALGORITHMS
 from simaz_envs import make_game
 
@@ -55,29 +57,34 @@ def start_up() -> None:
         print(f"{name}, from start to first decision: {cold:.1f} s compiling, then {warm:.1f} s")
 
 
-def ranks() -> None:
-    launcher = ("-m", "torch.distributed.run", "--master-addr=127.0.0.1", "--master-port=29571")
+def train_on_ranks(algo: str, count: int, port: int = 29571) -> Model:
+    """Each rank does the work of a default run, as one would set it on a cluster."""
+    launcher = f"-m torch.distributed.run --master-addr=127.0.0.1 --master-port={port} --nproc-per-node={count}"
+    sizes = [f"--set={key}={getattr(ALGORITHMS[algo](), key) * count}" for key in SPLIT_AMONG_RANKS]
+    with tempfile.TemporaryDirectory() as folder:
+        train = [*f"train dubins_tag --algo={algo} --minutes=0.2 --threads=1".split(), *sizes, "--out", folder]
+        run_python(*launcher.split(), *SIMAZ, *train, GLOO_SOCKET_IFNAME="lo")
+        return load_model(folder)
+
+
+def ranks(rounds: int = 3) -> None:
+    """Two separate runs at once send no messages, so they show the most that this machine's two cores can give."""
     for algo in ("sm-az", "nash-az"):
-        rates, defaults = [], ALGORITHMS[algo]()
-        for count in (1, 2):
-            with tempfile.TemporaryDirectory() as folder:
-                # Each rank does the work of a default run, as one would set it on a cluster.
-                sizes = [f"--set={key}={getattr(defaults, key) * count}" for key in SPLIT_AMONG_RANKS]
-                train = f"train dubins_tag --algo={algo} --minutes=0.2 --threads=1".split()
-                train += [*sizes, "--out", folder]
-                run_python(*launcher, f"--nproc-per-node={count}", *SIMAZ, *train, GLOO_SOCKET_IFNAME="lo")
-                model = load_model(folder)
-            effort = model.metadata["effort"]
-            rates.append(effort["states"] / effort["seconds"])
-            print(
-                f"{algo}, {count} rank(s): {rates[-1]:,.0f} states/s,",
-                f"{1e3 * effort['seconds'] / effort['iterations']:.0f} ms an iteration",
-            )
+        runs: dict[str, list[Model]] = {"one rank": [], "two ranks": [], "two separate runs": []}
+        for _ in range(rounds):
+            runs["one rank"].append(train_on_ranks(algo, 1))
+            runs["two ranks"].append(train_on_ranks(algo, 2))
+            with ThreadPoolExecutor() as pool:
+                runs["two separate runs"] += pool.map(partial(train_on_ranks, algo, 1), (29571, 29572))
+        model = runs["one rank"][0]
         size = sum(part.nbytes for network in model.networks.values() for layer in network.layers for part in layer)
-        print(
-            f"  {rates[1] / rates[0]:.2f} times;",
-            f"{model.metadata['settings']['gradient_steps']} messages of at most {size / 1e3:.0f} kB an iteration",
-        )
+        print(f"{algo}: {model.metadata['settings']['gradient_steps']} messages of at most {size / 1e3:.0f} kB")
+        milliseconds = {}
+        for label, models in runs.items():
+            efforts = [model.metadata["effort"] for model in models]
+            milliseconds[label] = np.median([1e3 * effort["seconds"] / effort["iterations"] for effort in efforts])
+            gain = milliseconds["one rank"] / milliseconds[label] * (1 if label == "one rank" else 2)
+            print(f"  {label}: {milliseconds[label]:.0f} ms an iteration, {gain:.2f} times the self-play", flush=True)
 
 
 def memory(minutes: float) -> None:
