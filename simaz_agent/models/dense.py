@@ -18,7 +18,8 @@ from numba.extending import intrinsic
 from simaz_envs.game import Array
 from simaz_envs.jit import allocating_kernel, kernel
 
-_CPU_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)  # From NUMBA_CPU_FEATURES.
+_CPU_FEATURES = codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES
 
 # A tile is `_UNITS` units by `_VECTORS` vectors of rows: as many sums as the registers hold.
 _UNITS = 4
@@ -97,10 +98,12 @@ def _through_layers(inputs: Array, parameters: Array, sizes: Array, outputs: Arr
     for layer in range(len(sizes) - 1):
         floor = np.float32(0.0 if layer < len(sizes) - 2 else -np.inf)
         for unit in range(0, sizes[layer + 1], _UNITS):
+            weights, units = parameters[offset:], above[unit * _ROWS :]
+            # Numba supplies an intrinsic's first argument, which its stubs do not know.
             if len(inputs) <= _NARROW_ROWS:
-                _narrow_tile(below, parameters[offset:], above[unit * _ROWS :], sizes[layer], floor)
+                _narrow_tile(below, weights, units, sizes[layer], floor)  # type: ignore[call-arg]
             else:
-                _tile(below, parameters[offset:], above[unit * _ROWS :], sizes[layer], floor)
+                _tile(below, weights, units, sizes[layer], floor)  # type: ignore[call-arg]
             offset += (1 + sizes[layer]) * _UNITS
         below, above = above, below
     for row in range(len(inputs)):
