@@ -1,14 +1,18 @@
 """The processes that share a job. Without `torchrun` there is one, and PyTorch is not imported."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Array
+
+_AWAKE_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,14 @@ class Cluster:
 
     def barrier(self) -> None:
         self.sum(np.zeros(1))
+
+
+def wait_awake(message: Any) -> None:
+    """Wait for an asynchronous collective, at first without sleeping: a virtual core can take milliseconds to wake."""
+    deadline = time.perf_counter() + _AWAKE_SECONDS
+    while hasattr(os, "sched_yield") and not message.is_completed() and time.perf_counter() < deadline:
+        os.sched_yield()
+    message.wait()
 
 
 @contextmanager

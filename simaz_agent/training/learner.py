@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from simaz_agent.cluster import Cluster
+from simaz_agent.cluster import Cluster, wait_awake
 from simaz_agent.models.network import Network
 from simaz_agent.training.soap import Soap
 from simaz_envs.game import Array, Game
@@ -86,7 +86,7 @@ def average_gradients(parameters: Iterable[torch.Tensor], cluster: Cluster) -> N
         return
     gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
     flat = torch.cat([gradient.ravel() for gradient in gradients])
-    torch.distributed.all_reduce(flat)
+    wait_awake(torch.distributed.all_reduce(flat, async_op=True))
     _fill(gradients, flat / cluster.size)
 
 
