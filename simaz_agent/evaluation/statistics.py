@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simaz_agent.exact.matrices import solve_matrix
 from simaz_envs.game import Array
 
 
@@ -45,11 +46,19 @@ def nash_mixture(advantage: Array) -> Array:
     from scipy.optimize import minimize
     from scipy.special import logsumexp, softmax
 
-    scaled, slack = advantage / (np.abs(advantage).max() or 1.0), 1e-7
+    # An agent that loses to one equilibrium is in none. Left in, its losses would set the scale for all.
+    some = solve_matrix(advantage).row_strategy
+    contends = (some > 0) | (advantage @ some >= -1e-6 * (np.abs(advantage) @ some))
+    gains, slack = advantage[:, contends], 1e-7  # [M, contenders]
+    sizes = np.abs(gains).max(axis=1, keepdims=True)
+    gains = gains / np.where(sizes > 0, sizes, 1)
 
     def dual(multipliers: Array) -> tuple[float, Array]:
-        logits = scaled @ multipliers
-        return logsumexp(logits) + slack * multipliers.sum(), slack - scaled @ softmax(logits)
+        logits = -multipliers @ gains
+        return logsumexp(logits) + slack * multipliers.sum(), slack - gains @ softmax(logits)
 
-    bounds, options = [(0, None)] * len(scaled), {"ftol": 0, "gtol": 1e-12, "maxiter": 10_000}
-    return softmax(scaled @ minimize(dual, np.zeros(len(scaled)), jac=True, bounds=bounds, options=options).x)
+    bounds, options = [(0, None)] * len(gains), {"ftol": 0, "gtol": 1e-12, "maxiter": 10_000}
+    weights = np.zeros(len(gains))
+    weights[contends] = softmax(-minimize(dual, weights, jac=True, bounds=bounds, options=options).x @ gains)
+    is_equilibrium = (advantage @ weights <= 1e-4 * (np.abs(advantage) @ weights) + 1e-6 * sizes[:, 0]).all()
+    return weights if is_equilibrium else some

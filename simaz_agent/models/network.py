@@ -7,7 +7,7 @@ import numpy as np
 
 from simaz_agent.models.dense import forward, pack_layer
 from simaz_envs.game import Array
-from simaz_envs.jit import kernel
+from simaz_envs.jit import IS_COMPILED, kernel
 
 
 @kernel
@@ -47,6 +47,10 @@ class Network:
         features = np.ascontiguousarray(features, dtype=np.float32)
         if features.ndim != 2 or features.shape[1] != self.inputs:
             raise ValueError(f"the network takes features [n, {self.inputs}], got {list(features.shape)}")
+        if not IS_COMPILED:  # The kernel is written in LLVM's instructions, which Python cannot run.
+            for weight, bias in self.layers[:-1]:
+                features = np.maximum(features @ weight.T + bias, 0)
+            return np.asarray(features @ self.layers[-1][0].T + self.layers[-1][1], dtype=np.float64)
         outputs = np.empty((len(features), self.outputs))
         forward(features, self._parameters, self._sizes, outputs)
         return outputs

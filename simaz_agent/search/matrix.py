@@ -1,13 +1,23 @@
-"""Exact solution of zero-sum matrix games, compiled. The row player maximises."""
+"""Exact solution of zero-sum matrix games, compiled. The row player maximises.
 
+The simplex method in float64 loses small payoffs beside huge ones. So each answer is checked
+against the game itself, and one that fails is worked out again with more digits.
+"""
+
+import numba
 import numpy as np
 
+from simaz_agent.search.precise import solve_precisely
 from simaz_envs.game import Array
-from simaz_envs.jit import kernel
+from simaz_envs.jit import inline_kernel, kernel, python_calling_kernel
 
 # Payoffs are scaled to [1, 2] first.
 _TOLERANCE = 1e-11
 _SLACK = 1e-9  # Any less, and nearly tied payoffs force pivots so small that they amplify rounding.
+
+_ACCURACY = 1e-8  # Of an answer, relative to the payoffs that its equilibrium uses.
+_ROUNDING = 2.0**-52
+_LARGE_GAME = 64  # actions of both players
 
 
 def workspace(rows: int, columns: int) -> tuple[Array, Array]:
@@ -31,10 +41,8 @@ def _pivot(tableau: Array, rows: int, columns: int, row: int, column: int) -> No
 @kernel
 def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
     """Maximise sum(y) subject to Q y <= 1. `labels` holds the basic variables, then the others."""
-    steps = 0
-    while True:
-        bland = steps > 20 * (rows + columns)  # Bland's rule is slow but cannot cycle.
-        steps += 1
+    for step in range(1000 * (rows + columns)):
+        bland = step > 20 * (rows + columns)  # Bland's rule is slow but cannot cycle.
         column = -1
         for j in range(columns):
             if tableau[rows, j] < -_TOLERANCE and (
@@ -76,6 +84,39 @@ def _safest(payoffs: Array, own: Array, other: Array, sign: float) -> tuple[int,
         if worst > best_worst or (worst == best_worst and total > best_sum):
             best, best_worst, best_sum = i, worst, total
     return best, sign * best_worst
+
+
+@inline_kernel
+def _holds(payoffs: Array, rows: Array, columns: Array, strategies: Array, value: float, at_stake: float) -> bool:
+    """Whether neither player can gain on `value`. `at_stake` is the gap between the pure strategies' guarantees."""
+    split, error, largest, smallest, typical = payoffs.shape[0], 0.0, 0.0, np.inf, 0.0
+    for i in rows:
+        reply = 0.0
+        for j in columns:
+            reply += payoffs[i, j] * strategies[split + j]
+            size = abs(payoffs[i, j])
+            largest, smallest = max(largest, size), min(smallest, size if size > 0.0 else np.inf)
+            typical += strategies[i] * size * strategies[split + j]
+        error = max(error, reply - value)
+    for j in columns:
+        reply = 0.0
+        for i in rows:
+            reply += payoffs[i, j] * strategies[i]
+        error = max(error, value - reply)
+    count = len(rows) + len(columns)
+    rounding = count * _ROUNDING * largest
+    # Whichever payoffs the true equilibrium uses, the largest is at least this. Judging by our own
+    # answer's could flatter it, but a large game worth about 0 has no other bound that float64 can meet.
+    used = max(abs(value), smallest, 0.01 * typical if count > _LARGE_GAME else 0.0)
+    is_close = error + rounding < _ACCURACY * used and error <= _ACCURACY * at_stake + 8 * count * _ROUNDING * used
+    return is_close and abs(value) + typical < np.inf  # Also false for NaN, which `max` would hide.
+
+
+@python_calling_kernel
+def _solve_again(payoffs: Array, legal: Array, strategies: Array) -> float:
+    with numba.objmode(value="float64"):
+        value = solve_precisely(payoffs, legal, strategies)
+    return value
 
 
 @kernel
@@ -125,7 +166,10 @@ def solve(payoffs: Array, legal: Array, strategies: Array, tableau: Array, indic
             total_2 += weight
     for a in range(len(strategies)):
         strategies[a] /= total_1 if a < split else total_2
-    return low + (1 / tableau[rows, columns] - 1) * (high - low)
+    value = low + (1 / tableau[rows, columns] - 1) * (high - low)
+    if _holds(payoffs, kept[:rows], kept[rows:count], strategies, value, ceiling - floor):
+        return value
+    return _solve_again(payoffs, legal, strategies)
 
 
 @kernel
