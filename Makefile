@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CHECK_PYTHON := import sys; sys.version_info >= (3, 11) or sys.exit("SimAZ needs Python 3.11 or later, but this is %d.%d. " % sys.version_info[:2] + sys.argv[1])
+CHECK_MACHINE := import platform, sys; (sys.platform, platform.machine()) != ("darwin", "x86_64") or sys.exit("Training needs PyTorch 2.4, which has no build for Intel Macs or for Python under Rosetta. The environments and the trained agents work here: pip install .")
 
 .PHONY: run test lint format notebooks benchmarks
 
@@ -26,9 +28,12 @@ benchmarks: .venv/.agent .venv/.bench  ## Time things; the machine should be idl
 	for script in environments search against_mctx scaling; do $(BIN)/python -m benchmarks.$$script || exit 1; done
 
 $(BIN)/python:
+	@$(PYTHON) -c '$(CHECK_PYTHON)' "Name a newer one, as in: make $(MAKECMDGOALS) PYTHON=python3.12"
 	$(PYTHON) -m venv .venv
 
 # A stamp per extra, remade when the dependencies change.
 .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	@$(BIN)/python -c '$(CHECK_PYTHON)' "Delete the folder .venv, which was made with it, and run make again"
+	@$(BIN)/python -c '$(CHECK_MACHINE)'
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[$*]"
 	touch $@

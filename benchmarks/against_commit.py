@@ -39,8 +39,9 @@ def cases() -> dict[str, Callable[[], object]]:
     for name in ("dubins_tag", "sda_custody"):
         game, rng = simaz_envs.make_game(name), np.random.default_rng(0)
         states, actions = game.sample_initial(4096, rng), rng.integers(3, size=(2, 4096))
-        env, (sm_az, nash_az) = getattr(simaz_envs, f"{name}_v0").parallel_env(), (
-            load_agent(agent, game, threads=1) for agent in ("sm-az", "nash-az")
+        env, (sm_az, nash_az) = (
+            getattr(simaz_envs, f"{name}_v0").parallel_env(),
+            (load_agent(agent, game, threads=1) for agent in ("sm-az", "nash-az")),
         )
         env.reset(seed=0)
         own = {

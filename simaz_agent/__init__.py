@@ -3,7 +3,8 @@
 PyTorch is only imported when something is trained.
 """
 
-from simaz_agent.agents import Agent, load_agent
+from simaz_agent.agent import Agent
+from simaz_agent.agents import load_agent
 from simaz_agent.evaluation.cross_play import cross_play
 from simaz_agent.evaluation.exploitability import exploit
 from simaz_agent.evaluation.results import load_results

@@ -1,22 +1,24 @@
 """Agents by name. An agent maps states to mixed strategies."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from simaz_agent.agent import Agent
 from simaz_agent.models.model import Model, load_model
 from simaz_agent.models.network import Network
+from simaz_agent.models.sb3_files import load_sb3
 from simaz_agent.search.forest import count_threads, nodes_per_tree
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
+from simaz_agent.specs import split_spec
 from simaz_envs.game import Array, Game, check_seat, check_shape, has_heuristic, legal_masks
-from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.policies import BUILT_IN_POLICIES, StrategyFunction, built_in_strategy, sample_actions
-from simaz_envs.settings import check_seed, normalise_keys, unknown
+from simaz_envs.policies.basic import BUILT_IN_POLICIES, StrategyFunction, built_in_strategy
+from simaz_envs.policies.policy import Policy
+from simaz_envs.settings import as_plain, normalise_keys, unknown
 
 AGENT_NAMES = ("random", "heuristic", "sm-mcts", "sm-az-no-rt", "sm-az", "nash-az", "nash-az-policy", "ppo")
 
@@ -32,33 +34,6 @@ _SHIPPED = Path(__file__).parent / "weights"
 _PAPER_PRIOR_MASS = 2.5
 _TUNED_NASH = {"sda_custody": {"smoothing": 0.1}}
 _TIMED_QUERIES = 100_000  # The cap on a search that is given only a time limit.
-
-
-class Agent(ABC):
-    """Subclasses write `strategy`. `options` records how the agent was made."""
-
-    def __init__(self, game: Game, seed: int = 0, options: Mapping[str, Any] | None = None) -> None:
-        self.game, self.options = game, dict(options or {})
-        # One stream per seat, or two agents with the same seed would draw their actions in step.
-        self._rngs = np.random.default_rng(check_seed(seed)).spawn(2)
-
-    @abstractmethod
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        """Mixed strategies [n, A] for seat 0 or 1 at non-terminal states [n, S]."""
-
-    def act(self, env: Any, agent: str, rng: np.random.Generator | None = None) -> int:
-        """One action for `agent` in a PettingZoo loop. Without `rng`, the agent's seed decides."""
-        inner = env.unwrapped
-        if agent not in self.game.agents:
-            raise unknown("agent", agent, self.game.agents)
-        if hasattr(inner, "game_state"):
-            if isinstance(self.game, CompiledGame) and inner.game.name != self.game.name:
-                raise ValueError(f"this agent plays {self.game.name}, but the environment is {inner.game.name}")
-            if not env.agents:
-                raise RuntimeError("no episode is running: call reset() first")
-        seat = self.game.agents.index(agent)
-        rng = rng or self._rngs[seat]
-        return int(sample_actions(self.strategy(self.game.states_of(env), seat, rng), rng)[0])
 
 
 class _ScriptedAgent(Agent):
@@ -116,6 +91,19 @@ class _SearchAgent(Agent):
         return sm_mcts(self.game, states, rng, self.oracle, self.settings, threads=self._threads).strategies[seat]
 
 
+class _SavedAgent(Agent):
+    """From the options after `sb3:`."""
+
+    def __init__(self, game: Game, seed: int, name: str, options: Mapping[str, Any]) -> None:
+        model, checksums = load_sb3(options, game, name)
+        super().__init__(game, seed, {"agent": "sb3", **as_plain(options), **checksums})
+        seats = (0, 1) if (seat := options.get("seat")) == "both" else (seat,)
+        self._policy = Policy(model if seat is None else dict.fromkeys(seats, model), game, name)
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+        return self._policy(self.game.check_states(states), check_seat(seat), rng)
+
+
 def shipped_model(algo: str, game: Game) -> Path | None:
     folder = _SHIPPED / game.name / str(game.preset) / algo
     return folder if folder.is_dir() else None
@@ -157,14 +145,19 @@ def load_agent(
     """Build an agent by name. Learned agents use the shipped weights unless `model` is given.
 
     `settings` are the fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches.
+    A name such as `sb3:path=model.zip,seat=0` loads a Stable-Baselines3 file, which can run code.
     """
-    if name not in AGENT_NAMES:
-        raise unknown("agent", name, AGENT_NAMES)
+    is_saved = isinstance(name, str) and name.startswith("sb3:")
+    if name not in AGENT_NAMES and not is_saved:
+        raise unknown("agent", name, [*AGENT_NAMES, "sb3:path=FILE"])
     if not isinstance(game, Game):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
     if model is not None and name not in LEARNED_AGENTS:
         raise ValueError(f"{name} takes no model")
     settings = normalise_keys(settings)
+    if is_saved:
+        options = normalise_keys(split_spec(name)[1]) | settings
+        return _SavedAgent(game, seed, options.get("name", name), options)
     search: MCTSSettings | NashSettings | None = None
     if name == "nash-az":
         timed = {"queries": _TIMED_QUERIES} if settings.get("seconds") else {}

@@ -1,10 +1,16 @@
 """The processes that share a job. Without `torchrun` there is one, and PyTorch is not imported."""
 
+import hashlib
 import os
+import sys
 import time
+import warnings
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,12 +19,14 @@ from simaz_envs.extras import needs_extra
 from simaz_envs.game import Array
 
 _AWAKE_SECONDS = 0.02
+_MEETING_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
 class Cluster:
     rank: int = 0
     size: int = 1
+    group: Any = None  # None for PyTorch's default one.
 
     @property
     def is_leader(self) -> bool:
@@ -36,7 +44,7 @@ class Cluster:
         import torch
 
         total = torch.tensor(values)
-        torch.distributed.all_reduce(total)
+        torch.distributed.all_reduce(total, group=self.group)
         return total.numpy()
 
     def gather(self, values: Array) -> Array:
@@ -46,7 +54,7 @@ class Cluster:
         import torch
 
         parts = [torch.tensor(values) for _ in range(self.size)]
-        torch.distributed.all_gather(parts, torch.tensor(values))
+        torch.distributed.all_gather(parts, torch.tensor(values), group=self.group)
         return np.stack([part.numpy() for part in parts])
 
     def barrier(self) -> None:
@@ -80,16 +88,80 @@ def _patient_threads() -> Iterator[None]:
             os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
+_chosen: ContextVar[Cluster | None] = ContextVar("cluster", default=None)
+_started_by_us: weakref.WeakSet[Any] = weakref.WeakSet()  # PyTorch's default group is global, so its owner must be.
+
+
+def is_under_torchrun() -> bool:
+    return int(os.environ.get("WORLD_SIZE", "1")) > 1 and "MASTER_ADDR" in os.environ
+
+
+def _running_group() -> Any:
+    distributed = sys.modules.get("torch.distributed")
+    return distributed.group.WORLD if distributed and distributed.is_available() else None
+
+
+def current_cluster() -> Cluster:
+    """The ranks that we already work with. This never waits for another."""
+    if chosen := _chosen.get():
+        return chosen
+    group = _running_group()
+    return Cluster(group.rank(), group.size()) if group is not None and group in _started_by_us else Cluster()
+
+
 def join_cluster() -> Cluster:
-    """Join the job that `torchrun` describes in the environment, if there is one."""
-    if int(os.environ.get("WORLD_SIZE", "1")) == 1 or "MASTER_ADDR" not in os.environ:
-        return Cluster()
-    with needs_extra("agent", "Running on several ranks"):
-        import torch.distributed as distributed
-    if not distributed.is_initialized():
+    """Join the job that `torchrun` describes in the environment, unless the caller has set up a group for it."""
+    if not _chosen.get() and is_under_torchrun() and _running_group() is None:
         import atexit
 
+        with needs_extra("agent", "Running on several ranks"):
+            import torch.distributed as distributed
         with _patient_threads():
             distributed.init_process_group("gloo")
-        atexit.register(distributed.destroy_process_group)
-    return Cluster(distributed.get_rank(), distributed.get_world_size())
+        _started_by_us.add(distributed.group.WORLD)
+        atexit.register(lambda: distributed.destroy_process_group() if distributed.is_initialized() else None)
+    return current_cluster()
+
+
+@contextmanager
+def ranks(distributed: bool | None, out: str | Path | None = None, trains: bool = False) -> Iterator[Cluster]:
+    """Choose the ranks that share all the work within.
+
+    The ranks of a caller's own group are used if it asks, or if they all name the same `out`,
+    where they could not work apart.
+    """
+    if not isinstance(distributed, bool | None):
+        raise ValueError(f"distributed must be true, false or None, got {distributed!r}")
+    group, own = _running_group(), None
+    if distributed is False:
+        cluster = Cluster()
+    elif _chosen.get() or group is None or group in _started_by_us:
+        cluster = join_cluster()
+    elif distributed or (out is not None and is_under_torchrun() and _all_ranks_name(out, group)):
+        with _patient_threads():  # A group of our own, since theirs may be for GPUs, or busy.
+            own = sys.modules["torch.distributed"].new_group(backend="gloo")
+        cluster = Cluster(group.rank(), group.size(), own)
+    else:
+        cluster = Cluster()
+        if trains and is_under_torchrun():
+            message = "training on this rank alone. Pass distributed=True to use your process group, or False to say so"
+            warnings.warn(message, stacklevel=4)
+    token = _chosen.set(cluster)
+    try:
+        yield cluster
+    finally:
+        _chosen.reset(token)
+        if own is not None:
+            sys.modules["torch.distributed"].destroy_process_group(own)
+
+
+def _all_ranks_name(out: str | Path, group: Any) -> bool:
+    """Meet in the job's key-value store, which leaves the group alone. The first rank to decide does so for all."""
+    store = sys.modules["torch.distributed"].distributed_c10d._get_default_store()
+    key = "simaz/" + hashlib.sha256(os.fsencode(Path(out).resolve())).hexdigest()
+    key += f"/{store.add(f'{key}/calls/{group.rank()}', 1)}"
+    arrived, deadline = store.add(f"{key}/arrived", 1), time.monotonic() + _MEETING_SECONDS
+    while arrived < group.size() and time.monotonic() < deadline:
+        time.sleep(0.02)
+        arrived = store.add(f"{key}/arrived", 0)
+    return store.compare_set(f"{key}/verdict", "", "all" if arrived == group.size() else "some") == b"all"

@@ -1,7 +1,45 @@
 """Sizes past which a request is refused at once, rather than running out of memory or time."""
 
+import numpy as np
+
+from simaz_envs.game import Game, checked_step, legal_masks
+
 MAX_QUERIES = 1_000_000
 MAX_DEPTH = 1_000
 MAX_EPISODES = 10_000_000  # per ordered pair
 MAX_TREE_EDGES = 20_000_000  # joint actions in one search tree or one exact tree
 MAX_THREADS = 1_024
+MAX_REPEATS = 1_000_000  # of anything that is done whole before the clock or the keyboard is heeded
+MAX_EPISODE_STEPS = 1_000_000
+MAX_TOTAL_STEPS = 10**11  # in one evaluation; a day's work for the fastest agents
+
+_TRIAL_STEPS = 2_000
+
+
+def longest_episode(game: Game) -> int:
+    """`max_cycles`, unless it is large and simple players all end the game much sooner: then it stands for no limit."""
+    if game.max_cycles <= _TRIAL_STEPS:
+        return game.max_cycles
+    rng = np.random.default_rng(0)
+    choices = np.arange(-1, min(max(game.num_actions), 8))  # Random play, and repeating one choice.
+    states = game.sample_initial(len(choices), rng)
+    for step in range(1, _TRIAL_STEPS + 1):
+        actions = []
+        for legal in legal_masks(game, states):
+            ranks = np.where(choices < 0, rng.integers(2**31, size=len(choices)), choices) % legal.sum(axis=1)
+            actions.append((legal.cumsum(axis=1) > ranks[:, None]).argmax(axis=1))
+        states, _, terminal = checked_step(game, states, actions[0], actions[1])
+        if terminal.all():
+            return step
+        states, choices = states[~terminal], choices[~terminal]
+    return game.max_cycles
+
+
+def check_steps(game: Game, episodes: int) -> None:
+    """Refuse to play `episodes` to their end if that could take for ever."""
+    limit = min(MAX_EPISODE_STEPS, MAX_TOTAL_STEPS // episodes)
+    if game.max_cycles > limit and longest_episode(game) > limit:
+        raise ValueError(
+            f"max_cycles is {game.max_cycles:,} and play need not end sooner, but for {episodes:,} episodes in all "
+            f"the limit is {limit:,} steps each. Lower max_cycles or episodes"
+        )

@@ -1,26 +1,45 @@
 """Stored files: written whole or not at all, and always with a format version."""
 
+import errno
 import json
 import os
 from collections.abc import Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+_LOCKS = (".lock", ".owner")
+
+
+def installed_version() -> str:
+    try:
+        return metadata.version("simaz-envs")
+    except metadata.PackageNotFoundError:
+        return "unknown"
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Replace `path` in one step, so that a crash or a full disk leaves the old file intact."""
-    partial = path.with_name(f".{path.name}.partial")
+    partial = path.with_name(f".{path.name}.{os.environ.get('RANK', 0)}.partial")  # Ranks may all write one report.
     try:
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
             file.flush()
-            os.fsync(file.fileno())
+            _flush_to_disk(file.fileno())
         partial.replace(path)
     except OSError as error:
         partial.unlink(missing_ok=True)
         raise OSError(error.errno, f"could not write {path}: {error.strerror}") from None
+
+
+def _flush_to_disk(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # Some network file systems have none.
+            raise
 
 
 def stamped(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
@@ -48,6 +67,12 @@ def parse_stamped(kind: str, text: bytes | str, path: Path) -> dict[str, Any]:
     return content
 
 
+def with_game_version(content: dict[str, Any]) -> dict[str, Any]:
+    """Up to format 2, files held no game's version. Ours had only their first, and of users' games we cannot know."""
+    is_ours = content.get("game") in ("dubins_tag", "sda_custody")
+    return content | {"game_version": 0} if is_ours and "game_version" not in content else content
+
+
 def write_json(kind: str, content: Mapping[str, Any], path: Path, indent: int | None = 2) -> None:
     write_atomically(path, json.dumps(stamped(kind, content), indent=indent, allow_nan=False) + "\n")
 
@@ -61,6 +86,16 @@ def check_unused(folder: str | Path, advice: str = "Choose another folder") -> P
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file, not a folder")
-    if folder.exists() and any(item.name != ".lock" and item.suffix != ".partial" for item in folder.iterdir()):
+    if folder.exists() and any(item.name not in _LOCKS and item.suffix != ".partial" for item in folder.iterdir()):
         raise FileExistsError(f"{folder} is not empty, and nothing was overwritten. {advice}")
+    check_writable(folder)
     return folder
+
+
+def check_writable(path: Path) -> None:
+    """Find out before the work, not after it, that `path` cannot be made."""
+    nearest = next(one for one in (path, *path.absolute().parents) if one.exists())
+    if not nearest.is_dir():
+        raise NotADirectoryError(f"cannot make {path}: {nearest} is a file, not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise PermissionError(f"cannot write {path}: {nearest} is read-only")

@@ -8,9 +8,11 @@ import numpy as np
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Array
 from simaz_envs.games.sda_custody.game import SDACustody
+from simaz_envs.units import DEGREES, warn_if_suspect
 
 with needs_extra("astro", "simaz_envs.astro"):
     from astropy import units
+    from astropy.time import Time
     from boinor.bodies import Earth
     from boinor.constants import J2000
     from boinor.frames import Planes
@@ -53,6 +55,9 @@ def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Arr
             raise ValueError(
                 f"the {name} needs the element a and may have {', '.join(list(defaults)[1:])}; got {list(given)}"
             )
+        for key in ("inc", "raan", "argp", "nu"):
+            if not isinstance(angle := given.get(key, 0.0), units.Quantity):
+                warn_if_suspect(f"the {name}'s {key}", angle, DEGREES, "rad")
         elements = {key: units.Quantity(given.get(key, 0.0), unit) for key, unit in defaults.items()}
         elements["nu"] = math.remainder(elements["nu"].value, math.tau) * units.rad
         orbits.append(Orbit.from_classical(Earth, **elements))
@@ -60,7 +65,12 @@ def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Arr
 
 
 def to_orbits(game: SDACustody, states: Any, epoch: Any = J2000) -> tuple[list[Orbit], list[Orbit]]:
-    """The observer's and the target's osculating orbits along a trajectory [T, 8], one step apart from `epoch`."""
+    """The observer's and the target's osculating orbits along a trajectory [T, 8], one step apart from `epoch`.
+
+    A state holds no date. To keep one, pass as `epoch` the orbit that the first state came from,
+    or anything that astropy's `Time` reads, such as "2026-03-20 12:00" in UTC.
+    """
+    epoch = epoch.epoch if isinstance(epoch, Orbit) else epoch if isinstance(epoch, Time) else Time(epoch)
     if not isinstance(game, SDACustody):
         raise ValueError(f"only sda_custody has orbits, not {getattr(game, 'name', game)}")
     observer, target = (

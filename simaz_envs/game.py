@@ -1,10 +1,14 @@
 """The interface between a game's rules and everything that plays it."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from simaz_envs.settings import unknown
 
 Array: TypeAlias = NDArray[Any]
 Transition: TypeAlias = tuple[Array, Array, Array]  # next states, player 1's rewards, terminal flags
@@ -23,7 +27,9 @@ class Game(ABC):
     max_cycles: int = 50  # Episodes are truncated here; learners bootstrap.
     value_scale: float = 1.0  # Typical size of a return; learners divide their targets by it.
     preset: str | None = None
+    version: int = 0  # Raise it when the rules or the features change: models load only for their own.
     thread_safe: bool = False  # Whether search may call the game from several threads at once.
+    feature_limit: float = math.inf  # No feature is larger in size. It shows up a model trained on other inputs.
 
     @property
     def name(self) -> str:
@@ -80,6 +86,10 @@ class Game(ABC):
         """The current state of an environment of this game, as a batch [1, S]."""
         return np.asarray(env.unwrapped.game_state)[None]
 
+    def as_stored(self, settings: Mapping[str, Any]) -> "Game":
+        """This game with the features that it had when a file with these `settings` was stored."""
+        return self
+
     def heuristic(self, states: Array, seat: int) -> Array:
         """Return the actions [n] of a simple scripted player, if the game has one."""
         raise ValueError(f"the game {self.name} has no heuristic player")
@@ -101,6 +111,15 @@ def check_seat(seat: Any) -> int:
     if not isinstance(seat, int | np.integer) or seat not in (0, 1):
         raise ValueError(f"seat must be 0 or 1, got {seat!r}")
     return int(seat)
+
+
+def seat_index(game: Game, seat: Any) -> int:
+    """0 or 1, from that number or from the player's name."""
+    if isinstance(seat, str):
+        if seat not in game.agents:
+            raise unknown("seat", seat, [*game.agents, "0", "1"])
+        return game.agents.index(seat)
+    return check_seat(seat)
 
 
 def check_shape(source: str, values: Any, shape: tuple[int, ...], dtype: Any = None) -> Array:
@@ -154,6 +173,15 @@ def legal_masks(game: Game, states: Array) -> tuple[Array, Array]:
 
 
 def seat_observations(game: Game, states: Array, seat: int) -> Array:
-    """What the environments show to one player: float32 [n, F + 1], the features and then the seat."""
+    """What the environments show to one player, for a policy that was trained on them.
+
+    Args:
+        game: Any game.
+        states: A batch [n, S].
+        seat: 0 or 1.
+
+    Returns:
+        float32 [n, F + 1]: the game's features, and then the seat.
+    """
     seats = np.full((len(states), 1), seat, dtype=np.float32)
     return np.concatenate([game.observe(states), seats], axis=1, dtype=np.float32)

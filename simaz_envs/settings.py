@@ -1,14 +1,19 @@
 """Frozen, validated configurations, and the checks on scalar arguments that they rest on."""
 
 import difflib
+import enum
 import math
 import numbers
 import operator
+import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
+
+from simaz_envs.units import to_number, warn_if_suspect
 
 T = TypeVar("T")
 
@@ -23,8 +28,9 @@ _BOUNDS = {
 def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
     """An error that lists the valid names and suggests the nearest."""
     names = list(valid)
-    nearest = difflib.get_close_matches(str(name), names, n=1)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    by_lower = {one.lower(): one for one in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
+    hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
     return ValueError(f"unknown {kind} {name!r}.{hint} Valid: {', '.join(names) or 'none'}")
 
 
@@ -48,6 +54,15 @@ def check_count(name: str, value: Any, **bounds: float) -> int:
     return int(value)
 
 
+def check_choice(kind: str, value: Any, choices: Iterable[str]) -> str:
+    """Return the choice that `value` names, in any case and with `-` or `_`."""
+    names = list(choices)
+    for name in names:
+        if isinstance(value, str) and value.strip().lower().replace("-", "_") == name.lower().replace("-", "_"):
+            return name
+    raise unknown(kind, value, names)
+
+
 def check_seed(seed: Any) -> int:
     return check_count("seed", seed, low=0, below=2**63)
 
@@ -66,21 +81,22 @@ def normalise_keys(values: Mapping[str, Any]) -> dict[str, Any]:
 def setting(default: T, **constraints: Any) -> T:
     """Declare a field of `Settings`. Its type is that of its default.
 
-    Constraints are the bounds of `check_real`, `choices` for text, `length` for tuples, and
-    `unit`, to which astropy quantities are converted.
+    Constraints are the bounds of `check_real`, `choices` for text and `length` for tuples. Astropy
+    quantities are converted to `unit`, less any `counts`. Plain numbers within `suspect` get a warning.
     """
     return field(default=default, metadata=constraints)
 
 
 def _coerce(name: str, value: Any, default: Any, constraints: Mapping[str, Any]) -> Any:
     if hasattr(value, "to_value"):
-        unit = constraints.get("unit", "")
-        try:
-            value = value.to_value(unit)
-        except (TypeError, ValueError):
-            raise ValueError(f"{name} needs a quantity in {unit or 'no unit'}, got {value}") from None
+        value, constraints = to_number(name, value, constraints), {**constraints, "suspect": None}
     if isinstance(default, tuple):
         length = constraints.get("length")
+        if not length and isinstance(value, numbers.Real):  # As in hidden=64.
+            value = [value]
+        elif isinstance(value, str) and "," in value:  # As in hidden=64,64.
+            with suppress(ValueError):
+                value = [float(part) for part in value.split(",")]
         if not isinstance(value, tuple | list | np.ndarray) or len(value) != (length or len(value)):
             raise ValueError(f"{name} must be a list of {length or 'several'} numbers, got {value!r}")
         return tuple(_coerce(name, item, default[0], constraints) for item in value)
@@ -89,11 +105,12 @@ def _coerce(name: str, value: Any, default: Any, constraints: Mapping[str, Any])
             raise ValueError(f"{name} must be true or false, got {value!r}")
         return bool(value)
     if isinstance(default, str):
-        if value not in constraints["choices"]:
-            raise unknown(name, value, constraints["choices"])
-        return value
+        return check_choice(name, value, constraints["choices"])
     check = check_count if isinstance(default, int) else check_real
-    return check(name, value, **{kind: constraints[kind] for kind in _BOUNDS if kind in constraints})
+    number = check(name, value, **{kind: constraints[kind] for kind in _BOUNDS if kind in constraints})
+    if constraints.get("suspect"):
+        warn_if_suspect(name, number, constraints["suspect"], constraints["unit"])
+    return number
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,10 +138,33 @@ class Settings:
         return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
 
 
+def as_plain(value: Any) -> Any:
+    """`value` as it would come back from JSON, so that it can be stored and compared with what was."""
+    if isinstance(value, enum.Enum):
+        value = value.value
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): as_plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | set | frozenset):
+        return [as_plain(item) for item in (sorted(value, key=repr) if isinstance(value, set | frozenset) else value)]
+    if isinstance(value, os.PathLike) or (isinstance(value, float) and not math.isfinite(value)):
+        return str(value)
+    if isinstance(value, str | int | float | None):
+        return value
+    return as_plain(asdict(value)) if is_dataclass(type(value)) else getattr(value, "__qualname__", repr(value))
+
+
 def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str:
     """Describe where `theirs` disagrees with `ours`. Keys that it lacks may be newer than it, and do not count."""
+    ours, theirs = as_plain(ours), as_plain(theirs)
     return "; ".join(
         f"{key} is {theirs.get(key)!r} there and {ours.get(key)!r} here"
         for key in sorted(theirs)
         if ours.get(key) != theirs.get(key)
     )
+
+
+def rule_differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str:
+    """`differences` between two games' settings. A time limit is no part of the rules."""
+    return differences(ours, {key: value for key, value in theirs.items() if key != "max_cycles"})

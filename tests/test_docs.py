@@ -4,6 +4,8 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
+import gymnasium
+import numpy as np
 import pytest
 
 import simaz_agent
@@ -28,6 +30,34 @@ def test_examples(page, tmp_path, monkeypatch):
         assert "my policy" in (tmp_path / "my-report" / "report.html").read_text(encoding="utf-8")
 
 
+def test_the_recipes_score_as_their_own_libraries_do(tmp_path, monkeypatch):
+    import torch
+
+    monkeypatch.chdir(tmp_path)
+    torch.manual_seed(0)
+    exec("\n".join(blocks(ROOT / "docs/own_agents.md")), page := {"__name__": "example"})
+    for layer in (page["agent"].actor[-1], page["logits"].module):  # So that the actions depend on the observations.
+        layer.weight.data *= 8
+
+    def torchrl_episode(seed):
+        page["env"].set_seed(seed)
+        return page["env"].rollout(50, page["actor"])["next", "reward"].ravel().numpy()
+
+    def cleanrl_episode(seed, env=gymnasium.make("simaz/DubinsTag-v0")):  # noqa: B008
+        step, rewards = (*env.reset(seed=seed)[:1], 0, False, False), []
+        while not any(step[2:4]):
+            step = env.step(page["agent"].get_action_and_value(torch.tensor(step[0]))[0].item())
+            rewards.append(step[1])
+        return np.array(rewards)
+
+    entries = page["entries"] | {"the agent itself": {0: page["agent"]}}
+    results = simaz_agent.cross_play(page["game"], entries, episodes=2000)
+    for names, episode in ((["TorchRL"], torchrl_episode), (["CleanRL", "the agent itself"], cleanrl_episode)):
+        theirs = [rewards @ 0.95 ** np.arange(len(rewards)) for rewards in map(episode, range(200))]
+        for ours in (results.utility(name, "heuristic") for name in names):
+            assert abs(ours.mean - np.mean(theirs)) < 3 * np.hypot(ours.standard_error, np.std(theirs) / 200**0.5)
+
+
 def test_the_example_configuration(tmp_path, dubins):
     (tmp_path / "run.toml").write_text(blocks(ROOT / "docs/training.md", "toml")[0])
     assert RunConfig.resolve(dubins, read_config(tmp_path / "run.toml")).budget.iterations == 2000
@@ -45,7 +75,7 @@ def test_links(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
 def settings_of(*classes):

@@ -9,20 +9,22 @@ from typing import Any
 from pettingzoo import AECEnv, ParallelEnv
 
 import simaz_agent
-from simaz_agent.cluster import join_cluster
-from simaz_agent.evaluation.entrants import import_object, is_import_path, named, parse_assignments
+from simaz_agent.cluster import is_under_torchrun, join_cluster
+from simaz_agent.evaluation.entrants import as_pair, named
+from simaz_agent.reports.folder import write_files
 from simaz_agent.reports.tables import describe_budget, exploit_table, responder_curve_table
-from simaz_agent.reports.text import format_table
+from simaz_agent.reports.text import for_terminal, format_table
+from simaz_agent.specs import import_object, is_import_path, parse_assignments
 from simaz_agent.storage import check_unused, write_json
 from simaz_agent.training.config import read_config
 from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game, make_game
 from simaz_envs.games import GAMES
-from simaz_envs.settings import check_real, normalise_keys, unknown
+from simaz_envs.settings import check_choice, check_real, normalise_keys, unknown
 
 
 def _say(*blocks: str) -> None:
     if join_cluster().is_leader:
-        print("\n\n".join(blocks))
+        print(for_terminal("\n\n".join(blocks)))
 
 
 def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) -> Game:
@@ -32,8 +34,13 @@ def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) ->
             raise unknown("game", arguments.game, [*GAMES, "or a dotted import path"])
         if config.get("game", arguments.game) != arguments.game:
             raise ValueError(f"the configuration is for {config['game']}, not {arguments.game}")
-        preset = arguments.preset or config.get("preset", "standard")
-        return make_game(arguments.game, preset, **normalise_keys(config.get("game_settings", {})) | settings)
+        presets, stated = GAMES[arguments.game].presets, config.get("game_settings", {})
+        own = check_choice("preset", config.get("preset", "standard"), presets)
+        if (preset := check_choice("preset", arguments.preset or own, presets)) != own:
+            # A run's file spells out its preset's every constant, which would undo the flag.
+            defaults = make_game(arguments.game, own).settings
+            stated = {key: value for key, value in stated.items() if key not in defaults or value != defaults[key]}
+        return make_game(arguments.game, preset, **stated | settings)
     game = import_object(arguments.game)
     settings |= {"preset": arguments.preset} if arguments.preset else {}
     if callable(game):
@@ -62,14 +69,26 @@ def _pick(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 
 def train(arguments: Namespace) -> None:
-    saved = Path(arguments.out) / "config.toml"
-    config = read_config(saved) if arguments.resume and saved.exists() else {}
-    config |= read_config(arguments.config) if arguments.config else {}
+    saved_file = Path(arguments.out) / "config.toml"
+    saved = read_config(saved_file) if arguments.resume and saved_file.exists() else {}
+    config = read_config(arguments.config) if arguments.config else {}
+    stated = normalise_keys(config.get("game_settings", {}))
     settings = normalise_keys(parse_assignments(arguments.set))
-    flags = ("out", "minutes", "iterations", "seed", "config", "resume", "threads", "checkpoint_seconds")
-    if misplaced := settings.keys() & {"algo", *flags}:
+    flags = ("out", "minutes", "iterations", "seed", "resume", "threads", "checkpoint_seconds")
+    if misplaced := settings.keys() & {"algo", "config", *flags}:
         raise ValueError(f"{min(misplaced)} is a flag of its own, not a setting")
-    model = simaz_agent.train(_load_game(arguments, config), arguments.algo, **_pick(arguments, *flags), **settings)
+    if unset := [key for key, value in settings.items() if value is None]:
+        raise ValueError(f"{unset[0]} needs a value. Leave it out for its default")
+    game = _load_game(arguments, saved | config | {"game_settings": saved.get("game_settings", {}) | stated})
+    if is_import_path(arguments.game):  # The file's settings do not build such a game, so they must describe it.
+        overridden = normalise_keys(parse_assignments(arguments.game_set))
+        if "game_settings" in config:
+            config["game_settings"] = {key: value for key, value in stated.items() if key not in overridden}
+        if arguments.preset:
+            config.pop("preset", None)
+    else:
+        config = {key: value for key, value in config.items() if key not in ("preset", "game_settings")}
+    model = simaz_agent.train(game, arguments.algo, config=config, **_pick(arguments, *flags), **settings)
     effort, algo = model.metadata["effort"], model.metadata["algo"]
     _say(
         f"Trained {algo} on {effort['states']:,} states in {effort['iterations']:,} iterations and "
@@ -77,28 +96,46 @@ def train(arguments: Namespace) -> None:
     )
 
 
+def _check_one_rank() -> None:
+    if is_under_torchrun():
+        raise ValueError("exploitability is measured on one rank; start it without torchrun")
+
+
 def evaluate(arguments: Namespace) -> None:
     game, options = _load_game(arguments), _pick(arguments, "episodes", "seed", "threads")
-    minutes = check_real("--exploit-minutes", arguments.exploit_minutes, low=0)
-    if arguments.out:
-        check_unused(arguments.out)
+    if minutes := check_real("--exploit-minutes", arguments.exploit_minutes, low=0):
+        _check_one_rank()
+    out = check_unused(arguments.out) if arguments.out else None
     results = simaz_agent.cross_play(game, arguments.agents, **options)
-    for agent in named(arguments.agents).values() if minutes else ():
-        results.exploits.append(simaz_agent.exploit(game, agent, minutes=minutes, **options).as_dict())
-    _say(simaz_agent.format_results(results))
-    if arguments.out:
-        _say(f"\nReport: {simaz_agent.write_report(results, arguments.out)}")
+    try:  # Whatever fails from here on, the finished work is stored, and then shown.
+        if out:
+            write_files(results, out)
+        for name, agent in named(arguments.agents).items() if minutes else ():
+            found = simaz_agent.exploit(game, agent, minutes=minutes, **options)
+            results.exploits.append(found.as_dict() | {"agent": name})
+            if out:
+                write_files(results, out)
+    finally:
+        _say(simaz_agent.format_results(results))
+    if out:
+        _say(f"\nReport: {out / 'report.html'}")
 
 
 def exploit(arguments: Namespace) -> None:
+    _check_one_rank()
     game, out = _load_game(arguments), check_unused(arguments.out) if arguments.out else None
+    agent = arguments.agent[0] if len(arguments.agent) == 1 else as_pair(arguments.agent)
+    if agent is None:
+        raise ValueError("exploit takes one agent, or two that have seat=0 and seat=1")
     options = _pick(arguments, "minutes", "iterations", "episodes", "seed", "threads")
-    found = simaz_agent.exploit(game, arguments.agent, **options).as_dict()
-    tables = map(format_table, (responder_curve_table(found), exploit_table(found)))
-    _say(*tables, f"{describe_budget(found)} Each ± is half a 95% interval.")
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        write_json("exploit", found, out / "exploit.json")
+    found = simaz_agent.exploit(game, agent, **options).as_dict()
+    try:
+        if out:
+            out.mkdir(parents=True, exist_ok=True)
+            write_json("exploit", found, out / "exploit.json")
+    finally:
+        tables = map(format_table, (responder_curve_table(found), exploit_table(found)))
+        _say(*tables, f"{describe_budget(found)} Each ± is half a 95% interval.")
 
 
 def play(arguments: Namespace) -> None:

@@ -8,9 +8,14 @@ from simaz_agent.agents import AGENT_NAMES
 from simaz_agent.cli import commands
 from simaz_agent.experiments.benchmark import LEARNERS
 from simaz_agent.experiments.reproduce import EXPERIMENTS
+from simaz_agent.storage import installed_version
 from simaz_agent.training.settings import ALGORITHMS
 
-_AGENT_HELP = f"{', '.join(AGENT_NAMES)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine"
+_AGENT_HELP = (
+    f"{', '.join(AGENT_NAMES)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine; or a "
+    "Stable-Baselines3 file, as in sb3:path=model.zip,normalize=vecnormalize.pkl,seat=0. Such files are unpickled "
+    "and can run code, so enter only those that you trust"
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,6 +38,7 @@ def _add_budget(parser: argparse.ArgumentParser, what: str) -> None:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="simaz", description="Solve and compare agents on zero-sum simultaneous-move games.")
+    parser.add_argument("--version", action="version", version=f"simaz {installed_version()}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND", title="commands")
 
     def add(name: str, run: Callable[[Any], None], summary: str, episodes: int = 0, game: bool = True) -> Any:
@@ -52,12 +58,14 @@ def build_parser() -> argparse.ArgumentParser:
     benchmark = add("benchmark", commands.benchmark, "train every learner for equal time, cross-play, report", 1000)
     benchmark.add_argument("--minutes", type=float, default=5.0, help="per learner and seed (default 5)")
     benchmark.add_argument("--seeds", type=count, default=3, help="training seeds (default 3)")
-    benchmark.add_argument("--learners", nargs="+", default=LEARNERS, choices=LEARNERS, help="default: all")
+    benchmark.add_argument(
+        "--learners", nargs="+", type=str.lower, default=LEARNERS, choices=LEARNERS, help="default: all"
+    )
     benchmark.add_argument("--agent", action="append", default=[], help=f"also enter this agent: {_AGENT_HELP}")
     benchmark.add_argument("--out", help="default: runs/benchmark-GAME-PRESET")
 
     train = add("train", commands.train, "train one learner")
-    train.add_argument("--algo", choices=ALGORITHMS, help="default sm-az")
+    train.add_argument("--algo", type=str.lower, choices=ALGORITHMS, help="default sm-az")
     train.add_argument("--out", required=True, help="the run's folder")
     _add_budget(train, "training")
     train.add_argument("--config", metavar="FILE.toml", help="settings; flags override them")
@@ -72,7 +80,7 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("--exploit-minutes", type=float, default=0.0, help="also bound exploitability, per agent")
 
     exploit = add("exploit", commands.exploit, "bound an agent's NashConv from below", 2000)
-    exploit.add_argument("agent", metavar="AGENT", help=_AGENT_HELP)
+    exploit.add_argument("agent", nargs="+", metavar="AGENT", help=f"one agent, or one for each seat=: {_AGENT_HELP}")
     _add_budget(exploit, "training all responders")
     exploit.add_argument("--out", help="a new folder for exploit.json")
 

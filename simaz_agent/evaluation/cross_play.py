@@ -5,19 +5,33 @@ from typing import Any
 
 import numpy as np
 
+from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import Arena, check_episodes, count_seeds
-from simaz_agent.evaluation.results import Results
+from simaz_agent.evaluation.results import Results, without_nan
 from simaz_agent.evaluation.statistics import estimate
+from simaz_agent.limits import check_steps
 from simaz_agent.models.model import describe_game
 from simaz_envs.game import Array, Game
+from simaz_envs.memory_limit import check_memory
+from simaz_envs.policies.policy import Player
+from simaz_envs.settings import as_plain
+
+_BYTES_PER_RETURN = 80  # Most of it while results.json is written.
 
 
 def try_out(entrant: Entrant, states: Array) -> None:
     """Let a faulty agent fail before the long part, and keep compilation out of the timings."""
-    for strategy in entrant.versions:
-        for seat in (0, 1):
-            strategy(states[:2], seat, np.random.default_rng(0))
+    for policy in entrant.versions:
+        for seat in entrant.seats:
+            rng = np.random.default_rng(0)
+            Player(policy, seat).begin(len(states[:2]), rng).strategy(states[:2], rng)
+
+
+def check_size(game: Game, agents: int, episodes: int) -> None:
+    returns = agents**2 * check_episodes(episodes)
+    check_memory({f"{agents} agents in every pairing over episodes={int(episodes):,}": returns * _BYTES_PER_RETURN})
+    check_steps(game, returns)
 
 
 def cross_play(
@@ -27,33 +41,57 @@ def cross_play(
     episodes: int = 1000,
     seed: int = 0,
     threads: int | None = None,
+    distributed: bool | None = None,
 ) -> Results:
-    """Play every ordered pair of agents from one shared bank of `episodes` starts.
+    """Play every ordered pair of agents from one shared bank of starts.
 
-    An agent is a name with options such as `"sm-az:queries=200"`, a dotted import path, a function
-    from one observation to an action or to probabilities, an object with `strategy`, or a
-    Stable-Baselines3 model. A list of those is one agent trained with several seeds, which share the bank.
+    Args:
+        game: Any game.
+        agents: By name, or in a list. An agent is a name with options such as `"sm-az:queries=200"`, a
+            dotted import path, a function of one observation, an object with `strategy`, a PyTorch module
+            or a Stable-Baselines3 model. A dict by player gives each seat its own, and may leave one out.
+            A list is one agent trained with several seeds, which share the bank.
+        episodes: For each ordered pair.
+        seed: For the starts and all draws.
+        threads: For search; by default every core.
+        distributed: Whether the ranks of a job share the work, in which case all must call. By default
+            they do under `torchrun`, unless the caller has set up a process group.
+
+    Returns:
+        The results. A pairing in which an agent lacks its seat is not played, and holds NaN.
+
+    Raises:
+        ValueError: An agent is faulty or cannot be scored correctly, or the request is too large.
+
+    Example:
+        >>> results = cross_play(make_game("dubins_tag"), {"mine": {"defender_0": model}, "ppo": "ppo"})
+        >>> results.utility("ppo", "mine").mean
     """
-    check_episodes(episodes)
-    entrants = [make_entrant(name, agent, game, threads) for name, agent in named(agents).items()]
-    if not entrants:
+    if not (agents := named(agents)):
         raise ValueError("cross-play needs at least one agent")
-    arena = Arena(game, check_episodes(episodes, count_seeds(entrants)), seed)
-    for entrant in entrants:
-        try_out(entrant, arena.starts)
-    returns = np.empty((len(entrants), len(entrants), len(arena.starts)))
-    outcomes = {name: np.empty((len(entrants), len(entrants), 3)) for name in arena.outcomes}
-    for row, column in np.ndindex(returns.shape[:2]):
-        pair = [entrants[row], entrants[column]]
-        returns[row, column], per_episode = arena.play(*pair)
-        for name, samples in per_episode.items():
-            outcomes[name][row, column] = estimate(samples, count_seeds(pair))
+    check_size(game, len(agents), episodes)
+    entrants = [make_entrant(name, agent, game, threads) for name, agent in agents.items()]
+    for seat, player in enumerate(game.agents):
+        if not any(seat in entrant.seats for entrant in entrants):
+            raise ValueError(f"no agent plays {player}. Add one, such as 'random'")
+    with ranks(distributed):
+        arena = Arena(game, check_episodes(episodes, count_seeds(entrants)), seed)
+        for entrant in entrants:
+            try_out(entrant, arena.starts)
+        returns = np.full((len(entrants), len(entrants), len(arena.starts)), np.nan)
+        outcomes = {name: np.full((len(entrants), len(entrants), 3), np.nan) for name in arena.outcomes}
+        for row, column in np.ndindex(returns.shape[:2]):
+            pair = [entrants[row], entrants[column]]
+            if 0 in pair[0].seats and 1 in pair[1].seats:
+                returns[row, column], per_episode = arena.play(*pair)
+                for name, samples in per_episode.items():
+                    outcomes[name][row, column] = estimate(samples, count_seeds(pair))
     return Results(
         game=describe_game(game) | {"players": list(game.agents)},
         seed=int(seed),
         names=[entrant.name for entrant in entrants],
-        options=[entrant.options for entrant in entrants],
+        options=[as_plain(entrant.options) for entrant in entrants],
         returns=returns,
-        outcomes={name: table.tolist() for name, table in outcomes.items()},
+        outcomes={name: without_nan(table) for name, table in outcomes.items()},
         seconds_per_decision=[arena.seconds[one.name] / max(arena.decisions[one.name], 1) for one in entrants],
     )

@@ -1,92 +1,103 @@
-"""From what users pass as agents to named, checked strategy functions."""
+"""From what users pass as agents to named, checked policies."""
 
-import importlib
-import re
-import sys
-import tomllib
+import inspect
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from simaz_agent.agents import AGENT_NAMES, Agent, load_agent
-from simaz_envs.game import Game
-from simaz_envs.policies import CheckedStrategy, StrategyFunction
+from simaz_agent.agent import Agent
+from simaz_agent.agents import AGENT_NAMES, load_agent
+from simaz_agent.specs import import_object, is_import_path, split_spec
+from simaz_envs.game import Game, seat_index
+from simaz_envs.policies.policy import Policy, by_seat_index, is_by_seat
 from simaz_envs.settings import unknown
 
 
 class Entrant(NamedTuple):
     name: str
-    versions: list[StrategyFunction]  # One per training seed.
+    versions: list[Policy]  # One per training seed.
     options: list[dict[str, Any]]
 
+    @property
+    def seats(self) -> tuple[int, ...]:
+        return self.versions[0].seats
 
-def parse_assignments(items: Sequence[str]) -> dict[str, Any]:
-    """Read `key=value` items. A value is TOML where that parses, and text otherwise."""
-    values: dict[str, Any] = {}
-    for item in items:
-        key, equals, text = (part.strip() for part in item.partition("="))
-        if not (key and equals):
-            raise ValueError(f"expected key=value, got {item!r}")
-        if key in values:
-            raise ValueError(f"{key!r} is given twice")
-        try:
-            literal = text.lower() if text in ("True", "False") else re.sub(r"^(-?)\.(?=\d)", r"\g<1>0.", text)
-            values[key] = text if key in ("model", "name") else tomllib.loads(f"value = {literal}")["value"]
-        except tomllib.TOMLDecodeError:
-            values[key] = text
-    return values
+    def first_seed(self) -> "Entrant":
+        return self._replace(versions=self.versions[:1], options=self.options[:1])
 
 
-def import_object(path: str) -> Any:
-    """Import `package.module.name`, looking in the working directory too."""
-    module_name, _, attribute = path.rpartition(".")
-    sys.path.insert(0, here := str(Path.cwd()))
-    try:
-        module = importlib.import_module(module_name)
-    except ImportError as error:
-        raise ImportError(f"cannot import {path}: {error}") from error
-    finally:
-        sys.path.remove(here)
-    if not hasattr(module, attribute):
-        raise unknown(f"name in {module_name}", attribute, [name for name in vars(module) if name[0] != "_"])
-    return getattr(module, attribute)
-
-
-def is_import_path(text: str) -> bool:
-    return "." in text and all(part.isidentifier() for part in text.split("."))
-
-
-def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
-    """`sm-az:queries=200,model=runs/mine` as its head and its options."""
-    head, _, tail = spec.partition(":")
-    return head, parse_assignments(re.split(r",(?=\s*[\w-]+\s*=)", tail) if tail else [])
+def _takes_seat(kind: type) -> bool:
+    parameters = inspect.signature(kind).parameters.values()
+    return any(one.name == "seat" or one.kind is one.VAR_KEYWORD for one in parameters)
 
 
 def _from_spec(spec: str, game: Game, threads: int | None) -> Any:
     head, options = split_spec(spec)
+    if head == "sb3":
+        return load_agent(spec, game)
+    if head.lower().endswith(".zip"):
+        raise ValueError(f"enter a saved Stable-Baselines3 model as sb3:path={head}. Such a file can run code")
     options.pop("name", None)
+    found = import_object(head) if is_import_path(head) else None
+    is_own_option = isinstance(found, type) and "seat" in options and _takes_seat(found)
+    seat = None if is_own_option else options.pop("seat", None)
     if not is_import_path(head):
         if head not in AGENT_NAMES:
-            raise unknown("agent", head, [*AGENT_NAMES, "or a dotted import path"])
-        return load_agent(head, game, **{"threads": threads, **options})
-    policy = import_object(head)
-    if isinstance(policy, type):
-        return policy(game, **options)
-    if options:
-        raise ValueError(f"{head} is not a class, so its only option is name")
-    return policy
+            raise unknown("agent", head, [*AGENT_NAMES, "sb3:path=FILE", "or a dotted import path"])
+        found = load_agent(head, game, **{"threads": threads, **options})
+    elif isinstance(found, type):
+        found = found(game, **options)
+    elif options:
+        raise ValueError(f"{head} is not a class, so its only options are name and seat")
+    return found if seat in (None, "both") else {seat: _in_seat(found, seat_index(game, seat), game, spec)}
+
+
+def _in_seat(policy: Any, seat: int, game: Game, name: str) -> Any:
+    if not is_by_seat(policy):
+        return policy
+    if seat not in (by_seat := by_seat_index(policy, game, name)):
+        raise ValueError(f"agent {name!r} has no policy for {game.agents[seat]}")
+    return by_seat[seat]
+
+
+def _versions(agent: Any, game: Game, name: str, threads: int | None) -> list[Any]:
+    """A policy, or a mapping of policies by seat, for each training seed."""
+    if isinstance(agent, str):
+        agent = _from_spec(agent, game, threads)
+    if isinstance(agent, list | tuple) and not (callable(agent) or hasattr(agent, "strategy")):
+        if not agent:
+            raise ValueError(f"agent {name!r} is an empty list")
+        return [version for one in agent for version in _versions(one, game, name, threads)]
+    if not is_by_seat(agent):
+        return [agent]
+    by_seat = {seat: _versions(one, game, name, threads) for seat, one in by_seat_index(agent, game, name).items()}
+    if len(counts := {len(own) for own in by_seat.values()} - {1}) > 1:
+        raise ValueError(f"the seats of agent {name!r} need equally many training seeds, got {sorted(counts)}")
+    return [
+        {seat: _in_seat(own[index % len(own)], seat, game, name) for seat, own in by_seat.items()}
+        for index in range(max(counts, default=1))
+    ]
 
 
 def make_entrant(name: str, agent: Any, game: Game, threads: int | None = None) -> Entrant:
-    """`agent` is a specification string, any policy, or a list of those: one per training seed."""
+    """`agent` is a specification string, any policy, a mapping of those by seat, or a list: one per training seed."""
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"an agent's name must be non-empty text, got {name!r}")
-    given = list(agent) if isinstance(agent, list | tuple) else [agent]
-    if not given:
-        raise ValueError(f"agent {name!r} is an empty list")
-    policies = [_from_spec(one, game, threads) if isinstance(one, str) else one for one in given]
-    options = [one.options if isinstance(one, Agent) else {"agent": _describe(one)} for one in policies]
-    return Entrant(name, [CheckedStrategy(policy, game, name) for policy in policies], options)
+    if isinstance(agent, Entrant):
+        return agent._replace(name=name)
+    given = _versions(agent, game, name, threads)
+    policies = [Policy(one, game, name) for one in given]
+    if len({policy.seats for policy in policies}) > 1:
+        raise ValueError(
+            f"the list of agent {name!r} is read as training seeds, which must all play the same seats. "
+            f"For one policy per seat, pass a dict with the keys {game.agents[0]!r} and {game.agents[1]!r}"
+        )
+    return Entrant(name, policies, [_options(one, game) for one in given])
+
+
+def _options(policy: Any, game: Game) -> dict[str, Any]:
+    if is_by_seat(policy):
+        return {"agent": "by seat"} | {game.agents[seat]: _options(one, game) for seat, one in policy.items()}
+    return policy.options if isinstance(policy, Agent) else {"agent": _describe(policy)}
 
 
 def _describe(policy: Any) -> str:
@@ -94,17 +105,31 @@ def _describe(policy: Any) -> str:
 
 
 def name_of(agent: Any) -> str:
+    if isinstance(agent, Entrant):
+        return agent.name
     if isinstance(agent, str):
         return str(split_spec(agent)[1].get("name", agent))
+    if is_by_seat(agent):
+        return " and ".join(dict.fromkeys(map(name_of, agent.values()))) or "dict"
     return str(agent.options.get("agent", _describe(agent))) if isinstance(agent, Agent) else _describe(agent)
 
 
+def as_pair(agents: Sequence[Any]) -> dict[Any, str] | None:
+    """Two specifications that each name a seat of their own, as one agent."""
+    seats = [split_spec(agent)[1].get("seat") if isinstance(agent, str) else None for agent in agents]
+    return dict(zip(seats, agents, strict=True)) if len(set(seats) - {None, "both"}) == len(agents) == 2 else None
+
+
 def named(agents: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
+    """Agents by name. Two specifications with one name and different seats become one agent."""
     if isinstance(agents, Mapping):
         return dict(agents)
     if isinstance(agents, str):
         raise TypeError("agents must be a list or a dict, not one string")
-    names = [name_of(agent) for agent in agents]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"two agents are named {repeated[0]!r}; tell them apart with a dict or the option name=")
-    return dict(zip(names, agents, strict=True))
+    groups: dict[str, list[Any]] = {}
+    for agent in agents:
+        groups.setdefault(name_of(agent), []).append(agent)
+    for name, group in groups.items():
+        if len(group) > 1 and not as_pair(group):
+            raise ValueError(f"two agents are named {name!r}; tell them apart with a dict or the option name=")
+    return {name: as_pair(group) or group[0] for name, group in groups.items()}

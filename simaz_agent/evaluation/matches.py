@@ -8,11 +8,12 @@ import numpy as np
 from simaz_agent.cluster import join_cluster
 from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.evaluation.statistics import Estimate, estimate, seed_blocks
-from simaz_agent.limits import MAX_EPISODES
+from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_EPISODES, check_steps
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.game import Array, Game, checked_step
-from simaz_envs.policies import sample_actions
+from simaz_envs.policies.basic import sample_actions
+from simaz_envs.policies.policy import Player
 from simaz_envs.settings import check_count, check_seed
 
 _BATCH = 1024  # Episodes played together. Each batch has its own random stream, whichever rank plays it.
@@ -42,6 +43,7 @@ class Arena:
         self._judge = judge
         self.game, self._key, self._cluster = game, [check_seed(seed), _FIRST_STREAM + stream], join_cluster()
         rng = np.random.default_rng([*self._key, 0])
+        check_steps(game, check_episodes(episodes))
         self.starts = game.check_states(game.sample_initial(check_episodes(episodes), rng))
         self.outcomes = [*game.endings(self.starts[:0], np.zeros(0)), "time_out", *game.conditions(self.starts[:1])]
         self.seconds: dict[str, float] = defaultdict(float)
@@ -70,19 +72,25 @@ class Arena:
         expected = np.einsum("na,nab,nb->n", strategies[0], payoffs, strategies[1])
         return payoffs[np.arange(len(states)), actions[0], actions[1]] - expected
 
-    def _play_batch(self, players: tuple[Entrant, Entrant], version: int, rows: slice, table: Array) -> None:
+    def _play_batch(self, entrants: tuple[Entrant, Entrant], version: int, rows: slice, table: Array) -> None:
         game, states = self.game, self.starts[rows]
         # Separate streams for the seats: a player's draws must say nothing about the other's.
         rngs = [np.random.default_rng([*self._key, 1 + seat, rows.start]) for seat in (0, 1)]
+        players = [
+            Player(entrant.versions[version % len(entrant.versions)], seat).begin(len(states), rngs[seat])
+            for seat, entrant in enumerate(entrants)
+        ]
         returns, outcomes = table[0], dict(zip(self.outcomes, table[1:], strict=True))
         live, lengths, conditions = np.arange(len(states)), np.zeros(len(states)), {}
         for step in range(game.max_cycles):
+            if step == MAX_EPISODE_STEPS:
+                raise ValueError(f"an episode has passed the limit of {step:,} steps. Lower max_cycles")
             strategies, actions = [], []
-            for seat, player in enumerate(players):
+            for seat, entrant in enumerate(entrants):
                 started = time.perf_counter()
-                strategy = player.versions[version % len(player.versions)](states, seat, rngs[seat])
-                self.seconds[player.name] += time.perf_counter() - started
-                self.decisions[player.name] += len(states)
+                strategy = players[seat].strategy(states, rngs[seat])
+                self.seconds[entrant.name] += time.perf_counter() - started
+                self.decisions[entrant.name] += len(states)
                 strategies.append(strategy.copy())  # An agent may reuse its array for the other seat.
                 actions.append(sample_actions(strategy, rngs[seat]))
             if self._judge:
@@ -95,6 +103,8 @@ class Arena:
             for name, flags in game.endings(states[terminal], rewards[terminal]).items():
                 outcomes[name][live[terminal]] = flags
             states, live = states[~terminal], live[~terminal]
+            for player in players:
+                player.keep(~terminal)
             if not len(live):
                 break
         outcomes["time_out"][live] = 1

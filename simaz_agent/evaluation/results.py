@@ -7,9 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_agent.evaluation.statistics import Estimate, estimate, nash_mixture
-from simaz_agent.storage import read_json, write_json
+from simaz_agent.storage import read_json, with_game_version, write_json
 from simaz_envs.game import Array
 from simaz_envs.settings import unknown
+
+
+def without_nan(array: Array) -> Any:
+    """Nested lists with None for what was not played, since JSON has no NaN."""
+    return np.where(np.isnan(array), None, array).tolist() if np.isnan(array).any() else array.tolist()  # type: ignore[call-overload]
 
 
 class Standing(NamedTuple):
@@ -21,14 +26,18 @@ class Standing(NamedTuple):
 
 @dataclass
 class Results:
-    """Cross-play of M agents over N episodes. In each matrix, the row plays first."""
+    """Cross-play of M agents over N episodes. In each matrix, the row plays first.
+
+    An agent may know only one seat. Its other pairings are not played: their returns, and every score
+    that needs them, are NaN.
+    """
 
     game: dict[str, Any]
     seed: int
     names: list[str]
     options: list[list[dict[str, Any]]]  # [M][training seeds]
     returns: Array  # [M, M, N], player 1's discounted returns from shared starts
-    outcomes: dict[str, list[list[list[float]]]]  # [M][M] estimates
+    outcomes: dict[str, list[list[list[float | None]]]]  # [M][M] estimates
     seconds_per_decision: list[float]  # [M], in batches
     benchmark: dict[str, Any] = field(default_factory=dict)
     curves: list[dict[str, Any]] = field(default_factory=list)
@@ -63,40 +72,47 @@ class Results:
         if name not in self.outcomes:
             raise unknown("outcome", name, self.outcomes)
         row, column = self._indices(first, second)
-        return Estimate(*self.outcomes[name][row][column])
+        return Estimate(*(np.nan if number is None else number for number in self.outcomes[name][row][column]))
 
     def ranking(self) -> list[Standing]:
-        """Best first, by Nash averaging. The intervals take the equilibrium as given."""
-        everyone = range(len(self.names))
-        weights = nash_mixture(np.array([[self.seat_balanced(a, b).mean for b in self.names] for a in self.names]))
+        """The agents that play both seats, best first by Nash averaging. Intervals take the equilibrium as given."""
+        everyone = np.flatnonzero(~np.isnan(self.returns[:, :, 0].diagonal()))
+        if not (names := [self.names[row] for row in everyone]):
+            return []
+        weights = nash_mixture(np.array([[self.seat_balanced(a, b).mean for b in names] for a in names]))
         weights = weights.round(4) / weights.round(4).sum()
         standings = [
             Standing(
                 self.names[row],
-                float(weights[row]),
-                self._estimate(weights @ self._gains(row), [row, *np.flatnonzero(weights)]),
-                self._estimate(self._gains(row).sum(axis=0) / max(len(everyone) - 1, 1), everyone),
+                float(weight),
+                self._estimate(weights @ self._gains(row)[everyone], [row, *everyone[weights > 0]]),
+                self._estimate(self._gains(row)[everyone].sum(axis=0) / max(len(everyone) - 1, 1), everyone),
             )
-            for row in everyone
+            for row, weight in zip(everyone.tolist(), weights, strict=True)
         ]
         return sorted(standings, key=lambda standing: (-standing.weight, -standing.nash_average.mean))
 
     def as_dict(self) -> dict[str, Any]:
-        return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"returns": self.returns.tolist()}
+        return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"returns": without_nan(self.returns)}
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Results":
         results = cls(**content)
         results.returns = np.array(results.returns, dtype=np.float64)
+        results.game = with_game_version(results.game)
         return results
 
     def save(self, path: Path) -> None:
         """The summary is for other programs; loading works it out again from the returns."""
         summary = {
-            measure.__name__: [[measure(a, b)._asdict() for b in self.names] for a in self.names]
+            measure.__name__: [[_if_played(measure(a, b)) for b in self.names] for a in self.names]
             for measure in (self.utility, self.seat_balanced)
         }
         write_json("results", {"summary": summary, **self.as_dict()}, path, indent=None)
+
+
+def _if_played(score: Estimate) -> dict[str, float] | None:
+    return None if np.isnan(score.mean) else score._asdict()
 
 
 def load_results(path: str | Path) -> Results:

@@ -1,5 +1,7 @@
 """Error bars that count training seeds as well as episodes, and a ranking that survives cycles."""
 
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,12 @@ class Estimate(NamedTuple):
     mean: float
     standard_error: float
     interval: float  # Half the width of the 95% interval.
+
+
+def least_digits(scores: Iterable[Estimate]) -> int:
+    """The decimals that keep the scores of a game with tiny rewards from printing as 0."""
+    largest = max((abs(score.mean) + score.interval for score in scores), default=0.0)
+    return min(2 - math.floor(math.log10(largest)), 15) if 1e-14 < largest < 0.01 else 0
 
 
 def seed_blocks(episodes: int, seeds: int) -> list[slice]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_agent.exact.matrices import check_payoffs
+from simaz_agent.limits import MAX_TOTAL_STEPS
 from simaz_envs.game import Array, check_shape
 from simaz_envs.jit import allocating_kernel
 from simaz_envs.settings import check_count, check_real
@@ -57,7 +58,10 @@ def regret_matching(
     A weight that breaks the theorem's condition is refused. `payoff_range` must cover both games;
     by default it is this game's, which is the stricter choice.
     """
-    payoffs, iterations = check_payoffs(payoffs, (2,)), check_count("iterations", iterations, low=1)
+    payoffs, iterations = (
+        check_payoffs(payoffs, (2,)),
+        check_count("iterations", iterations, low=1, high=MAX_TOTAL_STEPS),
+    )
     mass, joint = 0.0, np.zeros(payoffs.shape)
     regrets, sums = ([np.zeros(count) for count in payoffs.shape] for _ in range(2))
     if prior is not None:

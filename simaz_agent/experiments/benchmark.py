@@ -4,27 +4,31 @@ import hashlib
 import json
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simaz_agent.agents import LEARNED_AGENTS, load_agent
-from simaz_agent.cluster import join_cluster
-from simaz_agent.evaluation.cross_play import cross_play, try_out
+from simaz_agent.cluster import join_cluster, ranks
+from simaz_agent.evaluation.cross_play import check_size, cross_play, try_out
 from simaz_agent.evaluation.curves import budget_curves, learning_curves
 from simaz_agent.evaluation.entrants import make_entrant, named
 from simaz_agent.evaluation.exploitability import exploit
-from simaz_agent.evaluation.matches import Arena, check_episodes, count_seeds
-from simaz_agent.evaluation.results import Results
+from simaz_agent.evaluation.matches import check_episodes, count_seeds
+from simaz_agent.evaluation.results import Results, load_results
 from simaz_agent.models.model import describe_game
 from simaz_agent.reports.folder import REPORT_FILES, write_files
-from simaz_agent.storage import check_unused, read_json, write_json
+from simaz_agent.storage import check_unused, read_json, with_game_version, write_json
 from simaz_agent.training.api import train
+from simaz_agent.training.lock import locked
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Game, has_heuristic
-from simaz_envs.settings import check_count, check_real, check_seed, differences, unknown
+from simaz_envs.game import Game, checked_step, has_heuristic, legal_masks
+from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.settings import check_choice, check_count, check_real, check_seed, differences
 
 LEARNERS = ("sm-az", "nash-az", "ppo")
 
@@ -36,7 +40,7 @@ class _Folder:
         self.path, self._cluster = path, join_cluster()
         self._verbose = verbose and self._cluster.is_leader
         if (record := path / "benchmark.json").exists():
-            if changed := differences(plan, read_json("benchmark", record)):
+            if changed := differences(plan, with_game_version(read_json("benchmark", record))):
                 raise FileExistsError(f"{path} holds another benchmark ({changed}). Choose another folder")
         else:
             check_unused(path)
@@ -64,16 +68,14 @@ class _Folder:
 
     def publish(self, results: Results) -> None:
         """A report with other results is moved aside, never replaced."""
-        if self._cluster.is_leader and (current := self.path / "results.json").exists():
-            before = read_json("results", current)
-            before.pop("summary")
-            if before != json.loads(json.dumps(results.as_dict())):
-                kept = next(path for k in count(1) if not (path := self.path / f"previous-{k}").exists())
-                kept.mkdir()
-                for name in REPORT_FILES:
-                    if (self.path / name).exists():
-                        (self.path / name).rename(kept / name)
-                self.say(f"the earlier report is now in {kept}")
+        has_report = self._cluster.is_leader and (self.path / "results.json").exists()
+        if has_report and load_results(self.path).as_dict() != json.loads(json.dumps(results.as_dict())):
+            kept = next(path for k in count(1) if not (path := self.path / f"previous-{k}").exists())
+            kept.mkdir()
+            for name in REPORT_FILES:
+                if (self.path / name).exists():
+                    (self.path / name).rename(kept / name)
+            self.say(f"the earlier report is now in {kept}")
         write_files(results, self.path)
 
 
@@ -90,33 +92,40 @@ def benchmark(
     exploit_minutes: float = 0.0,
     threads: int | None = None,
     progress: bool = True,
+    distributed: bool | None = None,
 ) -> Results:
     """Train each of `learners` for `minutes` on each of `seeds` seeds, evaluate, and write the report into `out`.
 
     Every learner trains on one thread, since only search could use more; `threads` is for evaluation.
     `agents` join the cross-play as they are. Running again reuses every finished part.
+    `distributed` is as in `cross_play`.
     """
     minutes, seeds, seed = check_real("minutes", minutes, above=0), check_count("seeds", seeds, low=1), check_seed(seed)
     episodes, own = check_episodes(episodes, seeds), named(agents)
-    if check_real("exploit_minutes", exploit_minutes, low=0) and join_cluster().size > 1:
-        raise ValueError("exploitability is measured on one rank; add it afterwards, without torchrun")
-    for algo in learners:
-        if algo not in LEARNERS:
-            raise unknown("learner", algo, LEARNERS)
+    check_real("exploit_minutes", exploit_minutes, low=0)
+    learners = [check_choice("learner", algo, LEARNERS) for algo in learners]
     fixed = ["random", *(["heuristic"] if has_heuristic(game) else []), "sm-mcts"]
     learned = [name for name, (algo, _) in LEARNED_AGENTS.items() if algo in learners]
+    check_size(game, len(fixed) + len(learned) + len(own), episodes)
     for name, agent in own.items():  # Any fault of theirs must show before the training, not after.
         if name in fixed + learned:
             raise ValueError(f"the benchmark already has an agent named {name!r}; give yours another name")
-        entrant = make_entrant(name, agent, game, threads)
+        own[name] = entrant = make_entrant(name, agent, game, threads)
         count_seeds([entrant, entrant._replace(versions=entrant.versions[:1] * seeds)])
-        try_out(entrant, Arena(game, 2, seed).starts)
+        try_out(entrant, game.sample_initial(2, np.random.default_rng(seed)))
     with needs_extra("agent", "The benchmark"):
-        from simaz_agent.training.guards import locked
+        import torch  # noqa: F401
 
-    plan = describe_game(game) | {"minutes": minutes, "seed": seed}
-    folder = _Folder(Path(out), plan, progress)
-    with locked(folder.path) if join_cluster().is_leader else nullcontext():
+    if (record := Path(out) / "benchmark.json").exists():
+        game = game.as_stored(read_json("benchmark", record).get("game_settings", {}))
+    plan = describe_game(game) | {"minutes": minutes, "seed": seed, "trial_play": _trial_play(game)}
+    with ExitStack() as stack:
+        cluster = stack.enter_context(ranks(distributed, out, trains=True))
+        if exploit_minutes and cluster.size > 1:
+            raise ValueError("exploitability is measured on one rank; add it afterwards, without torchrun")
+        folder = _Folder(Path(out), plan, progress)
+        if cluster.is_leader:
+            stack.enter_context(locked(folder.path))
         runs = {algo: [folder.path / "runs" / f"{algo}-seed{seed + k}" for k in range(seeds)] for algo in learners}
         for k in range(seeds):
             for algo in learners:
@@ -145,11 +154,25 @@ def benchmark(
             attack = partial(_exploit, game, algo, agent, options)
             results.exploits.append(folder.part(f"exploit-{algo}", [inputs, exploit_minutes], attack))
         for name, agent in own.items() if exploit_minutes else ():
-            results.exploits.append(
-                _exploit(game, name, agent[0] if isinstance(agent, list | tuple) else agent, options)
-            )
+            results.exploits.append(_exploit(game, name, agent.first_seed(), options))
         folder.publish(results)
     return results
+
+
+def _trial_play(game: Game) -> dict[str, float]:
+    """A few sums from seeded random play. An edit to a game's rules shows here, so stale runs are not reused."""
+    rng, sums = np.random.default_rng(0), np.zeros(3)
+    states = game.sample_initial(32, rng)
+    for _ in range(min(game.max_cycles, 50)):
+        seen = np.abs(game.observe(states)).sum(dtype=np.float64)
+        actions_1, actions_2 = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, states))
+        states, rewards, terminal = checked_step(game, states, actions_1, actions_2)
+        sums += len(states), seen, rewards.sum() + 2 * np.abs(rewards).sum()
+        if not len(states := states[~terminal]):
+            break
+    found = dict(zip(("steps", "features", "rewards"), sums.tolist(), strict=True))
+    found |= {"discount": game.discount, "max_cycles": game.max_cycles}
+    return {name: float(f"{value:.5g}") for name, value in found.items()}  # Processors differ in the last digits.
 
 
 def _exploit(game: Game, name: str, agent: Any, options: dict[str, Any]) -> dict[str, Any]:

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.agents import load_agent, shipped_model
-from simaz_agent.cluster import join_cluster
+from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.cross_play import cross_play
 from simaz_agent.evaluation.entrants import make_entrant
 from simaz_agent.evaluation.matches import Arena
 from simaz_agent.evaluation.statistics import Estimate, estimate
 from simaz_agent.experiments import published
 from simaz_agent.experiments.transfer import TransferStudy
+from simaz_agent.limits import MAX_REPEATS
 from simaz_agent.reports.folder import write_files
 from simaz_agent.reports.tables import Cell, Table, describe
-from simaz_agent.reports.text import format_table
+from simaz_agent.reports.text import for_terminal, format_table
 from simaz_agent.storage import check_unused, write_json
 from simaz_envs.games import make_game
 from simaz_envs.settings import check_count, check_seed, unknown
@@ -141,16 +142,20 @@ def reproduce(
         raise unknown("experiment", experiment, EXPERIMENTS)
     if experiment == "transfer" and (episodes is not None or models):
         raise ValueError("the transfer experiment takes trials, not episodes or models")
-    seed, trials = check_seed(seed), check_count("trials", trials, low=2)
-    folder = check_unused(out) if out and join_cluster().is_leader else None
-    if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-    if experiment == "transfer":
-        heading, tables = _transfer(trials, seed, threads, folder)
-    else:
-        count = _EPISODES[experiment] if episodes is None else episodes
-        heading, tables = _cross_play(experiment, models, count, seed, threads, folder)
-    blocks = [f"{heading}\nEach ± is a standard error.", *(format_table(table, "standard_error") for table in tables)]
+    seed, trials = check_seed(seed), check_count("trials", trials, low=2, high=MAX_REPEATS)
+    with ranks(None, out) as cluster:
+        folder = check_unused(out) if out and cluster.is_leader else None
+        if folder:
+            folder.mkdir(parents=True, exist_ok=True)
+        if experiment == "transfer":
+            heading, tables = _transfer(trials, seed, threads, folder)
+        else:
+            count = _EPISODES[experiment] if episodes is None else episodes
+            heading, tables = _cross_play(experiment, models, count, seed, threads, folder)
+    blocks = [
+        for_terminal(f"{heading}\nEach ± is a standard error."),
+        *(format_table(table, "standard_error") for table in tables),
+    ]
     if folder:
         content = {"experiment": experiment, "seed": seed, "heading": heading, "tables": [t._asdict() for t in tables]}
         write_json("reproduction", content, folder / "reproduction.json")

@@ -12,9 +12,9 @@ import safetensors.numpy
 
 from simaz_agent.models.network import Network
 from simaz_agent.search.oracle import Oracle
-from simaz_agent.storage import FORMAT_VERSION, read_json, write_atomically, write_json
+from simaz_agent.storage import FORMAT_VERSION, read_json, with_game_version, write_atomically, write_json
 from simaz_envs.game import Array, Game
-from simaz_envs.settings import differences
+from simaz_envs.settings import as_plain, rule_differences
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
 
@@ -35,8 +35,9 @@ def network_oracle(game: Game, networks: Mapping[str, Network]) -> Oracle:
 def describe_game(game: Game) -> dict[str, Any]:
     return {
         "game": game.name,
+        "game_version": as_plain(game.version),
         "preset": game.preset,
-        "game_settings": game.settings,
+        "game_settings": as_plain(game.settings),
         "num_actions": [int(count) for count in game.num_actions],
     }
 
@@ -52,15 +53,25 @@ class Model:
         """Refuse another game. Other constants of the same game are a valid experiment, so only warn."""
         if self.metadata["game"] != game.name:
             raise ValueError(f"the model was trained on {self.metadata['game']}, not on {game.name}")
+        if "game_version" not in self.metadata and game.version != 0:
+            warnings.warn(f"the model does not say whether it is for version {game.version} of the game", stacklevel=3)
+        elif (version := self.metadata.get("game_version", 0)) != as_plain(game.version):
+            raise ValueError(
+                f"the model was trained on version {version} of {game.name}, not on version {game.version}"
+            )
         if tuple(self.metadata["num_actions"]) != tuple(game.num_actions):
             raise ValueError(f"the model has {self.metadata['num_actions']} actions, the game {list(game.num_actions)}")
-        ignored = {"max_cycles": None}  # The horizon is no part of the game that was learned.
-        if changed := differences(game.settings | ignored, self.metadata["game_settings"] | ignored):
+        stored = self.metadata["game_settings"]
+        if changed := rule_differences(game.settings, stored):
             warnings.warn(f"the model was trained with other game settings: {changed}", stacklevel=3)
+        elif game.as_stored(stored) is not game:
+            warnings.warn(
+                "the model predates a feature of this game, and plays without it; train it again", stacklevel=3
+            )
 
     def oracle(self, game: Game) -> Oracle:
         self.check_game(game)
-        return network_oracle(game, self.networks)
+        return network_oracle(game.as_stored(self.metadata["game_settings"]), self.networks)
 
     def save(self, folder: str | Path) -> None:
         """Write the two files into `folder`, replacing any model there."""
@@ -90,7 +101,7 @@ def load_model(path: str | Path) -> Model:
     for needed in (description, weights_path):
         if not needed.is_file():
             raise FileNotFoundError(f"{path} is not a SimAZ model folder: {needed.name} is missing")
-    metadata, weights = read_json("model", description), weights_path.read_bytes()
+    metadata, weights = with_game_version(read_json("model", description)), weights_path.read_bytes()
     for key, kind in _REQUIRED.items():
         if not isinstance(metadata.get(key), kind):
             raise ValueError(f"{description} lacks a valid {key!r}")

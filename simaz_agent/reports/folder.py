@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
-from simaz_agent.cluster import join_cluster
-from simaz_agent.evaluation.results import Results
-from simaz_agent.reports.text import as_csv, as_latex
+import numpy as np
+
+from simaz_agent.cluster import current_cluster, is_under_torchrun
+from simaz_agent.evaluation.results import Results, load_results
+from simaz_agent.reports.latex import as_latex
+from simaz_agent.reports.text import as_csv
 from simaz_agent.storage import check_unused, write_atomically
 from simaz_envs.extras import needs_extra
 
@@ -12,7 +15,7 @@ REPORT_FILES = ("results.json", "results.csv", "table.tex", "report.html")
 
 
 def write_files(results: Results, folder: Path) -> None:
-    if not join_cluster().is_leader:
+    if not current_cluster().is_leader:
         return
     folder.mkdir(parents=True, exist_ok=True)
     results.save(folder / "results.json")  # First, since all else can be made again from it.
@@ -25,5 +28,13 @@ def write_files(results: Results, folder: Path) -> None:
 
 def write_report(results: Results, out: str | Path) -> Path:
     """Write JSON, CSV, LaTeX and HTML into the new or empty folder `out`. Returns the HTML file's path."""
-    write_files(results, check_unused(out) if join_cluster().is_leader else Path(out))
+    try:
+        write_files(results, check_unused(out) if current_cluster().is_leader else Path(out))
+    except FileExistsError:  # In a caller's own job, every rank may bring the same results.
+        if not (is_under_torchrun() and (Path(out) / "results.json").exists() and _is_same(load_results(out), results)):
+            raise
     return Path(out) / "report.html"
+
+
+def _is_same(stored: Results, results: Results) -> bool:
+    return stored.names == results.names and np.array_equal(stored.returns, results.returns, equal_nan=True)

@@ -11,7 +11,6 @@ from typing import Any
 import jinja2
 
 from simaz_agent.evaluation.results import Results
-from simaz_agent.evaluation.statistics import Estimate
 from simaz_agent.reports import tables
 from simaz_agent.reports.plots import line_chart
 from simaz_agent.storage import FORMAT_VERSION
@@ -19,8 +18,8 @@ from simaz_agent.storage import FORMAT_VERSION
 
 def _table(table: tables.Table, heat: bool = False) -> dict[str, Any]:
     """Header, and rows of (text, shade). A shade runs from -1 to 1."""
-    means = [[cell.mean if heat and isinstance(cell, Estimate) else 0.0 for cell in row] for row in table.rows]
-    largest = max(abs(mean) for row in means for mean in row) or 1.0
+    means = [[cell.mean if heat and tables.is_played(cell) else 0.0 for cell in row] for row in table.rows]
+    largest = max((abs(mean) for row in means for mean in row), default=0.0) or 1.0
     header, *texts = tables.format_rows(table)
     rows = [[(text, mean / largest) for text, mean in zip(*row, strict=True)] for row in zip(texts, means, strict=True)]
     return {"title": table.title, "header": header, "rows": rows}

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 from simaz_agent.evaluation.results import Results
-from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.evaluation.statistics import Estimate, least_digits
 
 Cell: TypeAlias = str | Estimate
 
@@ -22,15 +22,20 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
+def is_played(cell: Cell) -> TypeGuard[Estimate]:
+    return isinstance(cell, Estimate) and not math.isnan(cell.mean)
+
+
 def format_rows(table: Table, error: str = "interval") -> list[list[str]]:
-    """Cells as text, with the digits that the table's typical error bar justifies."""
-    errors = sorted(getattr(cell, error) for row in table.rows for cell in row if isinstance(cell, Estimate))
+    """Cells as text, with the digits that the table's typical error bar justifies. What was not played is empty."""
+    scores = [cell for row in table.rows for cell in row if is_played(cell)]
+    errors = sorted(getattr(score, error) for score in scores)
     typical = next((value for value in errors[len(errors) // 2 :] if value > 0), 0.01)
-    digits = min(max(1 - math.floor(math.log10(typical)), 1), 3)
+    digits = max(min(max(1 - math.floor(math.log10(typical)), 1), 3), least_digits(scores))
 
     def text(cell: Cell) -> str:
-        if isinstance(cell, str):
-            return printable(cell)
+        if not is_played(cell):
+            return printable(cell) if isinstance(cell, str) else ""
         return f"{round(cell.mean, digits) + 0.0:.{digits}f} ± {getattr(cell, error):.{digits}f}"
 
     return [[text(cell) for cell in row] for row in [list[Cell](table.header), *table.rows]]
@@ -67,6 +72,8 @@ def ranking_table(results: Results) -> Table:
         [one.name, f"{one.weight:.2f}", one.nash_average, one.mean_utility, f"{1e6 * times[one.name]:,.1f}"]
         for one in results.ranking()
     ]
+    ranked = [row[0] for row in rows]
+    rows += [[f"{name} (one seat)", "", "", "", f"{1e6 * times[name]:,.1f}"] for name in times if name not in ranked]
     header = ["agent", "Nash weight", "Nash average", "mean utility", "microseconds per decision"]
     return Table("Ranking by Nash averaging", header, rows)
 
@@ -78,7 +85,8 @@ def exploit_table(exploit: dict[str, Any]) -> Table:
         [name, *(Estimate(**seat["candidates"][name]) for seat in seats)] for name in seats[0]["candidates"]
     ]
     rows.append(["chosen", *(seat["responder"] for seat in seats)])
-    rows.append(["its gain over self-play, on fresh episodes", *(Estimate(**seat["gain"]) for seat in seats)])
+    key, label = ("gain", "its gain over self-play") if exploit["nash_conv"] else ("utility", "its utility")
+    rows.append([f"{label}, on fresh episodes", *(Estimate(**seat[key]) for seat in seats)])
     header = ["responder", *(f"as {seat['player']}" for seat in seats)]
     return Table(f"{exploit['agent']}: {exploit['verdict']}", header, rows)
 

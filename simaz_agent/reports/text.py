@@ -1,32 +1,38 @@
-"""Plain-text outputs: the terminal, CSV and LaTeX."""
+"""Plain-text outputs: the terminal and CSV."""
 
 import csv
 import io
+import sys
 from functools import partial
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.reports.tables import (
-    Cell,
     Table,
     describe,
     exploit_table,
     format_rows,
+    is_played,
     printable,
     ranking_table,
     utility_tables,
 )
 from simaz_agent.storage import FORMAT_VERSION
 
-_LATEX = str.maketrans(
-    {char: "\\" + char for char in "&%$#_{}"}
-    | {char: f"{{{char}}}" for char in "[]*"}  # After a line break, these would be its arguments.
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "–": "--"}
-)
+_PLAINER = {"±": "+/-", "–": "-", "−": "-", "µ": "u"}
+
+
+def for_terminal(text: str) -> str:
+    """`text` in characters that standard output can encode."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+
+    def shown(char: str) -> str:
+        return char if char.encode(encoding, "ignore") else _PLAINER.get(char, ascii(char)[1:-1])
+
+    return text if text.isascii() else "".join(map(shown, text))
 
 
 def format_table(table: Table, error: str = "interval") -> str:
-    rows = format_rows(table, error)
+    rows = [[for_terminal(cell) for cell in row] for row in format_rows(table, error)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -34,12 +40,12 @@ def format_table(table: Table, error: str = "interval") -> str:
         )
         for row in rows
     ]
-    return "\n".join([printable(table.title), lines[0], "-" * len(lines[0]), *lines[1:]])
+    return "\n".join([for_terminal(printable(table.title)), lines[0], "-" * len(lines[0]), *lines[1:]])
 
 
 def format_results(results: Results) -> str:
     """The terminal tables."""
-    blocks = [f"{printable(describe(results))}\nEach cell is a mean ± its standard error."]
+    blocks = [for_terminal(f"{printable(describe(results))}\nEach cell is a mean ± its standard error.")]
     tables = [*utility_tables(results), ranking_table(results), *map(exploit_table, results.exploits)]
     return "\n\n".join(blocks + [format_table(table, "standard_error") for table in tables])
 
@@ -59,28 +65,6 @@ def as_csv(results: Results) -> str:
     for name, measure in measures.items():
         for row in results.names:
             for column in results.names:
-                writer.writerow([_inert(name), _inert(row), _inert(column), *measure(row, column), FORMAT_VERSION])
+                numbers = score if is_played(score := measure(row, column)) else ("",) * 3
+                writer.writerow([_inert(name), _inert(row), _inert(column), *numbers, FORMAT_VERSION])
     return text.getvalue()
-
-
-def _latex_cell(text: str, is_number: bool) -> str:
-    return "$" + text.replace("±", r"\pm") + "$" if is_number else text.translate(_LATEX)
-
-
-def as_latex(results: Results) -> str:
-    """Both utility matrices in one table."""
-    width = len(results.names) + 1
-    caption = printable(describe(results)) + " Means ± half the 95% interval."
-    lines = [
-        rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}",
-        r"\begin{table}",
-        r"\centering\small",
-    ]
-    lines += [rf"\caption{{{caption.translate(_LATEX)}}}", rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}", r"\toprule"]
-    for table in utility_tables(results):
-        lines += [rf"\multicolumn{{{width}}}{{c}}{{{printable(table.title).translate(_LATEX)}}} \\", r"\midrule"]
-        for cells, texts in zip([list[Cell](table.header), *table.rows], format_rows(table), strict=True):
-            row = (_latex_cell(text, not isinstance(cell, str)) for cell, text in zip(cells, texts, strict=True))
-            lines.append(" & ".join(row) + r" \\")
-        lines.append(r"\midrule")
-    return "\n".join([*lines[:-1], r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])

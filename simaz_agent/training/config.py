@@ -2,20 +2,34 @@
 
 import codecs
 import json
+import re
 import shlex
 import tomllib
+import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simaz_agent.storage import FORMAT_VERSION, check_version
-from simaz_agent.training.settings import learner_settings
+from simaz_agent.specs import parse_value
+from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
+from simaz_agent.training.settings import ALGORITHMS, learner_settings
 from simaz_envs.game import Game
 from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.settings import Settings, check_count, check_real, check_seed, differences, normalise_keys
+from simaz_envs.settings import (
+    Settings,
+    as_plain,
+    check_choice,
+    check_count,
+    check_real,
+    check_seed,
+    differences,
+    normalise_keys,
+)
 
 DEFAULT_MINUTES = 2.0
+_NONE = {"none": True}  # TOML has no such value.
 _BYTE_ORDER_MARKS = (  # UTF-32's begin like UTF-16's, so they come first.
     *((mark, "utf-32") for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
     *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
@@ -61,21 +75,28 @@ class RunConfig:
             if "minutes" in given or "iterations" in given:
                 values |= {"minutes": None, "iterations": None}
             values |= given
-        for key in ("game", "preset", "game_settings"):
+        for key in ("game", "game_version", "preset", "game_settings"):
             values.pop(key, None)
-        algo, seed = values.pop("algo", "sm-az"), check_seed(values.pop("seed", 0))
+        algo = check_choice("algorithm", values.pop("algo", "sm-az"), ALGORITHMS)
+        seed = check_seed(values.pop("seed", 0))
         budget = Budget.of(values.pop("minutes", None), values.pop("iterations", None))
         return cls(game, algo, seed, budget, learner_settings(algo, game, values))
 
     def as_dict(self) -> dict[str, Any]:
         preset = {"preset": self.game.preset} if self.game.preset else {}
-        head = {"game": self.game.name, **preset, "algo": self.algo, "seed": self.seed}
-        return head | self.budget.as_dict() | self.settings.as_dict() | {"game_settings": self.game.settings}
+        head = {
+            "game": self.game.name,
+            "game_version": as_plain(self.game.version),
+            **preset,
+            "algo": self.algo,
+            "seed": self.seed,
+        }
+        return head | self.budget.as_dict() | self.settings.as_dict() | {"game_settings": as_plain(self.game.settings)}
 
     def as_toml(self) -> str:
         import tomli_w
 
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, **self.as_dict()})
+        return tomli_w.dumps({"format_version": FORMAT_VERSION, **_swap(self.as_dict(), None, _NONE)})
 
     def check_continues(self, saved: Mapping[str, Any]) -> None:
         """A resumed run may change its budget, and nothing else."""
@@ -94,6 +115,15 @@ class RunConfig:
         if isinstance(self.game, CompiledGame):
             words += _assignments("--game-set", self.game.settings, type(self.game)(str(self.game.preset)).settings)
         return shlex.join([*words, "--out", "DIR"])
+
+
+def _swap(value: Any, old: Any, new: Any) -> Any:
+    """`value`, with `new` in place of `old` at any depth."""
+    if value == old:
+        return new
+    if isinstance(value, dict):
+        return {key: _swap(item, old, new) for key, item in value.items()}
+    return [_swap(item, old, new) for item in value] if isinstance(value, list) else value
 
 
 def _assignments(flag: str, values: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
@@ -118,6 +148,21 @@ def _from_version_1(values: dict[str, Any]) -> dict[str, Any]:
     return {"optimizer": "adam"} | nash_az | values
 
 
+def _explain(text: str, error: str) -> str:
+    """What is wrong in the line that `error` points to, where the eye would miss it."""
+    place = re.search(r"line (\d+)", error)
+    line = (text.split("\n")[int(place[1]) - 1] if place else text.rstrip("\n").rpartition("\n")[2]).partition("#")[0]
+    if odd := next((char for char in line if not (char.isascii() and char.isprintable()) and char != "\t"), None):
+        name = "non-breaking space (NO-BREAK SPACE)" if odd == "\xa0" else unicodedata.name(odd, "control character")
+        return f". That line has a {name}, U+{ord(odd):04X}, as pasted text may. Type the line again"
+    key, _, value = (part.strip() for part in line.partition("="))
+    with suppress(tomllib.TOMLDecodeError):
+        tomllib.loads(f"{key} = 0")
+        if value and (meant := json.dumps(parse_value(value), default=str)) not in (value, "null"):
+            return f". Did you mean {key} = {meant}?"
+    return ""
+
+
 def read_config(path: str | Path) -> dict[str, Any]:
     """Read a TOML configuration as Windows or a person may have saved it."""
     path = Path(path)
@@ -125,12 +170,13 @@ def read_config(path: str | Path) -> dict[str, Any]:
     try:
         values = normalise_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+        raise ValueError(f"{path} is not valid TOML: {error}{_explain(text, str(error))}") from None
     if not values:
         raise ValueError(f"{path} holds no settings")
     check_version(version := values.pop("format_version", FORMAT_VERSION), path)
     if version == 1:
         values = _from_version_1(values)
+    values = with_game_version(values) if version < 3 else _swap(values, _NONE, None)
     if not isinstance(values.get("game_settings", {}), dict):
         raise ValueError(f"{path}: game_settings must be a table")
     return values

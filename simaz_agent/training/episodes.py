@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simaz_envs.game import Array, Game, checked_step, legal_masks
-from simaz_envs.policies import sample_actions, uniform
+from simaz_envs.policies.basic import sample_actions, uniform
 
 
 class Step(NamedTuple):

@@ -1,14 +1,12 @@
-"""What keeps a run safe from its surroundings: signals, other runs and PyTorch's thread pool."""
+"""What keeps a run safe from its surroundings: signals and PyTorch's thread pool."""
 
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import torch
-from filelock import FileLock, Timeout
 
 
 @contextmanager
@@ -28,21 +26,6 @@ def deferred_signals() -> Iterator[list[int]]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The operating system drops the lock when its holder dies, so it is never stale."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise FileExistsError(f"{folder} is in use by another run") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 @contextmanager

@@ -86,7 +86,7 @@ def average_gradients(parameters: Iterable[torch.Tensor], cluster: Cluster) -> N
         return
     gradients = [parameter.grad for parameter in parameters if parameter.grad is not None]
     flat = torch.cat([gradient.ravel() for gradient in gradients])
-    wait_awake(torch.distributed.all_reduce(flat, async_op=True))
+    wait_awake(torch.distributed.all_reduce(flat, group=cluster.group, async_op=True))
     _fill(gradients, flat / cluster.size)
 
 
@@ -97,7 +97,7 @@ def follow_leader(module: nn.Module, cluster: Cluster) -> None:
         return
     parameters = list(module.parameters())
     flat = nn.utils.parameters_to_vector(parameters)
-    torch.distributed.broadcast(flat, src=0)
+    torch.distributed.broadcast(flat, src=0, group=cluster.group)
     _fill(parameters, flat)
 
 

@@ -5,7 +5,6 @@ import signal
 import time
 from contextlib import ExitStack
 from dataclasses import asdict
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +14,12 @@ from tqdm.auto import tqdm
 from simaz_agent.cluster import Cluster
 from simaz_agent.models.model import Model, describe_game
 from simaz_agent.search.forest import count_threads
-from simaz_agent.storage import write_atomically
+from simaz_agent.storage import installed_version, write_atomically
 from simaz_agent.training.checkpoint import Effort, load_checkpoint, save_checkpoint
 from simaz_agent.training.config import RunConfig
-from simaz_agent.training.guards import deferred_signals, locked, one_torch_thread
+from simaz_agent.training.guards import deferred_signals, one_torch_thread
 from simaz_agent.training.learner import Learner, follow_leader
+from simaz_agent.training.lock import locked
 from simaz_agent.training.logs import MetricsLog
 from simaz_agent.training.nash_az import NashAZLearner
 from simaz_agent.training.sm_az import SMAZLearner, SMAZMuLearner, StateSampler
@@ -36,13 +36,6 @@ def _make_learner(config: RunConfig, cluster: Cluster, threads: int | None, samp
     if config.algo == "sm-az-mu":
         return SMAZMuLearner(*arguments, sample_states=sampler)
     return SMAZLearner(*arguments) if config.algo == "sm-az" else NashAZLearner(*arguments)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("simaz-envs")
-    except metadata.PackageNotFoundError:
-        return "unknown"
 
 
 class Run:
@@ -139,6 +132,6 @@ class Run:
             "finished": self.progress >= 1,
             "effort": asdict(self.effort) | machine,
             "command": config.command(self.threads),
-            "simaz_version": _version(),
+            "simaz_version": installed_version(),
         }
         return Model(self.learner.networks(), record)

@@ -10,7 +10,7 @@ from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.training.fitted import FittedLearner
 from simaz_agent.training.learner import export_mlp
 from simaz_envs.game import Array, legal_masks
-from simaz_envs.policies import uniform
+from simaz_envs.policies.basic import uniform
 
 
 def solve_trembling(payoffs: Array, legal: tuple[Array, Array], tremble: float) -> tuple[Array, list[Array]]:

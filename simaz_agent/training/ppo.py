@@ -25,7 +25,7 @@ from simaz_agent.training.learner import (
 )
 from simaz_agent.training.vec_env import SelfPlayVecEnv
 from simaz_envs.game import Array
-from simaz_envs.policies import StrategyFunction
+from simaz_envs.policies.basic import StrategyFunction
 
 
 class _TwoSeatNetworks(nn.Module):

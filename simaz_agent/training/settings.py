@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from simaz_agent.limits import MAX_DEPTH, MAX_QUERIES
+from simaz_agent.limits import MAX_DEPTH, MAX_QUERIES, MAX_REPEATS
 from simaz_envs.game import Game
 from simaz_envs.settings import Settings, setting, unknown
 
@@ -20,7 +20,7 @@ class FittedSettings(Settings):
     parallel_games: int = setting(1024, low=1, high=1_000_000)
     rollout_steps: int = setting(4, low=1, high=10_000)  # Moves in each game per iteration.
     replay_size: int = setting(65_536, low=1, high=_MAX_ROWS)
-    gradient_steps: int = setting(32, low=1)  # per iteration
+    gradient_steps: int = setting(32, low=1, high=MAX_REPEATS)  # per iteration
     batch_size: int = setting(512, low=1, high=1_000_000)
     optimizer: str = setting("adam", choices=_OPTIMIZERS)
     learning_rate: float = setting(3e-3, above=0)  # Falls linearly to 1% of this.
@@ -62,7 +62,7 @@ class NashAZSettings(FittedSettings):
 class PPOSettings(Settings):
     parallel_games: int = setting(256, low=1, high=1_000_000)
     rollout_steps: int = setting(32, low=2, high=10_000)
-    epochs: int = setting(2, low=1)
+    epochs: int = setting(2, low=1, high=MAX_REPEATS)
     batch_size: int = setting(2048, low=2, high=1_000_000)
     optimizer: str = setting("adam", choices=_OPTIMIZERS)
     learning_rate: float = setting(6e-3, above=0)  # Falls linearly to 0.

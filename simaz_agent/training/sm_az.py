@@ -15,7 +15,7 @@ from simaz_agent.training.fitted import FittedLearner
 from simaz_agent.training.learner import export_mlp, interpolate
 from simaz_agent.training.replay import Replay
 from simaz_envs.game import Array, Game, legal_masks
-from simaz_envs.policies import sample_actions, uniform
+from simaz_envs.policies.basic import sample_actions, uniform
 
 StateSampler: TypeAlias = Callable[[int, np.random.Generator], Array]
 

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from simaz_agent.training.episodes import Episodes
 from simaz_envs.game import Array, legal_masks
-from simaz_envs.policies import StrategyFunction, sample_actions
+from simaz_envs.policies.basic import StrategyFunction, sample_actions
 
 
 class SelfPlayVecEnv(VecEnv):

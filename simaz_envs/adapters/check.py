@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.game import Array, Game, Transition, check_shape, checked_step, legal_masks
-from simaz_envs.policies import sample_actions, uniform
+from simaz_envs.policies.basic import sample_actions, uniform
 from simaz_envs.settings import check_count, check_real, check_seed
 
 

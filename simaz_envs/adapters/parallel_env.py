@@ -3,13 +3,16 @@
 import copy
 import pickle
 import random
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from gymnasium.utils.env_checker import data_equivalence
 from pettingzoo import AECEnv, ParallelEnv
 
+from simaz_envs.adapters.masks import MaskFinder
 from simaz_envs.adapters.opaque import OpaqueGame, Position, as_states
 from simaz_envs.game import Array
 from simaz_envs.settings import check_count, check_real
@@ -58,7 +61,11 @@ class PettingZooGame(OpaqueGame):
         self._env: Any = self._copy(env)
         self._observation_spaces = [env.observation_space(player) for player in self._players]
         self._num_features = sum(spaces.flatdim(space) for space in self._observation_spaces)
+        self._has_masks_in_infos = False  # Noted wherever one is read.
+        self._mask_finder: MaskFinder | None = None
         self._check_cloning()
+        if self.discount == 1 and own_limit:
+            self._check_time_is_seen()
 
     @property
     def name(self) -> str:
@@ -81,6 +88,7 @@ class PettingZooGame(OpaqueGame):
                 if isinstance(observation, Mapping) and "action_mask" in observation
                 else infos.get(player, {})
             )
+            self._has_masks_in_infos |= holder is not observation and "action_mask" in holder
             legal.append(np.array(holder.get("action_mask", np.ones(count)), dtype=bool))
             parts.append(np.asarray(spaces.flatten(space, observation)))
         return Position(
@@ -94,10 +102,25 @@ class PettingZooGame(OpaqueGame):
     def states_of(self, env: Any, observations: Any = None, infos: Any = None) -> Array:
         """The state of a running environment. Unless it has `observe(agent)`, pass its last observations and infos."""
         if observations is None:
-            if not hasattr(env, "observe"):
-                raise ValueError("this environment cannot repeat its observations: pass the last ones, with the infos")
-            observations = {player: env.observe(player) for player in self._players}
-        return as_states([self._position(env if self._restores else self._copy(env), observations, infos or {})])
+            observations = self._repeat_observations(env)
+        if infos is None and isinstance(kept := getattr(env, "infos", None), Mapping):
+            infos = kept if any("action_mask" in info for info in kept.values()) else None
+        position = self._position(env if self._restores else self._copy(env), observations, infos or {})
+        if infos is None and self._has_masks_in_infos:
+            self._mask_finder = self._mask_finder or MaskFinder(self)
+            position = self._mask_finder.complete(position)
+        return as_states([position])
+
+    def _repeat_observations(self, env: Any) -> dict[Any, Any]:
+        advice = "Pass the last ones, as in agent.act(env, name, observations=observations, infos=infos)"
+        if not hasattr(env, "observe"):
+            raise ValueError(f"this environment cannot repeat its observations. {advice}")
+        if env is not env.unwrapped:  # A wrapper passes `observe` on to the environment, and so skips itself.
+            trial = self._copy(env)
+            shown = trial.reset(seed=0)[0]
+            if not all(data_equivalence(shown[player], trial.observe(player)) for player in self._players):
+                raise ValueError(f"a wrapper changes this environment's observations, and observe() skips it. {advice}")
+        return {player: env.observe(player) for player in self._players}
 
     def _play(self, env: Any, *actions: int) -> tuple[Position, float, float, bool]:
         joint = zip(self._players, self._action_spaces, actions, strict=True)
@@ -123,6 +146,24 @@ class PettingZooGame(OpaqueGame):
         if _generator_states(self._env.unwrapped) != generators:
             raise ValueError(f"{self.name} is stochastic: its step draws random numbers")
         return _summary(last)
+
+    def _check_time_is_seen(self, most_steps: int = 1000) -> None:
+        """Without a discount the time limit is the game's horizon, so one position's value depends on the step."""
+        for choice in range(max(self.num_actions)):
+            position, seen = self._position(self._env, *self._env.reset(seed=0)), []
+            for _ in range(min(self.max_cycles, most_steps)):
+                seen.append(position.features.tobytes())
+                joint = [int(legal[choice % len(legal)]) for legal in map(np.flatnonzero, position.legal)]
+                position, _, _, ended = self._play(self._env, *joint)
+                if ended:
+                    break
+            if len(set(seen)) < len(seen) == self.max_cycles:
+                warnings.warn(
+                    f"{self.name} ends after {self.max_cycles} steps, but its observations do not show the step, so "
+                    "learners cannot tell an early state from a late one. Observe the step, or pass a discount below 1",
+                    stacklevel=3,
+                )
+                return
 
     def _check_cloning(self, steps: int = 8) -> None:
         """Compare cloned play with plain play. Search would silently be wrong if they differed."""

@@ -41,6 +41,10 @@ class TurnTakingEnv(Cloneable, AECEnv):
     def game_state(self) -> Array:
         return self._env.game_state
 
+    @property
+    def episode_step(self) -> int | None:
+        return self._env.episode_step
+
     def observation_space(self, agent: str) -> spaces.Space:
         return self._env.observation_space(agent)
 

@@ -1,11 +1,15 @@
-"""The context manager that every cloneable environment offers."""
+"""Stepping ahead and then putting everything back."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Self
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, Self, TypeVar
 
 import numpy as np
+
+from simaz_envs.contents import Contents, is_trained_model, reachable
+
+Env = TypeVar("Env")
 
 
 class Cloneable(ABC):
@@ -17,14 +21,50 @@ class Cloneable(ABC):
     def restore_state(self, snapshot: Any) -> None:
         """Return to a snapshot from this environment, or from another with the same configuration."""
 
-    @contextmanager
-    def lookahead(self) -> Iterator[Self]:
-        """Step freely inside the block. The episode is put back on leaving it, even by an exception."""
-        snapshot = self.clone_state()
-        try:
-            yield self
-        finally:
-            self.restore_state(snapshot)
+    def lookahead(self) -> AbstractContextManager[Self]:
+        """Step freely inside the block. The episode is put back on leaving it, even by an exception.
+
+        This knows nothing of wrappers. To step through them, use `simaz_envs.lookahead(env)`.
+        """
+        return _restoring(self, [self], Contents(()))
+
+
+@contextmanager
+def _restoring(env: Env, episodes: list[Cloneable], wrappers: Contents) -> Iterator[Env]:
+    snapshots = [one.clone_state() for one in episodes]
+    try:
+        yield env
+    finally:
+        for one, snapshot in zip(episodes, snapshots, strict=True):
+            one.restore_state(snapshot)
+        wrappers.restore()
+
+
+@contextmanager
+def lookahead(env: Env) -> Iterator[Env]:
+    """Step `env` freely inside a `with` block. On leaving it, the episode and every wrapper are put back.
+
+    Step counts, frame stacks, running statistics and the wrappers' random generators are restored
+    in place. What a wrapper wrote to a file or a screen stays written.
+
+    Args:
+        env: One of our environments in any form, under any wrappers in this process.
+
+    Raises:
+        TypeError: None of our environments is inside `env`.
+        RuntimeError: It has not been reset.
+
+    Example:
+        >>> env = gymnasium.wrappers.RecordEpisodeStatistics(gymnasium.make("simaz/SDACustody-v0"))
+        >>> observation, info = env.reset(seed=0)
+        >>> with simaz_envs.lookahead(env):
+        ...     observation, reward, terminated, truncated, info = env.step(2)
+    """
+    items = list(reachable(env, lambda item: isinstance(item, Cloneable) or is_trained_model(item)))
+    if not (episodes := [item for item in items if isinstance(item, Cloneable)]):
+        raise TypeError(f"lookahead needs one of SimAZ's environments in this process, but {env!r} holds none")
+    with _restoring(env, episodes, Contents(items)):
+        yield env
 
 
 def check_snapshot(snapshot: object, kind: type) -> None:

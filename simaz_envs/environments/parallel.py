@@ -15,7 +15,7 @@ from simaz_envs.game import Array, invalid_action, seat_observations
 from simaz_envs.games import make_game
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES, Moment, Screen
-from simaz_envs.settings import Settings, differences, unknown
+from simaz_envs.settings import Settings, rule_differences, unknown
 
 _TRAIL_LENGTH = 200
 _SEAT_ONE = np.float32(1)
@@ -94,6 +94,11 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
         """A copy of the float64 state [S]."""
         self._check_started()
         return self._record[0, : self.game.state_size].copy()
+
+    @property
+    def episode_step(self) -> int | None:
+        """The steps played so far, or None if no episode is running."""
+        return self._steps if self.agents else None
 
     def state(self) -> Array:
         """The features that both players see, for centralised critics."""
@@ -178,10 +183,9 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
         game = self.game
         if name != game.name:
             raise ValueError(f"the snapshot is from {name}, but this environment is {game.name}")
-        if config is not game.config and config != game.config:
-            raise ValueError(
-                f"the snapshot is from another configuration: {differences(game.settings, config.as_dict())}"
-            )
+        is_same = config is game.config or config == game.config
+        if not is_same and (changed := rule_differences(game.settings, config.as_dict())):
+            raise ValueError(f"the snapshot is from another configuration: {changed}")
         if len(values) != self._record.size or not math.isfinite(sum(values)):
             raise ValueError("the snapshot is damaged: its state is not finite or has the wrong length")
         self._record = np.array((values,), np.float64)

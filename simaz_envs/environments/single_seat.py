@@ -1,36 +1,60 @@
 """The Gymnasium form: one seat against a fixed opponent."""
 
+import sys
 from typing import Any, NamedTuple
 
 import gymnasium
+import numpy as np
 
 from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
 from simaz_envs.environments.parallel import SimultaneousEnv, Snapshot, check_action
 from simaz_envs.game import Array, Game, check_seat
-from simaz_envs.policies import BUILT_IN_POLICIES, CheckedStrategy, StrategyFunction, sample_actions
+from simaz_envs.policies.basic import BUILT_IN_POLICIES, sample_actions
+from simaz_envs.policies.memory import copy_memory
+from simaz_envs.policies.policy import Player, Policy
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES
-from simaz_envs.settings import unknown
+from simaz_envs.settings import check_count, unknown
 
 
 class SeatSnapshot(NamedTuple):
     episode: Snapshot
     seat: int
     random_state: tuple[int, int, int, int]  # The opponent draws from it.
+    opponent_memory: Any = None
 
 
-def opponent_strategy(opponent: Any, game: Game) -> StrategyFunction:
+def seat_opponent(opponent: Any, game: Game, seat: int) -> Player:
+    """The opponent of `seat`, with no episodes yet."""
     if isinstance(opponent, str) and opponent not in BUILT_IN_POLICIES:
         raise unknown("opponent", opponent, [*BUILT_IN_POLICIES, "a function", "or simaz_agent.load_agent(name, game)"])
-    return CheckedStrategy(opponent, game, "opponent")
+    return Player(Policy(opponent, game, "opponent"), 1 - seat)
+
+
+def with_time_limit(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
+    """Gymnasium's name for the limit replaces our default. If both are given, the shorter one ends an episode."""
+    if max_episode_steps in (None, -1):  # -1 only asks Gymnasium for no wrapper of its own.
+        return settings
+    limit = check_count("max_episode_steps", max_episode_steps, low=1)
+    return settings | {"max_cycles": min(limit, check_count("max_cycles", settings.get("max_cycles", limit), low=1))}
+
+
+def _limit_given_to_make() -> Any:
+    """`gymnasium.make` keeps `max_episode_steps` for a wrapper that can only shorten episodes, and offers no hook."""
+    caller = sys._getframe(2)
+    if caller.f_code is not gymnasium.make.__code__:
+        return None
+    spec = caller.f_locals.get("env_spec")
+    return caller.f_locals["max_episode_steps"] or getattr(spec, "max_episode_steps", None)
 
 
 class SingleSeatEnv(Cloneable, gymnasium.Env):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, game: str, seat: int = 0, opponent: Any = "heuristic", **options: Any) -> None:
-        self._env = SimultaneousEnv(game, **options)
+        limit = options.pop("max_episode_steps", None) or _limit_given_to_make()
+        self._env = SimultaneousEnv(game, **with_time_limit(options, limit))
         self.game, self.render_mode, self.seat = self._env.game, self._env.render_mode, check_seat(seat)
-        self._agent, self._opponent = self.game.agents[self.seat], opponent_strategy(opponent, self.game)
+        self._agent, self._opponent = self.game.agents[self.seat], seat_opponent(opponent, self.game, self.seat)
         self.observation_space = self._env.observation_space(self._agent)
         self.action_space = self._env.action_space(self._agent)
 
@@ -38,30 +62,46 @@ class SingleSeatEnv(Cloneable, gymnasium.Env):
     def game_state(self) -> Array:
         return self._env.game_state
 
+    @property
+    def episode_step(self) -> int | None:
+        return self._env.episode_step
+
+    def observe(self, agent: str | None = None) -> Array:
+        """The current observation, for example after `restore_state`. By default it is this seat's."""
+        return self._env.observe(self._agent if agent is None else agent)
+
+    def action_masks(self) -> Array:
+        """The legal actions, where sb3-contrib's `MaskablePPO` looks for them. Here all always are."""
+        return np.ones(self.game.num_actions[self.seat], dtype=bool)
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
         if options and options.get("state") is not None:
-            self.game.check_start(options["state"])  # Before the generator is touched.
+            options = options | {"state": self.game.check_start(options["state"])}  # Before the generator is touched.
         super().reset(seed=seed)
         observations, infos = self._env.reset(int(self.np_random.integers(2**63)), options)
+        self._opponent.begin(1, self.np_random)
         return observations[self._agent], infos[self._agent]
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict]:
         self._env.check_running()
-        action, other = check_action(self._agent, action, 3), 1 - self.seat
-        reply = sample_actions(self._opponent(self.game_state[None], other, self.np_random), self.np_random)[0]
-        stepped = self._env.step({self._agent: action, self.game.agents[other]: reply})
+        action = check_action(self._agent, action, 3)
+        reply = sample_actions(self._opponent.strategy(self.game_state[None], self.np_random), self.np_random)[0]
+        stepped = self._env.step({self._agent: action, self.game.agents[1 - self.seat]: reply})
         observation, reward, terminated, truncated, info = (part[self._agent] for part in stepped)
         return observation, reward, terminated, truncated, info
 
     def clone_state(self) -> SeatSnapshot:
-        return SeatSnapshot(self._env.clone_state(), self.seat, freeze_generator(self.np_random))
+        episode, random_state = self._env.clone_state(), freeze_generator(self.np_random)
+        return SeatSnapshot(episode, self.seat, random_state, copy_memory(self._opponent.memory))
 
     def restore_state(self, snapshot: SeatSnapshot) -> None:
         check_snapshot(snapshot, SeatSnapshot)
         if snapshot.seat != self.seat:
             raise ValueError(f"the snapshot is from seat {snapshot.seat}, but this environment plays seat {self.seat}")
+        self._opponent.check_memory(snapshot.opponent_memory)
         self._env.restore_state(snapshot.episode)
         self.np_random = thaw_generator(snapshot.random_state)
+        self._opponent.memory = copy_memory(snapshot.opponent_memory)
 
     def render(self) -> Any:
         return self._env.render()

@@ -1,22 +1,34 @@
 """Many single-seat episodes in one call to the batched kernels."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
 from simaz_envs.environments.parallel import observation_box
-from simaz_envs.environments.single_seat import opponent_strategy
+from simaz_envs.environments.single_seat import seat_opponent, with_time_limit
 from simaz_envs.game import Array, check_actions, check_seat, check_shape, seat_observations
 from simaz_envs.games import make_game
-from simaz_envs.policies import sample_actions
+from simaz_envs.memory_limit import check_memory
+from simaz_envs.policies.basic import sample_actions
+from simaz_envs.policies.memory import copy_memory
 from simaz_envs.rendering import RENDER_FPS, Moment, Screen
 from simaz_envs.settings import check_count, unknown
 
+_BYTES_PER_EPISODE = 2_000  # Its record, the batched spaces, and one step's arrays.
 
-class SingleSeatVectorEnv(VectorEnv):
+
+class VectorSnapshot(NamedTuple):
+    kind: tuple[Any, ...]  # What must be the same where it is restored.
+    arrays: tuple[bytes, ...]  # The records, the step counts and the ended flags.
+    random_state: tuple[int, int, int, int]
+    opponent_memory: Any
+
+
+class SingleSeatVectorEnv(Cloneable, VectorEnv):
     metadata = {  # noqa: RUF012
         "autoreset_mode": AutoresetMode.NEXT_STEP,
         "render_modes": ["rgb_array"],
@@ -31,6 +43,7 @@ class SingleSeatVectorEnv(VectorEnv):
         opponent: Any = "heuristic",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
         modes = [mode.value for mode in AutoresetMode]
@@ -38,16 +51,19 @@ class SingleSeatVectorEnv(VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, modes)
         if render_mode not in (None, "rgb_array"):
             raise unknown("render_mode", render_mode, ["rgb_array"])
-        self.game, self.seat, self.render_mode = make_game(game, **settings), check_seat(seat), render_mode
+        self.game = make_game(game, **with_time_limit(settings, max_episode_steps))
+        self.seat, self.render_mode = check_seat(seat), render_mode
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = check_count("num_envs", num_envs, low=1)
+        check_memory({f"num_envs={self.num_envs:,}": self.num_envs * _BYTES_PER_EPISODE})
         self.single_observation_space, self.single_action_space = observation_box(self.game), spaces.Discrete(3)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._opponent, self._screen = opponent_strategy(opponent, self.game), Screen(self.game)
-        self._records = np.zeros((self.num_envs, self.game.state_size + 2 + len(self.game.info_keys)))
-        self._steps, self._ended = np.zeros(self.num_envs, dtype=np.int64), np.zeros(self.num_envs, dtype=bool)
+        self._opponent, self._screen = seat_opponent(opponent, self.game, self.seat), Screen(self.game)
+        self._records: Array = np.zeros((self.num_envs, self.game.state_size + 2 + len(self.game.info_keys)))
+        self._steps: Array = np.zeros(self.num_envs, dtype=np.int64)
+        self._ended: Array = np.zeros(self.num_envs, dtype=bool)
         self._started = False
 
     @property
@@ -57,10 +73,39 @@ class SingleSeatVectorEnv(VectorEnv):
             raise RuntimeError("the environment has no episodes yet: call reset() first")
         return self._records[:, : self.game.state_size].copy()
 
+    def observe(self) -> Array:
+        """The current observations [num_envs, F + 1]."""
+        return seat_observations(self.game, self.game_state, self.seat)
+
+    def _kind(self) -> tuple[Any, ...]:
+        return self.game.name, self.game.config, self.num_envs, self.seat, self.autoreset_mode
+
+    def clone_state(self) -> VectorSnapshot:
+        self.game_state  # noqa: B018 (refuses before the first reset)
+        arrays = tuple(array.tobytes() for array in (self._records, self._steps, self._ended))
+        random_state = freeze_generator(self.np_random)
+        return VectorSnapshot(self._kind(), arrays, random_state, copy_memory(self._opponent.memory))
+
+    def restore_state(self, snapshot: VectorSnapshot) -> None:
+        check_snapshot(snapshot, VectorSnapshot)
+        if snapshot.kind != self._kind():
+            raise ValueError("the snapshot is from another game, configuration, num_envs, seat or autoreset_mode")
+        self._opponent.check_memory(snapshot.opponent_memory)
+        self._records, self._steps, self._ended = (
+            np.frombuffer(saved, array.dtype).reshape(array.shape).copy()
+            for saved, array in zip(snapshot.arrays, (self._records, self._steps, self._ended), strict=True)
+        )
+        self.np_random, self._started = thaw_generator(snapshot.random_state), True
+        self._opponent.memory = copy_memory(snapshot.opponent_memory)
+
     def _restart(self, mask: Array, starts: Array | None = None) -> Array:
         """Returns the new episodes' observations."""
         starts = self.game.sample_initial(int(mask.sum()), self.np_random) if starts is None else starts[mask]
         self._records[mask], self._steps[mask], self._ended[mask] = self.game.new_records(starts), 0, False
+        if mask.all():
+            self._opponent.begin(self.num_envs, self.np_random)
+        else:
+            self._opponent.restart(mask, self.np_random)
         return seat_observations(self.game, starts, self.seat)
 
     def _infos(self, mask: Array) -> dict[str, Any]:
@@ -83,7 +128,7 @@ class SingleSeatVectorEnv(VectorEnv):
         super().reset(seed=seed)
         self._restart(mask, starts)
         self._started = True
-        return seat_observations(self.game, self.game_state, self.seat), self._infos(mask)
+        return self.observe(), self._infos(mask)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict]:
         game, states, resting = self.game, self.game_state, self._ended.copy()
@@ -91,7 +136,7 @@ class SingleSeatVectorEnv(VectorEnv):
             raise RuntimeError(f"episode {resting.argmax()} has ended: call reset(options={{'reset_mask': ...}}) first")
         joint = np.empty((self.num_envs, 2), dtype=np.int64)
         joint[:, self.seat] = check_actions(game.agents[self.seat], actions, self.num_envs, 3)
-        joint[:, 1 - self.seat] = sample_actions(self._opponent(states, 1 - self.seat, self.np_random), self.np_random)
+        joint[:, 1 - self.seat] = sample_actions(self._opponent.strategy(states, self.np_random), self.np_random)
         observations = np.full((self.num_envs, len(game.feature_names) + 1), self.seat, dtype=np.float32)
         game.kernels.advance(game.rules, self._records, joint, observations)
         self._steps += 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from simaz_envs.game import Array, Game, Transition, check_actions
 from simaz_envs.jit import kernel
-from simaz_envs.settings import Settings, unknown
+from simaz_envs.settings import Settings, check_choice
 
 
 @kernel
@@ -28,6 +28,7 @@ class CompiledGame(Game):
 
     num_actions = (3, 3)
     thread_safe = True
+    feature_limit = 1.0
 
     state_size: ClassVar[int]
     feature_names: ClassVar[tuple[str, ...]]
@@ -39,9 +40,7 @@ class CompiledGame(Game):
     config: Any
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
-        if not isinstance(preset, str) or preset not in self.presets:
-            raise unknown("preset", preset, self.presets)
-        self.preset = preset
+        self.preset = preset = check_choice("preset", preset, self.presets)
         self.config = self.config_type.from_mapping(self.presets[preset], settings)
         self.discount = self.config.discount
         self.max_cycles = self.config.max_cycles

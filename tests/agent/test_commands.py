@@ -5,24 +5,6 @@ import pytest
 from PIL import Image
 
 from simaz_agent import load_model, load_results
-from simaz_agent.cli import main
-
-
-@pytest.fixture
-def simaz(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("SIMAZ_TRACEBACK", raising=False)
-
-    def run(line, status=0):
-        try:
-            code = main(line.split())
-        except SystemExit as stop:
-            code = stop.code
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed
-
-    return run
 
 
 def test_train_then_evaluate(simaz, tmp_path):

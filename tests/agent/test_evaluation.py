@@ -53,6 +53,7 @@ def test_sda_outcomes():
     assert 0 < results.outcome("custody", "coast", "coast").mean < 0.7
 
 
+@pytest.mark.filterwarnings("ignore:.*trained only as")
 def test_every_kind_of_agent_can_enter(dubins):
     from stable_baselines3 import DQN, PPO
 

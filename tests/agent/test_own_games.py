@@ -1,13 +1,27 @@
 """Games from elsewhere, through search, training and evaluation."""
 
+import shutil
+from collections import defaultdict
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pettingzoo.utils import BaseParallelWrapper
 
-from simaz_agent import MCTSSettings, NashSettings, Oracle, cross_play, load_agent, nash_search, sm_mcts, train
-from simaz_agent.exact import shapley_backup
+from simaz_agent import (
+    MCTSSettings,
+    NashSettings,
+    Oracle,
+    benchmark,
+    cross_play,
+    load_agent,
+    nash_search,
+    sm_mcts,
+    train,
+)
+from simaz_agent.exact import GameTree, shapley_backup
 from simaz_envs import OpenSpielGame, PettingZooGame, dubins_tag_v0
-from tests.games import PenniesEnv
+from tests.games import PenniesEnv, TableGame
 
 GOOFSPIEL, OSHI_ZUMO = "goofspiel(num_cards=4,points_order=descending)", "oshi_zumo(coins=6,size=1,min_bid=1)"
 
@@ -87,3 +101,46 @@ def test_by_openspiels_own_measure(rng):
     game = OpenSpielGame(GOOFSPIEL)
     assert openspiel_nash_conv(GOOFSPIEL, load_agent("random", game), rng) == pytest.approx(1.5)
     assert openspiel_nash_conv(GOOFSPIEL, load_agent("sm-mcts", game, queries=50_000, exploration=0.05), rng) < 0.1
+
+
+SHORT = "oshi_zumo(coins=3,size=1,horizon=3)"
+
+
+def test_one_board_at_two_moves_is_told_apart(rng):
+    pytest.importorskip("pyspiel")
+    game = OpenSpielGame(SHORT)
+    tree = GameTree(game, game.sample_initial(1, rng), 3)
+    values = defaultdict(set)
+    for features, value in zip(game.observe(tree.states[tree.inner]), tree.solve().values[tree.inner], strict=True):
+        values[features.tobytes()].add(round(value, 9))
+    assert max(map(len, values.values())) == 1 < len(set().union(*values.values()))
+
+
+@pytest.mark.parametrize("description", [GOOFSPIEL, OSHI_ZUMO])
+def test_a_game_without_that_need_keeps_its_features(description, rng):
+    pyspiel = pytest.importorskip("pyspiel")
+    game, state = OpenSpielGame(description), pyspiel.load_game(description).new_initial_state()
+    assert game.observe(game.states_of(state))[0].tolist() == state.observation_tensor(0) + state.observation_tensor(1)
+
+
+def test_a_run_from_before_the_move_count_plays_and_resumes(tmp_path, rng):
+    pytest.importorskip("pyspiel")
+    game, run = OpenSpielGame(SHORT), shutil.copytree(Path(__file__).parent / "stored_openspiel_v2", tmp_path / "run")
+    for iterations in (2, 3):
+        with pytest.warns(UserWarning, match="predates a feature"):
+            assert load_agent("nash-az", game, model=run).strategy(game.sample_initial(1, rng), 0, rng).sum() > 0.99
+        model = train(game, out=run, resume=True, iterations=iterations, progress=False)
+        assert model.metadata["effort"]["iterations"] == iterations
+
+
+def test_a_time_limit_that_a_pettingzoo_game_does_not_show_gets_a_warning():
+    with pytest.warns(UserWarning, match="do not show the step"):
+        PettingZooGame(dubins_tag_v0.parallel_env(arena_width=40, arena_height=6, goal_center=(1, 1), goal_radius=0.01))
+
+
+def test_a_benchmark_is_not_reused_after_the_rules_change(tmp_path):
+    game, options = TableGame(), {"minutes": 1e-4, "seeds": 1, "episodes": 2, "learners": ["ppo"], "progress": False}
+    benchmark(game, tmp_path, **options)
+    game.rewards[0] += 0.1
+    with pytest.raises(FileExistsError, match=r"another benchmark.*rewards"):
+        benchmark(game, tmp_path, **options)

@@ -15,12 +15,12 @@ from simaz_agent import cross_play, load_model, load_results
 VARIABLES = os.environ | {"GLOO_SOCKET_IFNAME": "lo", "OMP_NUM_THREADS": "1"}
 
 
-def torchrun(*arguments):
+def torchrun(*arguments, program=("-m", "simaz_agent")):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     launcher = ["-m", "torch.distributed.run", "--nproc-per-node=2", "--master-addr=127.0.0.1", f"--master-port={port}"]
-    return subprocess.Popen([sys.executable, *launcher, "-m", "simaz_agent", *map(str, arguments)], env=VARIABLES)
+    return subprocess.Popen([sys.executable, *launcher, *map(str, [*program, *arguments])], env=VARIABLES)
 
 
 def test_ranks_split_an_evaluation_without_changing_it(dubins, tmp_path):
@@ -51,3 +51,46 @@ def test_a_killed_rank_fails_the_job_and_it_resumes(tmp_path):
     assert len({(tmp_path / run / "model.safetensors").read_bytes() for run in ("broken", "whole")}) == 1
     effort = load_model(tmp_path / "whole").metadata["effort"]
     assert (effort["ranks"], effort["states"]) == (2, 40 * 8 * 4)
+
+
+OWN_JOB = """
+import sys, warnings
+import torch, torch.distributed as distributed
+from simaz_agent import cross_play, load_results, train, write_report
+from simaz_envs import make_game
+
+distributed.init_process_group("gloo")
+rank, game, out = distributed.get_rank(), make_game("dubins_tag"), sys.argv[1]
+tiny = {"iterations": 1, "parallel_games": 4, "gradient_steps": 1, "progress": False}
+
+alone = cross_play(game, ["random"], episodes=2100, seed=rank)  # Each rank has work of its own.
+if rank == 1:
+    write_report(cross_play(game, ["random", "heuristic"], episodes=2100), f"{out}/rank-1")
+    with warnings.catch_warnings(record=True) as caught:
+        assert train(game, "nash-az", **tiny).metadata["effort"]["ranks"] == 1
+    assert "distributed=True" in str(caught[0].message)
+distributed.all_reduce(total := torch.tensor([rank + 1.0]))
+assert total.item() == 3
+
+asked = cross_play(game, ["random"], episodes=2100, seed=1, distributed=True)
+assert (asked.returns == alone.returns).all() == (rank == 1)
+assert train(game, "nash-az", distributed=True, **tiny).metadata["effort"]["ranks"] == 2
+
+# A program in which every rank makes the same calls.
+assert train(game, "nash-az", out=f"{out}/run", **tiny).metadata["effort"]["ranks"] == 2
+write_report(cross_play(game, ["random"], episodes=10), f"{out}/all")
+distributed.barrier()
+distributed.destroy_process_group()
+"""
+
+
+def test_a_group_that_the_caller_set_up_is_left_alone_unless_it_asks(dubins, tmp_path):
+    (tmp_path / "job.py").write_text(OWN_JOB)
+    job = torchrun(tmp_path, program=[tmp_path / "job.py"])
+    try:
+        assert job.wait(120) == 0
+    finally:
+        job.terminate()
+    expected = cross_play(dubins, ["random", "heuristic"], episodes=2100).returns
+    np.testing.assert_array_equal(load_results(tmp_path / "rank-1").returns, expected)
+    assert load_results(tmp_path / "all").names == ["random"]

@@ -35,9 +35,19 @@ def test_a_configuration_still_repeats_its_run(stored, algo, dubins):
             np.testing.assert_allclose(again[0], before[0], atol=1e-5)
 
 
+def test_another_version_of_the_game_is_refused(stored, dubins, tmp_path):
+    dubins.version, run = 1, shutil.copytree(stored / "ppo", tmp_path / "run")
+    with pytest.raises(ValueError, match="trained on version 0 of dubins_tag, not on version 1"):
+        load_agent("ppo", dubins, model=run)
+    with pytest.raises(ValueError, match="game_version is 0 there and 1 here"):
+        train(dubins, out=run, resume=True)
+
+
 def test_results(stored, tmp_path):
     results = load_results(stored / "results.json")
     assert results.names == ["random", "heuristic"] and results.returns.shape == (2, 2, 4)
+    assert results.game["game_version"] == 0
+    assert np.isnan(results.returns).sum() == (8 if stored.name == "stored_v3" else 0)  # There, one has one seat.
     assert write_report(results, tmp_path).exists()
 
 

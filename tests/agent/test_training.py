@@ -12,7 +12,7 @@ from simaz_agent import cross_play, load_agent, load_model, train
 from simaz_agent.cluster import Cluster
 from simaz_agent.exact import GameTree
 from simaz_agent.training.episodes import Episodes
-from simaz_agent.training.guards import locked
+from simaz_agent.training.lock import locked
 from simaz_agent.training.nash_az import NashAZLearner
 from simaz_agent.training.ppo import PPOLearner
 from simaz_agent.training.settings import NashAZSettings, PPOSettings

@@ -10,6 +10,7 @@ from simaz_envs.games.sda_custody.kepler import coast
 
 pytest.importorskip("boinor")
 from astropy import units as u
+from astropy.time import Time
 from astropy.utils import iers
 from boinor.bodies import Earth
 from boinor.core.propagation import vallado
@@ -90,3 +91,61 @@ def test_an_inclined_orbit_is_refused():
     flat, inclined = (Orbit.circular(Earth, 700 * u.km, inc=angle * u.deg) for angle in (0, 51.6))
     with pytest.raises(ValueError, match=r"target's orbit is inclined by 51.6°.*planar"):
         astro.state_from_orbits(flat, inclined)
+
+
+@pytest.mark.parametrize(
+    "brightness",
+    [
+        13 * u.mag / u.arcmin**2,
+        13_000 * u.mmag / u.arcmin**2,
+        13 * u.mag(u.arcmin**-2),
+        (13 - 2.5 * math.log10(3600)) * u.mag / u.deg**2,
+    ],
+    ids=str,
+)
+def test_magnitudes_are_logarithms(brightness):
+    flux = 10 ** (-0.4 * 13) / u.arcmin**2
+    expected = -2.5 * math.log10(flux.to_value(u.arcsec**-2))
+    assert make_game("sda_custody", sky_brightness=brightness).config.sky_brightness == pytest.approx(expected)
+    assert round(expected, 2) == 21.89
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity", "number"),
+    [
+        ("read_noise", 10 * u.electron, 10),
+        ("read_noise", 7 * u.electron / u.pix, 7),
+        ("dark_current", 30 * u.electron / u.min / u.pix, 0.5),
+        ("zero_magnitude_flux", 5.6e6 * u.photon / u.s / u.cm**2, 5.6e10),
+        ("quantum_efficiency", 0.5 * u.electron / u.photon, 0.5),
+        ("quantum_efficiency", 50 * u.percent, 0.5),
+        ("background_pixels", 64 * u.pix, 64),
+        ("pixel_pitch", 5 * u.um / u.pix, 5e-6),
+    ],
+)
+def test_quantities_may_name_what_they_count(name, quantity, number):
+    assert make_game("sda_custody", **{name: quantity}).settings[name] == pytest.approx(number)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"read_noise": 10 * u.adu}, {"sky_brightness": 20 * u.mag}, {"dt": u.Magnitude(3)}]
+)
+def test_other_units_are_refused(settings):
+    with pytest.raises(ValueError, match="needs a quantity in"):
+        make_game("sda_custody", **settings)
+
+
+def test_an_angle_with_its_unit_needs_no_warning(recwarn):
+    make_game("dubins_tag", attacker_turn_rate=400 * u.deg)
+    astro.state_from_elements({"a": 7e6}, {"a": 7e6, "nu": 400 * u.deg})
+    assert not [one for one in recwarn if "degrees" in str(one.message)]
+    with pytest.warns(UserWarning, match="target's nu is 30.* probably in degrees"):
+        astro.state_from_elements({"a": 7e6}, {"a": 7e6, "nu": 30})
+
+
+def test_orbits_keep_their_epoch(sda):
+    date = Time("2026-03-20 12:00")
+    observer, target = (Orbit.circular(Earth, height * u.km, epoch=date) for height in (700, 900))
+    states = [astro.state_from_orbits(observer, target)] * 2
+    for epoch in (observer, date, "2026-03-20 12:00"):
+        assert astro.to_orbits(sda, states, epoch)[1][1].epoch.isclose(date + 500 * u.s, 1e-6 * u.s)

@@ -1,4 +1,5 @@
 import copy
+import dataclasses
 import pickle
 
 import gymnasium
@@ -8,7 +9,7 @@ from gymnasium.vector import AutoresetMode
 
 from tests.games import out_of_range
 
-DUBINS = "simaz/DubinsTag-v0"
+DUBINS, SDA = "simaz/DubinsTag-v0", "simaz/SDACustody-v0"
 
 
 def test_the_opponent_sees_its_own_seat_and_the_reward_is_ours():
@@ -78,3 +79,44 @@ def test_vector_misuse():
     with pytest.raises(ValueError, match="Valid: 0, 1, 2"):
         envs.step([0, 3])
     np.testing.assert_array_equal(envs.game_state, before)
+
+
+def length(env):
+    env.reset(seed=0)
+    action = np.ones(env.action_space.shape, int)
+    return next(step for step in range(1, 999) if np.any(env.step(action)[3]))
+
+
+@pytest.mark.parametrize(
+    ("options", "steps"),
+    [
+        ({}, 50),
+        ({"max_episode_steps": 200}, 200),
+        ({"max_episode_steps": 20}, 20),
+        ({"max_cycles": 200}, 200),
+        ({"max_cycles": 70, "max_episode_steps": 200}, 70),
+        ({"max_cycles": 200, "max_episode_steps": 70}, 70),
+    ],
+)
+def test_gymnasiums_name_for_the_time_limit(options, steps):
+    single = gymnasium.make(SDA, **options)
+    vectors = [gymnasium.make_vec(SDA, 2, vectorization_mode=mode, **options) for mode in (None, "sync")]
+    assert [length(env) for env in (single, gymnasium.make(single.spec), *vectors)] == [steps] * 4
+    assert single.unwrapped.game.max_cycles == steps
+
+
+def test_a_time_limit_in_a_users_own_registration():
+    spec = dataclasses.replace(gymnasium.spec(SDA), id="Longer-v0", max_episode_steps=80)
+    assert length(gymnasium.make(spec)) == length(gymnasium.make_vec(spec, 2)) == 80
+
+
+def test_observe_repeats_the_last_observation():
+    for env in (gymnasium.make(DUBINS, seat=1), gymnasium.make_vec(DUBINS, 3, seat=1)):
+        env.reset(seed=0)
+        np.testing.assert_array_equal(env.step(env.action_space.sample())[0], env.unwrapped.observe())
+
+
+def test_too_many_environments_are_refused(monkeypatch):
+    monkeypatch.setenv("SIMAZ_MAX_GB", "100")
+    with pytest.raises(ValueError, match=r"num_envs=1,000,000,000 would take .* the limit here is 100.0 GB"):
+        gymnasium.make_vec(DUBINS, 10**9)

@@ -151,3 +151,21 @@ def test_configurations_are_frozen(dubins):
 def test_kernels_never_see_bad_input(dubins, states, actions, message):
     with pytest.raises(ValueError, match=message):
         dubins.step(states, actions, [0])
+
+
+@pytest.mark.parametrize(
+    ("game", "settings", "unit"),
+    [
+        ("sda_custody", {"start_phase_offset": (10, 30)}, "degrees"),
+        ("dubins_tag", {"attacker_turn_rate": 45}, "degrees"),
+        ("dubins_tag", {"defender_turn_rate": 5}, "degrees"),
+        ("dubins_tag", {"start": "fixed", "fixed_start": (1, 1, 45, 8, 7, 180)}, "degrees"),
+        ("sda_custody", {"mu": 398_600.4}, "km3/s2"),
+        ("sda_custody", {"min_altitude": 100}, "km"),
+        ("sda_custody", {"wavelength": 550}, "nm"),
+    ],
+)
+def test_a_number_in_the_wrong_unit_gets_a_warning_and_keeps_its_value(game, settings, unit):
+    with pytest.warns(UserWarning, match=f"probably in {unit}"):
+        config = make_game(game, **settings).config
+    assert {key: getattr(config, key) for key in settings} == settings

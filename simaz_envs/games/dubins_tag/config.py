@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 
 from simaz_envs.settings import Settings, setting
+from simaz_envs.units import DEGREES
+
+_TURN_IN_DEGREES = DEGREES._replace(low=math.pi + 1e-6)  # More than half a turn.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,8 +18,8 @@ class DubinsTagConfig(Settings):
     tag_radius: float = setting(1.0, above=0)
     attacker_speed: float = setting(1.0, above=0)
     defender_speed: float = setting(1.0, above=0)
-    attacker_turn_rate: float = setting(math.pi / 4, low=0, unit="rad")  # per unit time
-    defender_turn_rate: float = setting(math.pi / 4, low=0, unit="rad")
+    attacker_turn_rate: float = setting(math.pi / 4, low=0, unit="rad", suspect=_TURN_IN_DEGREES)  # per unit time
+    defender_turn_rate: float = setting(math.pi / 4, low=0, unit="rad", suspect=_TURN_IN_DEGREES)
     dt: float = setting(1.0, above=0)
     goal_reward: float = setting(1.0, above=0)
     tag_penalty: float = setting(1.0, above=0)

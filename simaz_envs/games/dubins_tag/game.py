@@ -11,6 +11,7 @@ from simaz_envs.games.dubins_tag import kernels
 from simaz_envs.games.dubins_tag.config import PRESETS, DubinsTagConfig
 from simaz_envs.games.dubins_tag.features import FEATURE_NAMES
 from simaz_envs.settings import check_count
+from simaz_envs.units import DEGREES, warn_if_suspect
 
 _MAX_REDRAWS = 10_000
 
@@ -58,6 +59,7 @@ class DubinsTag(CompiledGame):
         for agent, pose in zip(self.agents, start.reshape(2, 3), strict=True):
             if not self.config.contains(pose[0], pose[1]):
                 raise ValueError(f"{agent} starts outside the arena, at ({pose[0]}, {pose[1]})")
+            warn_if_suspect(f"the heading of {agent}", pose[2], DEGREES, "rad")
         start[2::3] = [math.remainder(heading, math.tau) for heading in start[2::3]]
         return start
 

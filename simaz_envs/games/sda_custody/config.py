@@ -5,17 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from simaz_envs.settings import Settings, setting
+from simaz_envs.units import DEGREES, Suspect
 
 
 @dataclass(frozen=True, kw_only=True)
 class SDACustodyConfig(Settings):
-    mu: float = setting(3.986004415e14, above=0, unit="m3/s2")
-    earth_radius: float = setting(6_378_136.3, above=0, unit="m")
-    sun_distance: float = setting(1.495978707e11, above=0, unit="m")  # along +x
+    mu: float = setting(3.986004415e14, above=0, unit="m3/s2", suspect=Suspect(0, 1e9, "km3/s2"))
+    earth_radius: float = setting(6_378_136.3, above=0, unit="m", suspect=Suspect(0, 1e5, "km"))
+    sun_distance: float = setting(1.495978707e11, above=0, unit="m", suspect=Suspect(0, 1e10, "km or au"))  # along +x
     observer_burn: float = setting(100.0, low=0, unit="m/s")
     target_burn: float = setting(100.0, low=0, unit="m/s")
     dt: float = setting(500.0, above=0, unit="s")
-    min_altitude: float = setting(100e3, low=0, unit="m")
+    min_altitude: float = setting(100e3, low=0, unit="m", suspect=Suspect(0, 1e3, "km"))
     max_altitude: float = setting(20_000e3, above=0, unit="m")
     max_custody_reward: float = setting(10.0, above=0)
     loss_penalty: float = setting(10.0, low=0)  # for leaving the allowed altitudes
@@ -25,23 +26,25 @@ class SDACustodyConfig(Settings):
 
     start_altitude: tuple[float, ...] = setting((600e3, 1_200e3), length=2, unit="m")  # the target's
     start_altitude_offset: float = setting(300e3, low=0, unit="m")  # the observer's, either way
-    start_phase_offset: tuple[float, ...] = setting((math.radians(10), math.radians(120)), length=2, unit="rad")
+    start_phase_offset: tuple[float, ...] = setting(
+        (math.radians(10), math.radians(120)), length=2, unit="rad", suspect=DEGREES
+    )
 
     aperture: float = setting(0.05, above=0, unit="m")
     f_number: float = setting(1.4, above=0)
-    pixel_pitch: float = setting(9.7e-6, above=0, unit="m")
-    wavelength: float = setting(550e-9, above=0, unit="m")
-    quantum_efficiency: float = setting(0.6, above=0, high=1)
+    pixel_pitch: float = setting(9.7e-6, above=0, unit="m", counts=("pix",), suspect=Suspect(1e-3, math.inf, "um"))
+    wavelength: float = setting(550e-9, above=0, unit="m", suspect=Suspect(1e-2, math.inf, "nm or um"))
+    quantum_efficiency: float = setting(0.6, above=0, high=1, counts=("electron", "photon"))
     transmittance: float = setting(0.9, above=0, high=1)
-    dark_current: float = setting(0.5, low=0, unit="1/s")  # electrons per pixel
-    read_noise: float = setting(10.0, low=0)  # electrons
+    dark_current: float = setting(0.5, low=0, unit="1/s", counts=("electron", "pix"))  # per pixel
+    read_noise: float = setting(10.0, low=0, counts=("electron", "pix"))  # per pixel
     exposure: float = setting(1.0, above=0, unit="s")
-    background_pixels: float = setting(100.0, above=0)
+    background_pixels: float = setting(100.0, above=0, counts=("pix",))
     detection_threshold: float = setting(4.0, above=0)  # SNR
     sky_background: bool = setting(True)
     sky_brightness: float = setting(30.0, low=-30, unit="mag/arcsec2")
     sun_magnitude: float = setting(-26.7, low=-100, unit="mag")
-    zero_magnitude_flux: float = setting(5.6e10, above=0, unit="1/(s m2)")  # photons
+    zero_magnitude_flux: float = setting(5.6e10, above=0, unit="1/(s m2)", counts=("photon",))
 
     target_diameter: float = setting(0.3, above=0, unit="m")
     albedo: float = setting(0.175, above=0, high=1)
@@ -65,6 +68,7 @@ class SDACustodyConfig(Settings):
 
 PRESETS: dict[str, dict[str, Any]] = {
     "standard": {},
-    # Three departures from the physics, on which the published numbers rest.
+    # The published numbers rest on five departures from the physics. `standard` keeps only the other two:
+    # too dark a sky, and read noise counted once for a whole streak.
     "paper": {"shadow": "both_sides", "diffuse_factor": 2 / (3 * math.pi), "sky_background": False},
 }

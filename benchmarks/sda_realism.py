@@ -1,0 +1,43 @@
+"""What SDA custody's departures from the physics are worth, and what strong play makes of the game."""
+
+import numpy as np
+
+from simaz_agent import cross_play, load_agent
+from simaz_agent.evaluation.statistics import estimate
+from simaz_envs import make_game
+from simaz_envs.policies.basic import sample_actions
+
+EPISODES, COASTING_EPISODES = 500, 20_000
+# Read noise in every pixel has the variance of a dark current of read_noise² / exposure.
+REAL_SENSOR = {"sky_brightness": 22.7, "dark_current": 100.5, "read_noise": 0}
+
+
+def strong_play(preset: str) -> dict[str, np.ndarray]:
+    """Per-episode figures of nash-az in both seats."""
+    game, rng = make_game("sda_custody", preset), np.random.default_rng(0)
+    agent, states, live = load_agent("nash-az", game), game.sample_initial(EPISODES, rng), np.arange(EPISODES)
+    steps, custody, lost, burns = *np.zeros((3, EPISODES)), np.zeros((2, EPISODES))
+    for _ in range(game.max_cycles):
+        actions = np.array([sample_actions(agent.strategy(states, seat, rng), rng) for seat in (0, 1)])
+        steps[live] += 1
+        custody[live] += game.conditions(states)["custody"]
+        burns[:, live] += actions != game.action_names.index("coast")
+        states, rewards, ended = game.step(states, *actions)
+        lost[live[ended]] = game.endings(states[ended], rewards[ended])["target_lost"]
+        states, live = states[~ended], live[~ended]
+    share = custody.sum() / steps.sum()
+    return {
+        "steps with custody, %": 100 * (share + (custody - share * steps) / steps.mean()),  # The error of a ratio.
+        "observer's delta-v, km/s": burns[0] * game.config.observer_burn / 1e3,
+        "target's delta-v, km/s": burns[1] * game.config.target_burn / 1e3,
+        "target lost, %": 100 * lost,
+    }
+
+
+if __name__ == "__main__":
+    for label, settings in (("standard", {}), ("a real sky and read noise", REAL_SENSOR)):
+        results = cross_play(make_game("sda_custody", **settings), ["heuristic"], episodes=COASTING_EPISODES)
+        print("{}, neither burns: {:.1f} ± {:.1f}".format(label, *results.utility("heuristic", "heuristic")))
+    for name in ("standard", "paper"):
+        for measure, samples in strong_play(name).items():
+            print("{}, {}: {:.2f} ± {:.2f}".format(name, measure, *estimate(samples)))

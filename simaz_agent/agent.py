@@ -1,0 +1,124 @@
+"""The base class of agents, and how one plays in somebody else's loop."""
+
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simaz_envs.environments.wrapping import check_wrappers
+from simaz_envs.game import Array, Game
+from simaz_envs.policies.basic import sample_actions
+from simaz_envs.policies.policy import Player, Policy, check_same_game
+from simaz_envs.settings import check_seed, unknown
+
+
+class _Table:
+    """What an agent keeps for one environment in which it acts."""
+
+    def __init__(self) -> None:
+        self.checked: set[str] = set()  # The players whose observations no wrapper changes.
+        self.players: dict[int, tuple[Player, int]] = {}  # By seat, with the step at which each is to act next.
+
+
+class _Tables(weakref.WeakKeyDictionary[Any, _Table]):
+    """A copy of an agent starts with none."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Tables, ()
+
+    def __deepcopy__(self, memo: Any) -> "_Tables":
+        return _Tables()
+
+
+class Agent(ABC):
+    """Maps states to mixed strategies. A subclass writes `strategy`.
+
+    One with a memory also writes `initial_memory(n, seat, rng)`. Its `strategy` then takes the
+    memory as a fourth argument, and returns `(strategies, memory)`.
+
+    Args:
+        game: The game that it plays.
+        seed: For the draws of `act`.
+        options: How it was made, for results to record.
+    """
+
+    def __init__(self, game: Game, seed: int = 0, options: Mapping[str, Any] | None = None) -> None:
+        self.game, self.options = game, dict(options or {})
+        # One stream per seat, or two agents with the same seed would draw their actions in step.
+        self._rngs = np.random.default_rng(check_seed(seed)).spawn(2)
+
+    @abstractmethod
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+        """Mixed strategies [n, A] for seat 0 or 1 at non-terminal states [n, S], with any randomness from `rng`."""
+
+    def act(
+        self,
+        env: Any,
+        agent: str,
+        rng: np.random.Generator | None = None,
+        *,
+        observations: Any = None,
+        infos: Any = None,
+    ) -> int:
+        """Draw one action in a running environment.
+
+        Args:
+            env: An environment of this agent's game.
+            agent: The name of the player to act for.
+            rng: Without it, the agent's seed decides.
+            observations: For an environment behind `PettingZooGame`, those from its last `reset` or `step`.
+            infos: The same call's infos, where they hold the action masks.
+
+        Returns:
+            The action's index.
+
+        Raises:
+            ValueError: `env` is another game, or a wrapper changes what the player sees.
+            RuntimeError: No episode is running, or an agent with a memory has missed a step.
+        """
+        if agent not in self.game.agents:
+            raise unknown("agent", agent, self.game.agents)
+        seat, inner = self.game.agents.index(agent), env.unwrapped
+        rng, is_ours = rng or self._rngs[seat], hasattr(type(inner), "episode_step")
+        if is_ours and inner.episode_step is None:
+            raise RuntimeError("no episode is running: call reset() first")
+        if type(self.game).states_of is not Game.states_of:  # An adapter reads what the wrappers show.
+            given = {} if observations is None and infos is None else {"observations": observations, "infos": infos}
+            states = self.game.states_of(env, **given)
+        else:
+            if is_ours and agent not in self._table(env).checked:
+                self._check(env, agent)
+            states = self.game.states_of(env)
+        if not (policy := self._policy_if_it_remembers(seat)):
+            return int(sample_actions(self.strategy(states, seat, rng), rng)[0])
+        if not is_ours:
+            raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
+        return int(sample_actions(self._player(inner, policy, seat, rng).strategy(states, rng), rng)[0])
+
+    def _table(self, env: Any) -> _Table:
+        return vars(self).setdefault("_tables", _Tables()).setdefault(env, _Table())
+
+    def _check(self, env: Any, agent: str) -> None:
+        if self.game.preset is not None:  # A user's own game may mirror one of ours under another name.
+            check_same_game("this agent", self.game, env.unwrapped.game)
+        if env is not env.unwrapped and self.options.get("agent") != "random":
+            check_wrappers(env, agent)
+        self._table(env).checked.add(agent)
+
+    def _policy_if_it_remembers(self, seat: int) -> Policy | None:
+        if not (hasattr(self, "initial_memory") or isinstance(getattr(self, "_policy", None), Policy)):
+            return None
+        policy = Policy(self, self.game, type(self).__name__)
+        return policy if policy.remembers(seat) else None
+
+    def _player(self, env: Any, policy: Policy, seat: int, rng: np.random.Generator) -> Player:
+        players, step = self._table(env).players, env.episode_step
+        player, expected = (Player(policy, seat).begin(1, rng), 0) if step == 0 else players.get(seat, (None, 0))
+        if player is None or step != expected:
+            raise RuntimeError(
+                f"an agent with a memory must act once at every step: this is step {step}, not {expected}"
+            )
+        players[seat] = player, step + 1
+        return player

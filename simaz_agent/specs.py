@@ -1,0 +1,76 @@
+"""Settings and agents as people type them."""
+
+import ast
+import importlib
+import re
+import sys
+import tomllib
+import unicodedata
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from simaz_envs.settings import unknown
+
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
+
+
+def parse_value(text: str) -> Any:
+    """A value as TOML or Python spells it, or else the text itself."""
+    # Pasted text brings wide digits, special spaces and the minus sign of print.
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    for spelling in (text, plain):
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"value = {spelling}")["value"]
+    if plain.lower() in _WORDS:
+        return _WORDS[plain.lower()]
+    if _NUMBER.fullmatch(plain):
+        return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
+    with suppress(ValueError, SyntaxError, TypeError):
+        return ast.literal_eval(plain) if plain.startswith(("(", "[", "{")) else text
+    return text
+
+
+def parse_assignments(items: Sequence[str], text_keys: Collection[str] = ("model", "name")) -> dict[str, Any]:
+    """Read `key=value` items. The values of `text_keys` stay text, whatever they look like."""
+    values: dict[str, Any] = {}
+    for item in items:
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not (key and equals):
+            raise ValueError(f"expected key=value, got {item!r}")
+        if key in values:
+            raise ValueError(f"{key!r} is given twice")
+        values[key] = text if key in text_keys else parse_value(text)
+    return values
+
+
+def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
+    """`sm-az:queries=200,model=runs/mine` as its head and its options."""
+    head, _, tail = spec.partition(":")
+    items = re.split(r",(?=\s*[\w-]+\s*=)", tail) if tail else []
+    if head != "sb3":
+        return head, parse_assignments(items)
+    if items and not re.match(r"\s*[\w-]+\s*=", items[0]):  # As in sb3:model.zip.
+        items[0] = f"path={items[0]}"
+    return head, parse_assignments(items, ("name", "path", "normalize"))
+
+
+def is_import_path(text: str) -> bool:
+    return "." in text and all(part.isidentifier() for part in text.split("."))
+
+
+def import_object(path: str) -> Any:
+    """Import `package.module.name`, looking in the working directory too."""
+    module_name, _, attribute = path.rpartition(".")
+    sys.path.insert(0, here := str(Path.cwd()))
+    try:
+        module = importlib.import_module(module_name)
+    except ImportError as error:
+        raise ImportError(f"cannot import {path}: {error}") from error
+    finally:
+        sys.path.remove(here)
+    if not hasattr(module, attribute):
+        raise unknown(f"name in {module_name}", attribute, [name for name in vars(module) if name[0] != "_"])
+    return getattr(module, attribute)

@@ -1,0 +1,50 @@
+"""Finding out whether the wrappers around one of our environments change what a player sees."""
+
+import warnings
+from typing import Any
+
+import gymnasium
+import numpy as np
+from pettingzoo import AECEnv
+
+from simaz_envs.contents import copy_sharing, is_trained_model
+
+_TRIAL_STEPS = 50
+_ADVICE = "This agent reads the game's true state. If that is what you want, pass env.unwrapped to act"
+
+
+def check_wrappers(env: Any, agent: str) -> None:
+    """Play on in a copy of `env`, and compare what it shows `agent` with the game's own observations.
+
+    Another shape is only a format for someone else's policy, so it gets a warning. Other values,
+    such as noise, are refused: an agent that went round them would have an unfair score.
+    """
+    try:
+        pairs = _shown_and_true(copy_sharing(env, is_trained_model), agent)
+    except Exception as error:
+        warnings.warn(f"could not check the wrappers of {env} ({error!r}). {_ADVICE}", stacklevel=3)
+        return
+    for shown, true in pairs:
+        if not isinstance(shown, np.ndarray) or shown.shape != true.shape:
+            warnings.warn(f"the observation wrapper in {env} is bypassed. {_ADVICE}", stacklevel=3)
+            return
+        if not np.allclose(shown, true, atol=1e-3):
+            raise ValueError(f"a wrapper in {env} changes the observations of {agent}. {_ADVICE}")
+
+
+def _shown_and_true(env: Any, agent: str) -> list[tuple[Any, Any]]:
+    inner, rng, pairs = env.unwrapped, np.random.default_rng(0), []
+    for _ in range(_TRIAL_STEPS):
+        if inner.episode_step is None:
+            break
+        if isinstance(env, gymnasium.Env):
+            shown = env.step(env.action_space.sample())[0]
+            pairs.append((shown, inner.observe()))
+        elif isinstance(env, AECEnv):
+            if env.agent_selection == agent:
+                pairs.append((env.observe(agent), inner.observe(agent)))
+            env.step(int(rng.integers(env.action_space(env.agent_selection).n)))
+        else:
+            shown = env.step({one: int(rng.integers(env.action_space(one).n)) for one in env.agents})[0]
+            pairs += [(shown[agent], inner.observe(agent))] if agent in shown else []
+    return pairs

@@ -1,0 +1,51 @@
+"""Mixed strategies, and the two policies that need nothing but the game."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from simaz_envs.game import Array, Game, has_heuristic, legal_masks
+from simaz_envs.settings import unknown
+
+StrategyFunction: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
+
+BUILT_IN_POLICIES = ("random", "heuristic")
+
+
+@dataclass(frozen=True)
+class Batched:
+    """A `StrategyFunction` as a policy. A bare function would be taken for one of a single observation."""
+
+    strategy: StrategyFunction
+
+
+def uniform(legal: Array) -> Array:
+    """The uniform strategies [n, A] over masks [n, A]."""
+    return legal / legal.sum(axis=1, keepdims=True)
+
+
+def sample_actions(strategies: Array, rng: np.random.Generator) -> Array:
+    """Draw one action from each row of [n, A]. An action of probability 0 is never drawn."""
+    cumulative = np.cumsum(strategies, axis=1)
+    return (cumulative <= rng.random((len(strategies), 1)) * cumulative[:, -1:]).sum(axis=1)
+
+
+def _random(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
+    return uniform(legal_masks(game, states)[seat])
+
+
+def _heuristic(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
+    return np.eye(game.num_actions[seat])[game.heuristic(states, seat)]
+
+
+def built_in_strategy(name: str, game: Game) -> StrategyFunction:
+    if name == "random":
+        return partial(_random, game)
+    if name != "heuristic":
+        raise unknown("built-in policy", name, BUILT_IN_POLICIES)
+    if not has_heuristic(game):
+        raise ValueError(f"the game {game.name} has no heuristic player")
+    return partial(_heuristic, game)

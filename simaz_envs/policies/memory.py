@@ -1,0 +1,63 @@
+"""A policy's memory of n episodes.
+
+It is an array or tensor [n, ...], a list of n objects, or a tuple or dict of those.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from simaz_envs.contents import copy_sharing, is_generator, is_tensor, is_trained_model
+from simaz_envs.game import Array, Game
+
+
+def _map(change: Callable[..., Any], memory: Any, *others: Any) -> Any:
+    if isinstance(memory, Mapping):
+        return {key: _map(change, part, *(other[key] for other in others)) for key, part in memory.items()}
+    if isinstance(memory, tuple):
+        parts = [_map(change, *group) for group in zip(memory, *others, strict=True)]
+        return type(memory)(*parts) if hasattr(memory, "_fields") else tuple(parts)
+    return None if memory is None else change(memory, *others)
+
+
+def check_rows(memory: Any, count: int, name: str) -> Any:
+    """Return `memory`, cut off from any gradients, or say that it does not have a row per episode."""
+
+    def check(part: Any) -> Any:
+        shape = [len(part)] if isinstance(part, list) else list(getattr(part, "shape", []))
+        if shape[:1] != [count]:
+            raise ValueError(
+                f"the memory of agent {name!r} must have one row for each of {count} episodes, "
+                f"got {type(part).__name__} of shape {shape}. Put the episodes on the first axis"
+            )
+        return part.detach() if is_tensor(part) else part
+
+    return _map(check, memory)
+
+
+def take_rows(memory: Any, rows: Array) -> Any:
+    return _map(lambda part: [part[row] for row in rows] if isinstance(part, list) else part[rows], memory)
+
+
+def replace_rows(memory: Any, rows: Array, fresh: Any) -> Any:
+    def replace(part: Any, new: Any) -> Any:
+        order = np.arange(len(part))
+        order[rows] = len(part) + np.arange(len(rows))
+        if is_tensor(part):
+            joined = part.new_empty((len(part) + len(new), *part.shape[1:]))
+            joined[: len(part)], joined[len(part) :] = part, new
+        else:
+            joined = part + new if isinstance(part, list) else np.concatenate([part, new])
+        return take_rows(joined, order)
+
+    return _map(replace, memory, fresh)
+
+
+def is_common(item: Any) -> bool:
+    """What the episodes' copies of a policy share. With copies of one generator, they would all draw alike."""
+    return is_trained_model(item) or is_generator(item) or isinstance(item, Game)
+
+
+def copy_memory(memory: Any) -> Any:
+    return None if memory is None else copy_sharing(memory, is_common)

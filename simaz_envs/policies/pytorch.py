@@ -1,0 +1,155 @@
+"""A user's `nn.Module` as a policy."""
+
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from simaz_envs.contents import comes_from
+from simaz_envs.game import Array, Game, invalid_action, legal_masks, seat_observations
+from simaz_envs.policies.functions import CopyPerEpisode
+from simaz_envs.policies.outputs import are_distributions, as_array, as_distribution, without_extras
+
+_SINGLE_FORMS = ("one tensor", "a batch of one", "one array")
+
+
+def is_module(policy: Any) -> bool:
+    return comes_from(policy, "torch") and hasattr(policy, "named_modules")
+
+
+@contextmanager
+def playing(module: Any) -> Iterator[None]:
+    """No gradients and no dropout within. Afterwards the module is in the mode that its owner chose."""
+    training = [part for part in module.modules() if part.training]
+    for part in training:
+        part.training = False
+    try:
+        with sys.modules["torch"].no_grad():
+            yield
+    finally:
+        for part in training:
+            part.training = True
+
+
+class ModulePolicy:
+    """Calls the module on whole batches if a trial shows that it treats their rows apart, and row by row if not."""
+
+    def __init__(self, module: Any, game: Game, name: str) -> None:
+        self._module, self._game, self._name = module, game, name
+        self._form: str | None = None
+        self._gives_probabilities: bool | None = None
+        layers = sys.modules["torch"].nn
+        if not hasattr(self, "initial_memory") and any(
+            isinstance(part, layers.RNNBase | layers.RNNCellBase) for part in module.modules()
+        ):
+            warnings.warn(
+                f"agent {name!r} has a recurrent layer but no initial_memory or reset method, "
+                "so it is not given a memory of its episode",
+                stacklevel=2,
+            )
+
+    def _call(self, module: Any, inputs: Any) -> Any:
+        if type(module).forward is sys.modules["torch"].nn.Module.forward and hasattr(module, "get_action_and_value"):
+            return module.get_action_and_value(inputs)[0]  # CleanRL's agents have no `forward`.
+        return without_extras(module(inputs), self._name)
+
+    def _outputs(self, form: str, modules: Sequence[Any], observations: Array, count: int) -> Array:
+        """[n, A]: the numbers from each row's module, or flags for their actions."""
+        weight = next((one for one in self._module.parameters() if one.is_floating_point()), None)
+        like = {} if weight is None else {"dtype": weight.dtype, "device": weight.device}
+        inputs = observations.copy() if form == "one array" else sys.modules["torch"].tensor(observations, **like)
+        if form != "batch":
+            rows = inputs[:, None] if form == "a batch of one" else inputs
+            return np.array(
+                [as_distribution(self._call(*pair), count, self._name) for pair in zip(modules, rows, strict=True)]
+            )
+        outputs = as_array(self._call(self._module, inputs))
+        if outputs.shape == (len(inputs), count) and count > 1:
+            return outputs
+        actions = outputs.reshape(len(inputs), 1)
+        if not (chosen := actions == np.arange(count)).any(axis=1).all():
+            raise invalid_action(f"agent {self._name!r}", actions[~chosen.any(axis=1)][0].item(), count)
+        return chosen
+
+    def _find_form(self, observation: Array, count: int) -> str:
+        size = next(size for size in (5, 7, 11) if size not in (count, len(observation)))  # No axis passes for another.
+        trial = observation * np.linspace(1, 0.5, size, dtype=np.float32)[:, None]
+        trial[:, -1] = observation[-1]
+        with suppress(Exception):
+            together, alone = (self._outputs("batch", (), rows, count)[-1] for rows in (trial, trial[-1:]))
+            if together.dtype.kind != "f" or np.allclose(together, alone, rtol=1e-2, atol=1e-5):
+                return "batch"
+        return self._find_single_form(observation, count)
+
+    def _trial_module(self) -> Any:
+        return self._module
+
+    def _find_single_form(self, observation: Array, count: int) -> str:
+        errors = []
+        for form in _SINGLE_FORMS:
+            try:
+                self._outputs(form, [self._trial_module()], observation[None], count)
+            except Exception as error:
+                errors.append(error)
+            else:
+                return form
+        errors[0].add_note(f"(a module gets observations [n, {len(observation)}] and returns [n, {count}] or [n])")
+        raise errors[0]
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Any:
+        return self._ask([self._module] * len(states), states, seat, rng)
+
+    def _ask(self, modules: Sequence[Any], states: Array, seat: int, rng: np.random.Generator) -> Array:
+        torch, count = sys.modules["torch"], self._game.num_actions[seat]
+        observations = seat_observations(self._game, states, seat)
+        with playing(self._module), torch.random.fork_rng(devices=[]):
+            self._form = self._form or self._find_form(observations[0], count)
+            # A module that samples draws from the caller's seed. Reading it moves no stream on.
+            torch.default_generator.manual_seed(_peek(rng))
+            outputs = self._outputs(self._form, modules, observations, count)
+        if outputs.dtype.kind != "f":
+            return outputs
+        return self._as_strategies(outputs.astype(np.float64), legal_masks(self._game, states)[seat])
+
+    def _as_strategies(self, outputs: Array, legal: Array) -> Array:
+        if self._gives_probabilities is None:
+            self._gives_probabilities = bool(are_distributions(outputs).all())
+            if not self._gives_probabilities and not are_distributions(np.exp(np.minimum(outputs, 1))).all():
+                warnings.warn(
+                    f"the outputs of agent {self._name!r} are read as logits. If they are Q-values, its score is "
+                    "wrong: return their argmax. If they are logits, a final nn.Softmax(dim=-1) says so",
+                    stacklevel=2,
+                )
+        if not self._gives_probabilities:
+            logits = np.where(legal, outputs, -np.inf)
+            outputs = np.exp(logits - logits.max(axis=1, keepdims=True))
+        elif not (are_distributions(outputs).all() and (outputs * legal).any(axis=1).all()):
+            return outputs  # The caller says what is wrong with them.
+        return outputs * legal / (outputs * legal).sum(axis=1, keepdims=True)
+
+
+class ModulePerEpisode(ModulePolicy):
+    """A module that keeps its hidden state in itself, and has `reset`. The episodes' copies share its weights."""
+
+    _find_form = ModulePolicy._find_single_form
+
+    def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> list[Any]:
+        copies = CopyPerEpisode(self._module, self._game, self._name).initial_memory(n, seat, rng)
+        return [one.eval() for one in copies]
+
+    def _trial_module(self) -> Any:
+        return self.initial_memory(1, 0, np.random.default_rng(0))[0]
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: Any = None) -> Any:
+        return self._ask(memory, states, seat, rng), memory
+
+
+def _peek(rng: np.random.Generator) -> int:
+    """A seed that depends on the state of `rng`, and is unrelated to its next draws."""
+    state = rng.bit_generator.state
+    seed = int(np.random.default_rng(rng.integers(2**63)).integers(2**63))
+    rng.bit_generator.state = state
+    return seed
