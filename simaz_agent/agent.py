@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.environments.wrapping import check_wrappers
 from simaz_envs.game import Array, Game
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.policy import Player, Policy, check_same_game
+from simaz_envs.policies.wrapping import check_wrappers
 from simaz_envs.settings import check_seed, unknown
 
 

@@ -14,7 +14,8 @@ from typing import Any
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Game
 from simaz_envs.policies.sb3 import StableBaselinesPolicy
-from simaz_envs.policies.sb3_inputs import Inputs, Stack, normalising_steps
+from simaz_envs.policies.sb3_env import normalising_steps
+from simaz_envs.policies.sb3_inputs import Inputs, Stack
 from simaz_envs.settings import check_count, unknown
 
 _OPTIONS = ("path", "normalize", "frame_stack", "deterministic", "seat", "name")

@@ -52,7 +52,7 @@ class ModulePolicy:
             )
 
     def _call(self, module: Any, inputs: Any) -> Any:
-        if type(module).forward is sys.modules["torch"].nn.Module.forward and hasattr(module, "get_action_and_value"):
+        if hasattr(module, "get_action_and_value") and "unimplemented" in getattr(module.forward, "__name__", ""):
             return module.get_action_and_value(inputs)[0]  # CleanRL's agents have no `forward`.
         return without_extras(module(inputs), self._name)
 

@@ -12,7 +12,8 @@ from gymnasium import spaces
 from simaz_envs.contents import comes_from
 from simaz_envs.game import Array, Game, seat_observations
 from simaz_envs.policies.pytorch import playing
-from simaz_envs.policies.sb3_inputs import Inputs, Stack, read_training_env, refusal
+from simaz_envs.policies.sb3_env import read_training_env, refusal
+from simaz_envs.policies.sb3_inputs import Inputs, Stack
 
 _FIND_STATISTICS = (
     "Load the model with env=VecNormalize.load(...), or enter it as sb3:path=MODEL.zip,normalize=STATISTICS.pkl "
@@ -93,7 +94,9 @@ class StableBaselinesPolicy:
             shape = np.shape(inputs.apply(self._example, (None,) * inputs.stacks, np.ones(1, bool))[0])[1:]
         except ValueError as error:
             raise ValueError(f"the statistics or wrappers of agent {name!r} are not for {game.name}: {error}") from None
-        if isinstance(space := network.observation_space, spaces.Box) and space.shape != shape:
+        if not isinstance(space := network.observation_space, spaces.Box) and not inputs.steps:
+            raise ValueError(f"agent {name!r} takes observations in {space}. Load it with the env= that makes those")
+        if isinstance(space, spaces.Box) and space.shape != shape:
             raise ValueError(
                 f"agent {name!r} takes observations of shape {list(space.shape)}, but {game.name} gives {list(shape)}: "
                 "its features and then the seat. For a frame stack, load the model with its env=, or enter it as "

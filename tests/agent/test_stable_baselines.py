@@ -5,6 +5,7 @@ from functools import cache, partial
 import gymnasium
 import numpy as np
 import pytest
+import supersuit
 import torch
 from gymnasium import spaces, wrappers
 from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
@@ -53,6 +54,9 @@ def trained(kind, env, **options):
     with torch.no_grad():
         for weight in model.policy.parameters():
             weight.normal_(0, 2.5 / weight.shape[-1] ** 0.5 if weight.ndim == 2 else 0.01)
+        if kind is RecurrentPPO:  # The past must outweigh the present.
+            model.policy.lstm_actor.weight_hh_l0 *= 4
+            model.policy.lstm_actor.weight_hh_l1 *= 4
     return model
 
 
@@ -121,6 +125,12 @@ def setup(name):
 def test_a_live_model_plays_as_in_its_own_loop(name):
     model, env = setup(name)
     np.testing.assert_allclose(ours(greedy(model)), own_loop(model, env)[0], rtol=1e-5)
+
+
+def test_the_recurrent_model_needs_its_memory():
+    model, env = setup("RecurrentPPO")
+    forgetful = ours(lambda seen: model.predict(env.normalize_obs(seen), deterministic=True)[0])
+    assert abs(forgetful[0] - own_loop(model, env)[0]) > 0.1
 
 
 def saved(name, folder):
@@ -232,6 +242,47 @@ def test_wrappers_that_cannot_be_followed():
     noisy = vector(wrap=lambda env: wrappers.TransformObservation(env, lambda x: x + noise.normal(0, 0.1), None))
     with pytest.warns(UserWarning, match="draws noise"):
         ours(PPO("MlpPolicy", noisy))
+
+
+def both_seats(env):
+    single = supersuit.pettingzoo_env_to_vec_env_v1(env)
+    envs = supersuit.concat_vec_envs_v1(single, 1, base_class="stable_baselines3")
+    return PPO("MlpPolicy", envs, n_steps=8, batch_size=16, policy_kwargs={"ortho_init": False})
+
+
+@pytest.mark.parametrize("wrap", [lambda env: env, supersuit.frame_stack_v1, supersuit.frame_stack_v2])
+def test_one_model_for_both_seats_through_supersuit(wrap):
+    with torch.random.fork_rng():
+        torch.manual_seed(0)
+        model = both_seats(env := wrap(sda_custody_v0.parallel_env(max_cycles=STEPS)))
+    observations, utility = env.reset(options={"state": START})[0], 0
+    while env.agents:
+        discount = 0.98**env.unwrapped.episode_step
+        observations, rewards, *_ = env.step({name: greedy(model)(observations[name])[0] for name in env.agents})
+        utility += discount * rewards["observer_0"]
+    assert cross_play(FIXED, {"mine": greedy(model)}, episodes=2).returns[0, 0, 0] == pytest.approx(utility)
+
+
+class OwnSingleSeat(gymnasium.Env):
+    observation_space, action_space = spaces.Box(-1, 1, (32,)), spaces.Discrete(3)
+
+    def __init__(self, sign):
+        self.game, self.signs = sda_custody_v0.parallel_env(), np.float32([sign] + [1] * 31)
+
+    def reset(self, seed=None, options=None):
+        return self.game.reset(seed)[0]["observer_0"] * self.signs, {}
+
+    def step(self, action):
+        observation, *rest = (part["observer_0"] for part in self.game.step({"observer_0": action, "target_0": 1}))
+        return observation * self.signs, *rest
+
+
+def test_changed_observations_are_noticed_in_other_peoples_environments():
+    assert np.isfinite(ours(trained(PPO, OwnSingleSeat(1)))).all()
+    delayed = both_seats(supersuit.delay_observations_v0(sda_custody_v0.parallel_env(), 1))
+    for model in (trained(PPO, OwnSingleSeat(-1)), delayed):
+        with pytest.raises(ValueError, match="cannot rebuild"):
+            ours(model)
 
 
 def test_the_training_environment_and_the_model_are_left_as_they_were(tmp_path):

@@ -1,5 +1,6 @@
 """Finding out whether the wrappers around one of our environments change what a player sees."""
 
+import copy
 import warnings
 from typing import Any
 
@@ -20,7 +21,7 @@ def check_wrappers(env: Any, agent: str) -> None:
     such as noise, are refused: an agent that went round them would have an unfair score.
     """
     try:
-        pairs = _shown_and_true(copy_sharing(env, is_trained_model), agent)
+        pairs = shown_and_true(copy_sharing(env, is_trained_model), agent)
     except Exception as error:
         warnings.warn(f"could not check the wrappers of {env} ({error!r}). {_ADVICE}", stacklevel=3)
         return
@@ -32,19 +33,20 @@ def check_wrappers(env: Any, agent: str) -> None:
             raise ValueError(f"a wrapper in {env} changes the observations of {agent}. {_ADVICE}")
 
 
-def _shown_and_true(env: Any, agent: str) -> list[tuple[Any, Any]]:
+def shown_and_true(env: Any, agent: str) -> list[tuple[Any, Any]]:
+    """Play on at random. At each step, what the wrappers show to `agent` and what the game does."""
     inner, rng, pairs = env.unwrapped, np.random.default_rng(0), []
     for _ in range(_TRIAL_STEPS):
         if inner.episode_step is None:
             break
         if isinstance(env, gymnasium.Env):
             shown = env.step(env.action_space.sample())[0]
-            pairs.append((shown, inner.observe()))
+            pairs.append((copy.deepcopy(shown), inner.observe()))  # A wrapper may reuse its array.
         elif isinstance(env, AECEnv):
             if env.agent_selection == agent:
-                pairs.append((env.observe(agent), inner.observe(agent)))
+                pairs.append((copy.deepcopy(env.observe(agent)), inner.observe(agent)))
             env.step(int(rng.integers(env.action_space(env.agent_selection).n)))
         else:
             shown = env.step({one: int(rng.integers(env.action_space(one).n)) for one in env.agents})[0]
-            pairs += [(shown[agent], inner.observe(agent))] if agent in shown else []
+            pairs += [(copy.deepcopy(shown[agent]), inner.observe(agent))] if agent in shown else []
     return pairs
