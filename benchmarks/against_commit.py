@@ -1,11 +1,10 @@
-"""This checkout beside another commit: `python -m benchmarks.against_commit COMMIT [ROUNDS]`.
+"""This checkout beside another commit: `python -m benchmarks.against_commit COMMIT`.
 
-Each side lives in a process of its own, and the two take turns at every case.
+Each side lives in a process of its own, and the two take turns at every case. Times are CPU times.
 """
 
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-ROOT = Path(__file__).parents[1]
+PROCESSES = 5  # A process keeps its luck in memory layout, which is worth several per cent.
 
 
 def play(env: Any, steps: int) -> None:
@@ -76,23 +75,28 @@ def ask(side: Any, case: str) -> float:
     return float(side.stdout.readline())
 
 
-def compare(commit: str, rounds: int = 41) -> None:
-    with tempfile.TemporaryDirectory() as other:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=archive, cwd=other, check=True)
-        start = partial(subprocess.Popen, [sys.executable, __file__, "--serve"], stdin=-1, stdout=-1, text=True)
-        with start(cwd=ROOT) as ours, start(cwd=other) as theirs:
-            names = [side.stdout.readline().strip().split("\t") for side in (ours, theirs)][-1]
-            print(f"Time as a multiple of {commit}'s: the median of {rounds} rounds, with its 95% interval")
-            for case in names:
-                times = np.array([[ask(side, case) for side in (ours, theirs)] for _ in range(rounds + 1)])
-                ratios = np.sort(times[1:, 0] / times[1:, 1])  # The first round compiles.
-                low = max(int(rounds / 2 - 0.98 * rounds**0.5), 0)
-                print(f"  {case:42} {np.median(ratios):.3f}  ({ratios[low]:.3f} to {ratios[-1 - low]:.3f})")
+def measure(folders: tuple[Path, Path], rounds: int = 11) -> dict[str, np.ndarray]:
+    """The ratio of the two sides' times in each round of each case."""
+    start = partial(subprocess.Popen, [sys.executable, __file__, "--serve"], stdin=-1, stdout=-1, text=True)
+    with start(cwd=folders[0]) as ours, start(cwd=folders[1]) as theirs:
+        names = [side.stdout.readline().strip().split("\t") for side in (ours, theirs)][-1]
+        times = {case: [[ask(ours, case), ask(theirs, case)] for _ in range(rounds + 1)] for case in names}
+    return {case: np.divide(*np.transpose(pairs[1:])) for case, pairs in times.items()}  # The first round compiles.
+
+
+def compare(commit: str) -> None:
+    from benchmarks.checkouts import ROOT, checkout
+
+    with checkout(commit) as other:
+        runs = [measure((ROOT, other)) for _ in range(PROCESSES)]
+    print(f"Time as a multiple of {commit}'s: the median, and its range over {PROCESSES} pairs of processes")
+    for case in runs[0]:
+        medians = [np.median(run[case]) for run in runs]
+        print(f"  {case:42} {np.median([run[case] for run in runs]):.3f}  ({min(medians):.3f} to {max(medians):.3f})")
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--serve"]:
+    if sys.argv[1] == "--serve":
         serve()
     else:
-        compare(sys.argv[1], *map(int, sys.argv[2:]))
+        compare(sys.argv[1])
