@@ -3,6 +3,7 @@
 Each side lives in a process of its own, and the two take turns at every case. Times are CPU times.
 """
 
+import os
 import subprocess
 import sys
 import time
@@ -87,6 +88,8 @@ def measure(folders: tuple[Path, Path], rounds: int = 11) -> dict[str, np.ndarra
 def compare(commit: str) -> None:
     from benchmarks.checkouts import ROOT, checkout
 
+    if hasattr(os, "sched_setaffinity"):  # On a shared host, two cores can differ by half.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with checkout(commit) as other:
         runs = [measure((ROOT, other)) for _ in range(PROCESSES)]
     print(f"Time as a multiple of {commit}'s: the median, and its range over {PROCESSES} pairs of processes")
