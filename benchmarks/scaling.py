@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks.timing import seconds
 from simaz_agent import cross_play, load_agent, load_model
+from simaz_agent.learners import LEARNERS
 from simaz_agent.models.model import Model
-from simaz_agent.training.settings import ALGORITHMS
 from simaz_envs import make_game
 
 FIRST_SEARCH = """
@@ -60,7 +60,7 @@ def start_up() -> None:
 def train_on_ranks(algo: str, count: int, port: int = 29571) -> Model:
     """Each rank does the work of a default run, as one would set it on a cluster."""
     launcher = f"-m torch.distributed.run --master-addr=127.0.0.1 --master-port={port} --nproc-per-node={count}"
-    sizes = [f"--set={key}={getattr(ALGORITHMS[algo](), key) * count}" for key in SPLIT_AMONG_RANKS]
+    sizes = [f"--set={key}={getattr(LEARNERS[algo].load().settings_type(), key) * count}" for key in SPLIT_AMONG_RANKS]
     with tempfile.TemporaryDirectory() as folder:
         train = [*f"train dubins_tag --algo={algo} --minutes=0.2 --threads=1".split(), *sizes, "--out", folder]
         run_python(*launcher.split(), *SIMAZ, *train, GLOO_SOCKET_IFNAME="lo")

@@ -6,11 +6,11 @@ PyTorch is only imported when something is trained.
 from simaz_agent.agent import Agent
 from simaz_agent.agents import load_agent
 from simaz_agent.evaluation.cross_play import cross_play
-from simaz_agent.evaluation.exploitability import exploit
 from simaz_agent.evaluation.results import load_results
 from simaz_agent.experiments.benchmark import benchmark
 from simaz_agent.experiments.play import record_episode
 from simaz_agent.experiments.reproduce import reproduce
+from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.models.model import load_model
 from simaz_agent.models.pytorch import torch_oracle
 from simaz_agent.reports.folder import write_report
@@ -19,9 +19,11 @@ from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.training.api import train
+from simaz_agent.training.clock import Clock
 
 __all__ = [
     "Agent",
+    "Clock",
     "MCTSSettings",
     "NashSettings",
     "Oracle",

@@ -51,7 +51,16 @@ class Agent(ABC):
 
     @abstractmethod
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        """Mixed strategies [n, A] for seat 0 or 1 at non-terminal states [n, S], with any randomness from `rng`."""
+        """Decide in a batch of states.
+
+        Args:
+            states: Non-terminal states [n, S].
+            seat: 0 or 1.
+            rng: The source of any randomness.
+
+        Returns:
+            Mixed strategies [n, A].
+        """
 
     def act(
         self,

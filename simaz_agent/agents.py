@@ -1,39 +1,59 @@
-"""Agents by name. An agent maps states to mixed strategies."""
+"""The table of agents, and `load_agent`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simaz_agent.agent import Agent
-from simaz_agent.models.model import Model, load_model
-from simaz_agent.models.network import Network
+from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_agent.models.model import Model, load_model, seat_strategy
 from simaz_agent.models.sb3_files import load_sb3
-from simaz_agent.search.forest import count_threads, nodes_per_tree
+from simaz_agent.models.shipped import shipped_model, shipped_versions, tuned
+from simaz_agent.search.forest import SearchResult, count_threads, nodes_per_tree
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.specs import split_spec
-from simaz_envs.game import Array, Game, check_seat, check_shape, has_heuristic, legal_masks
-from simaz_envs.policies.basic import BUILT_IN_POLICIES, StrategyFunction, built_in_strategy
+from simaz_envs.game import Array, Game, check_seat, has_heuristic
+from simaz_envs.policies.basic import built_in_strategy
 from simaz_envs.policies.policy import Policy
 from simaz_envs.settings import as_plain, normalise_keys, unknown
 
-AGENT_NAMES = ("random", "heuristic", "sm-mcts", "sm-az-no-rt", "sm-az", "nash-az", "nash-az-policy", "ppo")
-
-# For each learned agent: the algorithm of its shipped model, and the oracle parts that it needs.
-LEARNED_AGENTS = {
-    "sm-az-no-rt": ("sm-az", ("value",)),
-    "sm-az": ("sm-az", ("value", "regret", "strategy")),
-    "nash-az": ("nash-az", ("value",)),
-    "nash-az-policy": ("nash-az", ("strategy",)),
-    "ppo": ("ppo", ("strategy",)),
-}
-_SHIPPED = Path(__file__).parent / "weights"
-_PAPER_PRIOR_MASS = 2.5
-_TUNED_NASH = {"sda_custody": {"smoothing": 0.1}}
 _TIMED_QUERIES = 100_000  # The cap on a search that is given only a time limit.
+
+
+class Search(NamedTuple):
+    run: Callable[..., SearchResult]  # Called as `sm_mcts` is.
+    settings_type: type[MCTSSettings | NashSettings]
+    defaults: Mapping[str, Any] = {}
+    transfers: bool = True
+
+
+class AgentKind(NamedTuple):
+    """With neither a learner nor a search, an agent is the game's script of that name."""
+
+    learner: str | None = None  # Whose model it plays.
+    parts: tuple[str, ...] = ()  # Of the oracle, those that it needs.
+    search: Search | None = None  # Without one, it plays the strategy network.
+
+
+def _exact_backups(game: Game, states: Array, rng: Any, oracle: Oracle, settings: Any, threads: Any) -> SearchResult:
+    return nash_search(game, states, oracle, settings, threads=threads)
+
+
+_NO_TRANSFER = Search(sm_mcts, MCTSSettings, transfers=False)
+AGENTS = {
+    "random": AgentKind(),
+    "heuristic": AgentKind(),
+    "sm-mcts": AgentKind(search=_NO_TRANSFER),
+    "sm-az-no-rt": AgentKind("sm-az", ("value",), _NO_TRANSFER),
+    "sm-az": AgentKind("sm-az", ("value", "regret", "strategy"), Search(sm_mcts, MCTSSettings, {"prior_mass": 2.5})),
+    "nash-az": AgentKind("nash-az", ("value",), Search(_exact_backups, NashSettings)),
+    "nash-az-policy": AgentKind("nash-az", ("strategy",)),
+}
+AGENTS |= {name: AgentKind(name, ("strategy",)) for name in BENCHMARK_LEARNERS if name not in AGENTS}
 
 
 class _ScriptedAgent(Agent):
@@ -53,20 +73,7 @@ class _PolicyAgent(Agent):
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         states = self.game.check_states(states)
         assert self.oracle.strategy is not None
-        return _seat_strategy(self.game, states, self.oracle.strategy(states), check_seat(seat))
-
-
-def _seat_strategy(game: Game, states: Array, both: Array, seat: int) -> Array:
-    """One seat's part of strategies [n, A1 + A2], restricted to its legal actions."""
-    both = check_shape("the oracle's strategies", both, (len(states), sum(game.num_actions)))
-    own = np.hsplit(both, [game.num_actions[0]])[seat] * legal_masks(game, states)[seat]
-    return own / own.sum(axis=1, keepdims=True)
-
-
-def network_strategy(game: Game, network: Network) -> StrategyFunction:
-    """Play a strategy network as it stands."""
-    split = game.num_actions[0]
-    return lambda states, seat, rng: _seat_strategy(game, states, network.strategies(game.observe(states), split), seat)
+        return seat_strategy(self.game, states, self.oracle.strategy(states), check_seat(seat))
 
 
 class _SearchAgent(Agent):
@@ -81,14 +88,15 @@ class _SearchAgent(Agent):
     ) -> None:
         super().__init__(game, seed, {**options, **settings.as_dict()})
         self.oracle, self.settings, self._threads = oracle, settings, threads
+        self._search: Any = AGENTS[options["agent"]].search
         nodes_per_tree(game, settings.queries, settings.depth)  # Refuses an oversized search now.
         count_threads(threads)
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         seat = check_seat(seat)
-        if isinstance(self.settings, NashSettings):
-            return nash_search(self.game, states, self.oracle, self.settings, threads=self._threads).strategies[seat]
-        return sm_mcts(self.game, states, rng, self.oracle, self.settings, threads=self._threads).strategies[seat]
+        return self._search.run(self.game, states, rng, self.oracle, self.settings, threads=self._threads).strategies[
+            seat
+        ]
 
 
 class _SavedAgent(Agent):
@@ -104,26 +112,15 @@ class _SavedAgent(Agent):
         return self._policy(self.game.check_states(states), check_seat(seat), rng)
 
 
-def shipped_model(algo: str, game: Game) -> Path | None:
-    folder = _SHIPPED / game.name / str(game.preset) / algo
-    return folder if folder.is_dir() else None
-
-
 def _find_oracle(name: str, game: Game, model: Any) -> tuple[Oracle, dict[str, Any]]:
     """The oracle for a learned agent, and a record of where it came from."""
-    algo, parts = LEARNED_AGENTS[name]
+    algo, parts, search = AGENTS[name]
     origin: dict[str, Any] = {"model": str(model) if isinstance(model, str | Path) else type(model).__name__}
-    if model is None:
-        model, origin = shipped_model(algo, game), {"model": "shipped"}
-        if model is None:
-            raise ValueError(
-                f"no {algo} model ships for {game.name}. Train one with `simaz train` and pass it as model"
-            )
     if isinstance(model, str | Path):
         model = load_model(model)
     if isinstance(model, Model):
         origin["training"] = {key: model.metadata.get(key) for key in ("algo", "seed", "settings", "effort")}
-        if name in ("ppo", "nash-az-policy") and model.metadata["algo"] != algo:
+        if search is None and model.metadata["algo"] != algo:
             raise ValueError(f"{name} needs a model trained by {algo}, but this one is from {model.metadata['algo']}")
         model = model.oracle(game)
     if not isinstance(model, Oracle):
@@ -133,55 +130,89 @@ def _find_oracle(name: str, game: Game, model: Any) -> tuple[Oracle, dict[str, A
     return model, origin
 
 
+def _search_settings(name: str, search: Search, *layers: Mapping[str, Any]) -> MCTSSettings | NashSettings:
+    timed = {"queries": _TIMED_QUERIES} if layers[-1].get("seconds") else {}
+    settings = search.settings_type.from_mapping(search.defaults, *layers[:-1], timed, layers[-1])
+    if not search.transfers and getattr(settings, "prior_mass", None):
+        raise ValueError(f"{name} transfers nothing, so it takes no prior_mass. Use sm-az")
+    return settings
+
+
 def load_agent(
     name: str,
     game: Game,
     *,
     model: str | Path | Model | Oracle | None = None,
+    version: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     **settings: Any,
 ) -> Agent:
-    """Build an agent by name. Learned agents use the shipped weights unless `model` is given.
+    """Build an agent by name.
 
-    `settings` are the fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches.
-    A name such as `sb3:path=model.zip,seat=0` loads a Stable-Baselines3 file, which can run code.
+    Args:
+        name: Such as `"random"`, `"sm-az"`, `"nash-az"` or `"ppo"`. `"sb3:path=model.zip,seat=0"` loads a
+            Stable-Baselines3 file, which can run code.
+        game: The game that it will play.
+        model: For a learned agent: a model, its folder or an `Oracle`. By default the shipped model.
+        version: Of the shipped model, by default the latest. Results record it, so that a score can be repeated.
+        seed: For the draws of `act`.
+        threads: For search; by default every core.
+        **settings: The fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches.
+
+    Returns:
+        An agent, whose `options` record how it was made.
+
+    Raises:
+        ValueError: A name or setting is unknown, no model ships, or the model is for another game or version.
+        FileNotFoundError: `model` is not a model's folder.
+        TypeError: `game` or `model` is of the wrong kind.
+
+    Example:
+        >>> agent = load_agent("nash-az", game, queries=10)
+        >>> agent.strategy(game.sample_initial(4, rng), 0, rng).shape
+        (4, 3)
     """
     is_saved = isinstance(name, str) and name.startswith("sb3:")
-    if name not in AGENT_NAMES and not is_saved:
-        raise unknown("agent", name, [*AGENT_NAMES, "sb3:path=FILE"])
+    if not (is_saved or (isinstance(name, str) and name in AGENTS)):
+        raise unknown("agent", name, [*AGENTS, "sb3:path=FILE"])
     if not isinstance(game, Game):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
-    if model is not None and name not in LEARNED_AGENTS:
+    (algo, _, search), settings = AGENTS.get(name, AgentKind()), normalise_keys(settings)
+    if model is not None and not algo:
         raise ValueError(f"{name} takes no model")
-    settings = normalise_keys(settings)
+    if version is not None and (model is not None or not algo):
+        raise ValueError(f"version chooses among shipped models, but here {name} uses none")
     if is_saved:
         options = normalise_keys(split_spec(name)[1]) | settings
         return _SavedAgent(game, seed, options.get("name", name), options)
-    search: MCTSSettings | NashSettings | None = None
-    if name == "nash-az":
-        timed = {"queries": _TIMED_QUERIES} if settings.get("seconds") else {}
-        search = NashSettings.from_mapping(_TUNED_NASH.get(game.name, {}), timed, settings)
-    elif name.startswith("sm-"):
-        search = MCTSSettings.from_mapping({"prior_mass": _PAPER_PRIOR_MASS} if name == "sm-az" else {}, settings)
-        if search.prior_mass and name != "sm-az":
-            raise ValueError(f"{name} transfers nothing, so it takes no prior_mass. Use sm-az")
-    elif settings:
-        raise unknown(f"setting of {name}", next(iter(settings)), ["model"] if name in LEARNED_AGENTS else [])
-    if name in BUILT_IN_POLICIES:
+    if settings and not search:
+        raise unknown(f"setting of {name}", next(iter(settings)), ["model", "version"] if algo else [])
+    if not (algo or search):
         return _ScriptedAgent(game, seed, name)
-    oracle, origin = _find_oracle(name, game, model) if name in LEARNED_AGENTS else (Oracle(), {})
-    options = {"agent": name, **origin}
-    if search is None:
-        return _PolicyAgent(game, seed, options, oracle)
-    return _SearchAgent(game, seed, options, oracle, search, threads)
+
+    shipped, record = None, {}
+    if algo and model is None:
+        if not (model := (shipped := shipped_model(algo, game, version))):
+            raise ValueError(
+                f"no {algo} model ships for version {game.version} of {game.name}. "
+                "Train one with `simaz train` and pass it as model"
+            )
+        record = {"model": "shipped", "version": shipped_versions(algo, game).index(shipped)}
+    chosen = _search_settings(name, search, tuned("agents", name, game, shipped), settings) if search else None
+    oracle, origin = _find_oracle(name, game, model) if algo else (Oracle(), {})
+    options = {"agent": name, **origin, **record}
+    return (
+        _SearchAgent(game, seed, options, oracle, chosen, threads)
+        if chosen
+        else _PolicyAgent(game, seed, options, oracle)
+    )
 
 
 def available_agents(game: Game) -> list[str]:
     """The agents that can play `game` without any training."""
     return [
         name
-        for name in AGENT_NAMES
-        if (name != "heuristic" or has_heuristic(game))
-        and (name not in LEARNED_AGENTS or shipped_model(LEARNED_AGENTS[name][0], game))
+        for name, kind in AGENTS.items()
+        if (name != "heuristic" or has_heuristic(game)) and (not kind.learner or shipped_model(kind.learner, game))
     ]

@@ -1,4 +1,4 @@
-"""The paper's guarantees as numbers. Comments in the signatures give the paper's symbols."""
+"""The paper's guarantees as numbers. Each argument's description begins with the paper's symbol."""
 
 import math
 from collections.abc import Sequence
@@ -21,14 +21,29 @@ def _check_non_negative(**values: float) -> None:
 
 def transfer_regret_bound(
     *,
-    payoff_range: float,  # Delta_u
-    num_actions: int,  # |A_i|
-    prior_mass: float,  # w T_1
-    iterations: int,  # T_2
-    payoff_error: float = 0.0,  # delta_u
-    regret_error: float = 0.0,  # delta_R
+    payoff_range: float,
+    num_actions: int,
+    prior_mass: float,
+    iterations: int,
+    payoff_error: float = 0.0,
+    regret_error: float = 0.0,
 ) -> float:
-    """Theorem 1: one player's weighted average regret after imperfect regret transfer."""
+    """Theorem 1: one player's weighted average regret after imperfect regret transfer.
+
+    Args:
+        payoff_range: Delta_u, the largest payoff less the smallest.
+        num_actions: |A_i|, the number of actions.
+        prior_mass: w T_1, the weighted iterations that are transferred.
+        iterations: T_2, the iterations in the new game.
+        payoff_error: delta_u, the most by which the two games' payoffs differ.
+        regret_error: delta_R, the largest error in a transferred average regret.
+
+    Returns:
+        The upper bound.
+
+    Raises:
+        ValueError: An argument is out of range.
+    """
     _check_non_negative(payoff_range=payoff_range, payoff_error=payoff_error, regret_error=regret_error)
     total = check_real("prior_mass", prior_mass, low=0) + check_count("iterations", iterations, low=1)
     ordinary = payoff_range * math.sqrt(check_count("num_actions", num_actions, low=1) / total)
@@ -43,9 +58,25 @@ def approximate_nash_bound(
     iterations: int,
     payoff_error: float = 0.0,
     regret_error: float = 0.0,
-    strategy_error: float = 0.0,  # delta_sigma
+    strategy_error: float = 0.0,
 ) -> float:
-    """Lemma 1: the Nash gap of the weighted average strategies after imperfect transfer."""
+    """Lemma 1: the Nash gap of the weighted average strategies after imperfect transfer.
+
+    Args:
+        payoff_range: Delta_u, the largest payoff less the smallest.
+        num_actions: |A_1| and |A_2|.
+        prior_mass: w T_1, the weighted iterations that are transferred.
+        iterations: T_2, the iterations in the new game.
+        payoff_error: delta_u, the most by which the two games' payoffs differ.
+        regret_error: delta_R, the largest error in a transferred average regret.
+        strategy_error: delta_sigma, the largest error in a transferred probability.
+
+    Returns:
+        The upper bound.
+
+    Raises:
+        ValueError: An argument is out of range.
+    """
     _check_non_negative(strategy_error=strategy_error)
     regret = transfer_regret_bound(
         payoff_range=payoff_range,
@@ -59,7 +90,19 @@ def approximate_nash_bound(
 
 
 def contraction_bound(*, discount: float, depth: int, error: float) -> float:
-    """The largest error after an exact depth-D backup of values whose largest error is `error`."""
+    """The largest error after an exact depth-D backup of values whose largest error is `error`.
+
+    Args:
+        discount: gamma.
+        depth: D, the moves in one backup.
+        error: The largest error before the backup.
+
+    Returns:
+        The upper bound.
+
+    Raises:
+        ValueError: An argument is out of range.
+    """
     _check_non_negative(error=error)
     return check_real("discount", discount, low=0, high=1) ** check_count("depth", depth, low=0) * error
 
@@ -68,11 +111,25 @@ def fitted_iteration_bound(
     *,
     discount: float,
     depth: int,
-    initial_error: float,  # ||V_0 - V*||
-    residuals: Sequence[float],  # eps_mg + eps_fit, one per iteration
-    coverage: float = 1.0,  # C_{p, mu, D}; 1 for the supremum norm
+    initial_error: float,
+    residuals: Sequence[float],
+    coverage: float = 1.0,
 ) -> float:
-    """The error of fitted depth-D minimax value iteration after `len(residuals)` iterations."""
+    """The error of fitted depth-D minimax value iteration after `len(residuals)` iterations.
+
+    Args:
+        discount: gamma.
+        depth: D, the moves in one backup.
+        initial_error: ||V_0 - V*||.
+        residuals: eps_mg + eps_fit, for each iteration.
+        coverage: C_{p, mu, D}; 1 for the supremum norm.
+
+    Returns:
+        The upper bound.
+
+    Raises:
+        ValueError: An argument is out of range, or discount ** depth * coverage is not below 1.
+    """
     rate = contraction_bound(discount=discount, depth=depth, error=check_real("coverage", coverage, above=0))
     if rate >= 1:
         raise ValueError(f"the bound needs discount ** depth * coverage below 1, got {rate:g}")
@@ -87,19 +144,42 @@ def end_to_end_bound(
     discount: float,
     depth: int,
     initial_error: float,
-    iterations: int,  # K
-    tree_range: float,  # Delta_tree
-    exploration: float,  # eps_exp
-    search_slack: float,  # eta
-    training_loss: float,  # L-bar
-    loss_range: float,  # Delta_l
-    description_bits: float,  # kappa-bar
-    samples: int,  # n
-    failure_probability: float,  # delta
-    norm: float = 2.0,  # p
+    iterations: int,
+    tree_range: float,
+    exploration: float,
+    search_slack: float,
+    training_loss: float,
+    loss_range: float,
+    description_bits: float,
+    samples: int,
+    failure_probability: float,
+    norm: float = 2.0,
     coverage: float = 1.0,
 ) -> float:
-    """Theorem 2: the value error of SM-AZ-mu, with probability at least 1 - `failure_probability`."""
+    """Theorem 2: the value error of SM-AZ-mu, with probability at least 1 - `failure_probability`.
+
+    Args:
+        discount: gamma.
+        depth: D, the moves in one backup.
+        initial_error: ||V_0 - V*||.
+        iterations: K, the rounds of fitting.
+        tree_range: Delta_tree, the range of a search tree's payoffs.
+        exploration: eps_exp, the share of uniform play in search.
+        search_slack: eta, the search's other error, as a share of that range.
+        training_loss: L-bar, a bound on the empirical loss.
+        loss_range: Delta_l, the range of the loss.
+        description_bits: kappa-bar, a bound on a fitted function's description length.
+        samples: n, for each iteration.
+        failure_probability: delta.
+        norm: p.
+        coverage: C_{p, mu, D}; 1 for the supremum norm.
+
+    Returns:
+        The upper bound.
+
+    Raises:
+        ValueError: An argument is out of range, or discount ** depth * coverage is not below 1.
+    """
     _check_non_negative(tree_range=tree_range, exploration=exploration, search_slack=search_slack)
     _check_non_negative(training_loss=training_loss, loss_range=loss_range, description_bits=description_bits)
     iterations, samples = check_count("iterations", iterations, low=1), check_count("samples", samples, low=1)

@@ -1,24 +1,19 @@
 """Two-player zero-sum games with simultaneous moves. Importing this package registers its environments."""
 
-from simaz_envs import dubins_tag_v0, sda_custody_v0
 from simaz_envs.adapters.check import check_game
 from simaz_envs.adapters.openspiel import OpenSpielGame
 from simaz_envs.adapters.parallel_env import PettingZooGame
+from simaz_envs.environments import registration as _registration
 from simaz_envs.environments.lookahead import lookahead
-from simaz_envs.environments.registration import register_all as _register_all
 from simaz_envs.game import Game, seat_observations
+from simaz_envs.games import GAMES as _GAMES
 from simaz_envs.games import make_game
 
-__all__ = [
-    "Game",
-    "OpenSpielGame",
-    "PettingZooGame",
-    "check_game",
-    "dubins_tag_v0",
-    "lookahead",
-    "make_game",
-    "sda_custody_v0",
-    "seat_observations",
-]
+__all__ = ["Game", "OpenSpielGame", "PettingZooGame", "check_game", "lookahead", "make_game", "seat_observations"]
 
-_register_all()
+# Each game of the table gets its module here. The annotations only tell editors of them.
+dubins_tag_v0: _registration.GameModule
+sda_custody_v0: _registration.GameModule
+for _kind in _GAMES.values():
+    globals().update(_modules := _registration.register(_kind))
+    __all__ += _modules

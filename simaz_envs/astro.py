@@ -24,7 +24,19 @@ _MAX_TILT = 1e-9  # rad; under a centimetre in low orbit
 
 
 def state_from_orbits(observer: Orbit, target: Orbit) -> Array:
-    """The state [8] of two equatorial Earth orbits at one epoch, for `reset(options={"state": ...})`."""
+    """A start for `reset(options={"state": ...})`, from two boinor orbits.
+
+    Args:
+        observer: An equatorial Earth orbit.
+        target: Another, at the same epoch.
+
+    Returns:
+        The state [8], in m and m/s.
+
+    Raises:
+        ValueError: An orbit is inclined or not around the Earth, or the epochs differ.
+        TypeError: One is not an `Orbit`.
+    """
     parts = []
     for name, orbit in (("observer", observer), ("target", target)):
         if not isinstance(orbit, Orbit):
@@ -44,9 +56,21 @@ def state_from_orbits(observer: Orbit, target: Orbit) -> Array:
 
 
 def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Array:
-    """The state [8] from each craft's classical elements: `a`, and optionally `ecc`, `inc`, `raan`, `argp` and `nu`.
+    """A start from classical elements, as astropy quantities or in metres and radians.
 
-    Values are astropy quantities, or plain numbers in metres and radians.
+    Args:
+        observer: `a`, and optionally `ecc`, `inc`, `raan`, `argp` and `nu`.
+        target: The same for the target.
+
+    Returns:
+        The state [8], in m and m/s.
+
+    Raises:
+        ValueError: An element is missing or unknown, or an orbit is inclined.
+
+    Example:
+        >>> state_from_elements({"a": 7.2e6}, {"a": 7.4e6, "nu": 0.5}).shape
+        (8,)
     """
     defaults = {"a": units.m, "ecc": units.one, **dict.fromkeys(("inc", "raan", "argp", "nu"), units.rad)}
     orbits = []
@@ -65,10 +89,19 @@ def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Arr
 
 
 def to_orbits(game: SDACustody, states: Any, epoch: Any = J2000) -> tuple[list[Orbit], list[Orbit]]:
-    """The observer's and the target's osculating orbits along a trajectory [T, 8], one step apart from `epoch`.
+    """The osculating orbits along a trajectory.
 
-    A state holds no date. To keep one, pass as `epoch` the orbit that the first state came from,
-    or anything that astropy's `Time` reads, such as "2026-03-20 12:00" in UTC.
+    Args:
+        game: The SDA custody game, for its step.
+        states: [T, 8], one step apart.
+        epoch: The date of the first state, which holds none: the orbit that it came from, or anything that
+            astropy's `Time` reads, such as "2026-03-20 12:00" in UTC.
+
+    Returns:
+        The observer's T orbits, and the target's.
+
+    Raises:
+        ValueError: `game` is another game, or the states have another shape.
     """
     epoch = epoch.epoch if isinstance(epoch, Orbit) else epoch if isinstance(epoch, Time) else Time(epoch)
     if not isinstance(game, SDACustody):

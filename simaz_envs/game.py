@@ -19,16 +19,37 @@ class Game(ABC):
 
     A batch of states is an array [n, S]: numbers, or opaque objects with `dtype=object`.
     A subclass sets `num_actions` and writes `sample_initial`, `step` and `observe`.
+
+    Attributes:
+        num_actions: Each player's number of actions.
+        agents: The players' names. Rewards and values are the first one's.
+        discount: Per step. Keep it below 1 unless every line of play ends.
+        max_cycles: Episodes are truncated here, and learners bootstrap.
+        value_scale: The typical size of a return; learners divide their targets by it.
+        version: Raise it when the rules or the features change: models load only for their own.
+        thread_safe: Whether search may call the game from several threads at once.
+
+    Example:
+        >>> class Pennies(Game):
+        ...     num_actions = (2, 2)
+        ...     def sample_initial(self, n, rng):
+        ...         return np.zeros((n, 1))
+        ...     def step(self, states, actions_1, actions_2):
+        ...         return states + 1, np.where(actions_1 == actions_2, 1.0, -1.0), np.ones(len(states), bool)
+        ...     def observe(self, states):
+        ...         return states.astype(np.float32)
+        >>> check_game(Pennies())
     """
 
     num_actions: tuple[int, int]
     agents: tuple[str, str] = ("player_0", "player_1")
     discount: float = 1.0
-    max_cycles: int = 50  # Episodes are truncated here; learners bootstrap.
-    value_scale: float = 1.0  # Typical size of a return; learners divide their targets by it.
+    max_cycles: int = 50
+    value_scale: float = 1.0
     preset: str | None = None
-    version: int = 0  # Raise it when the rules or the features change: models load only for their own.
-    thread_safe: bool = False  # Whether search may call the game from several threads at once.
+    version: int = 0
+    thread_safe: bool = False
+    has_trusted_expand: bool = False  # Its results need no checks, and its terminal states may be observed.
     feature_limit: float = math.inf  # No feature is larger in size. It shows up a model trained on other inputs.
 
     @property
@@ -43,24 +64,62 @@ class Game(ABC):
 
     @abstractmethod
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
-        """Draw starts [n, S]."""
+        """Draw starts.
+
+        Args:
+            n: How many.
+            rng: The source of all their randomness.
+
+        Returns:
+            States [n, S].
+        """
 
     @abstractmethod
     def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
-        """Return next states [n, S], player 1's rewards [n] and terminal flags [n]."""
+        """Play one joint action in each state, without changing the arrays that are given.
+
+        Args:
+            states: Non-terminal states [n, S].
+            actions_1: Player 1's actions [n].
+            actions_2: Player 2's actions [n].
+
+        Returns:
+            The next states [n, S], player 1's rewards [n] and terminal flags [n].
+
+        Raises:
+            ValueError: In the built-in and adapted games, a shape is wrong or an action is not legal.
+        """
 
     @abstractmethod
     def observe(self, states: Array) -> Array:
-        """Return float32 features [n, F], the same for both players."""
+        """What learners see, the same for both players.
+
+        Args:
+            states: A batch [n, S].
+
+        Returns:
+            float32 features [n, F].
+        """
 
     def legal_actions(self, states: Array) -> tuple[Array, Array] | None:
-        """Return masks [n, A1] and [n, A2], or None if every action is always legal."""
+        """Which actions may be played.
+
+        Args:
+            states: Non-terminal states [n, S].
+
+        Returns:
+            Masks [n, A1] and [n, A2], or None if every action is always legal.
+        """
         return None
 
     def expand(self, states: Array) -> Transition:
-        """Step under every joint action: [n, A1, A2, S], [n, A1, A2] and [n, A1, A2].
+        """Step under every joint action. An illegal pair keeps the state, pays 0 and is marked terminal.
 
-        An illegal pair is not stepped: it keeps the state, pays 0 and is marked terminal.
+        Args:
+            states: Non-terminal states [n, S].
+
+        Returns:
+            The next states [n, A1, A2, S], player 1's rewards [n, A1, A2] and terminal flags [n, A1, A2].
         """
         states = np.asarray(states)
         legal_1, legal_2 = legal_masks(self, states)
@@ -83,7 +142,14 @@ class Game(ABC):
         return array
 
     def states_of(self, env: Any) -> Array:
-        """The current state of an environment of this game, as a batch [1, S]."""
+        """Read the state of a running environment.
+
+        Args:
+            env: An environment of this game.
+
+        Returns:
+            A batch [1, S].
+        """
         return np.asarray(env.unwrapped.game_state)[None]
 
     def as_stored(self, settings: Mapping[str, Any]) -> "Game":
@@ -91,15 +157,41 @@ class Game(ABC):
         return self
 
     def heuristic(self, states: Array, seat: int) -> Array:
-        """Return the actions [n] of a simple scripted player, if the game has one."""
+        """A simple scripted player. Writing this enables the `heuristic` agent.
+
+        Args:
+            states: Non-terminal states [n, S].
+            seat: 0 or 1.
+
+        Returns:
+            Actions [n].
+
+        Raises:
+            ValueError: The game has none.
+        """
         raise ValueError(f"the game {self.name} has no heuristic player")
 
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
-        """Name the ways in which terminal steps ended, each as flags [n]."""
+        """Name the ways in which episodes ended, for reports.
+
+        Args:
+            next_states: Terminal states [n, S].
+            rewards: Player 1's on reaching them [n].
+
+        Returns:
+            Flags [n] by name, with the same names for any n.
+        """
         return {"terminal": np.ones(len(rewards), dtype=bool)}
 
     def conditions(self, states: Array) -> dict[str, Array]:
-        """Name conditions, each as flags [n], whose share of an episode's steps is worth reporting."""
+        """Name conditions whose share of an episode's steps is worth reporting.
+
+        Args:
+            states: Non-terminal states [n, S].
+
+        Returns:
+            Flags [n] by name.
+        """
         return {}
 
 

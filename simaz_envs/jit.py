@@ -7,7 +7,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -32,9 +33,9 @@ def _read_source(path: Path, _version: tuple[int, int]) -> tuple[bytes, list[Pat
     return hashlib.sha256(source).digest(), [file for file in files if file.is_file()]
 
 
-def _source_stamp(path: Path) -> bytes:
-    """A digest of `path` and of all our code that it can reach."""
-    digests, waiting = {}, [path]
+def _source_stamp(*paths: Path) -> bytes:
+    """A digest of `paths` and of all our code that they can reach."""
+    digests, waiting = {}, list(paths)
     while waiting:
         if (file := waiting.pop()) not in digests:
             status = file.stat()
@@ -43,13 +44,34 @@ def _source_stamp(path: Path) -> bytes:
     return hashlib.sha256(b"".join(sorted(digests.values()))).digest()
 
 
+class Variant(NamedTuple):
+    """What a specialised kernel depends on, besides its own file."""
+
+    file: str
+    numbers: tuple[int, ...]
+
+
 class _KernelCache(caching.FunctionCache):
     """Numba watches only a kernel's own file, though it compiles in functions and constants from others."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp, own = _source_stamp(Path(function.__code__.co_filename)), vars(self)
+        self._variant: Variant | None = getattr(function, "variant", None)
+        files = [function.__code__.co_filename, *([self._variant.file] if self._variant else [])]
+        stamp, own = _source_stamp(*map(Path, files)), vars(self)
         self._cache_file = caching.IndexDataCacheFile(own["_cache_path"], own["_impl"].filename_base, stamp)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba would tell closures apart by pickling the kernels in them, which differ in every process."""
+        if self._variant is None:
+            return super()._index_key(signature, codegen)
+        return signature, codegen.magic_tuple(), self._variant.numbers
+
+
+def _with_attributes(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_with_attributes, value))
+    return value.view(np.recarray) if type(value) is np.ndarray and value.dtype.names else value
 
 
 def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -57,9 +79,8 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:
-        has_fields = [type(one) is np.ndarray and one.dtype.names for one in arguments]
         with np.errstate(all="ignore"):
-            return function(*(one.view(np.recarray) if has else one for one, has in zip(arguments, has_fields)))  # noqa: B905
+            return function(*map(_with_attributes, arguments))
 
     return run
 
@@ -81,6 +102,18 @@ kernel = _compiler(nogil=True, _nrt=False)
 inline_kernel = _compiler(nogil=True, _nrt=False, forceinline=True)
 allocating_kernel = _compiler(nogil=True)
 python_calling_kernel = _compiler(_nrt=True)  # May use `numba.objmode`, which takes the GIL for itself.
+
+
+def specialised(compiler: Callable[..., Any], module: ModuleType) -> Callable[[Callable[..., Any]], Any]:
+    """For a closure over whole numbers and the kernels of `module`. It gets a name and a cache of its own."""
+
+    def compile_lazily(function: Any) -> Any:
+        cells = [cell.cell_contents for cell in function.__closure__]
+        function.variant = Variant(str(module.__file__), tuple(cell for cell in cells if isinstance(cell, int)))
+        function.__qualname__ = f"{module.__name__.replace('.', '_')}.{function.__name__}"
+        return compiler(function)
+
+    return compile_lazily
 
 
 class _CompileNotice(event.Listener):

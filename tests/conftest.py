@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from simaz_envs import make_game
+from simaz_envs.games import GAMES
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OMP_NUM_THREADS"] = "1"  # The tests already run on every core.
@@ -18,14 +19,20 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.fixture(params=["dubins_tag", "sda_custody"])
-def name(request):
-    return request.param
+def pytest_generate_tests(metafunc):
+    """A test that asks for `name`, or for `name` and `preset`, runs on every game of the table."""
+    marked = {key.strip() for mark in metafunc.definition.iter_markers("parametrize") for key in names_in(mark)}
+    wanted = {"name", "preset"} & set(metafunc.fixturenames) - marked
+    if wanted == {"name"}:
+        metafunc.parametrize("name", GAMES)
+    elif wanted == {"preset"}:  # A test of one game.
+        metafunc.parametrize("preset", ["standard", "paper"])
+    elif wanted:
+        metafunc.parametrize("name,preset", [(name, preset) for name, kind in GAMES.items() for preset in kind.presets])
 
 
-@pytest.fixture(params=["standard", "paper"])
-def preset(request):
-    return request.param
+def names_in(mark):
+    return mark.args[0].split(",") if isinstance(mark.args[0], str) else mark.args[0]
 
 
 @pytest.fixture

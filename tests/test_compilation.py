@@ -27,7 +27,7 @@ game = simaz_envs.make_game("dubins_tag")
 print([game.step([[5, 5, 0, 9, 9, 0]], [1], [1])[1].item(), len(game.kernels.step.stats.cache_hits)])
 """
     assert run(program, tmp_path) == [1, 0] and run(program, tmp_path) == [1, 1]
-    rules = tmp_path / "simaz_envs/games/dubins_tag/motion.py"
+    rules = tmp_path / "simaz_envs/games/dubins_tag/rules.py"
     rules.write_text(rules.read_text().replace("return rules.goal_reward", "return 7 * rules.goal_reward"))
     assert run(program, tmp_path) == [7, 0]
 

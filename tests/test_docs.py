@@ -11,8 +11,9 @@ import pytest
 import simaz_agent
 import simaz_envs
 from simaz_agent import bounds, exact
+from simaz_agent.learners import LEARNERS
 from simaz_agent.training.config import RunConfig, read_config
-from simaz_agent.training.settings import ALGORITHMS
+from simaz_envs.games import GAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -86,12 +87,9 @@ def settings_of(*classes):
     ("page", "names"),
     [
         ("api", [*simaz_envs.__all__, *simaz_agent.__all__, *exact.__all__, *bounds.__all__]),
-        ("training", settings_of(*ALGORITHMS.values())),
+        ("training", settings_of(*(learner.load().settings_type for learner in LEARNERS.values()))),
         ("agents", settings_of(simaz_agent.MCTSSettings, simaz_agent.NashSettings)),
-        *(
-            (name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys])
-            for name in ("dubins_tag", "sda_custody")
-        ),
+        *((name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys]) for name in GAMES),
     ],
 )
 def test_every_name_is_documented(page, names):

@@ -11,6 +11,7 @@ from pettingzoo import AECEnv, ParallelEnv
 import simaz_agent
 from simaz_agent.cluster import is_under_torchrun, join_cluster
 from simaz_agent.evaluation.entrants import as_pair, named
+from simaz_agent.learners import LEARNERS
 from simaz_agent.reports.folder import write_files
 from simaz_agent.reports.tables import describe_budget, exploit_table, responder_curve_table
 from simaz_agent.reports.text import for_terminal, format_table
@@ -92,7 +93,7 @@ def train(arguments: Namespace) -> None:
     effort, algo = model.metadata["effort"], model.metadata["algo"]
     _say(
         f"Trained {algo} on {effort['states']:,} states in {effort['iterations']:,} iterations and "
-        f"{effort['seconds']:.0f} s. Play it as {algo.removesuffix('-mu')}:model={arguments.out}"
+        f"{effort['seconds']:.0f} s. Play it as {LEARNERS[algo].variant_of or algo}:model={arguments.out}"
     )
 
 

@@ -4,18 +4,23 @@ import argparse
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from simaz_agent.agents import AGENT_NAMES
+from simaz_agent.agents import AGENTS
 from simaz_agent.cli import commands
-from simaz_agent.experiments.benchmark import LEARNERS
 from simaz_agent.experiments.reproduce import EXPERIMENTS
+from simaz_agent.learners import BENCHMARK_LEARNERS, DEFAULT_LEARNER, LEARNERS
 from simaz_agent.storage import installed_version
-from simaz_agent.training.settings import ALGORITHMS
+from simaz_envs.games import GAMES
 
 _AGENT_HELP = (
-    f"{', '.join(AGENT_NAMES)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine; or a "
+    f"{', '.join(AGENTS)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine; or a "
     "Stable-Baselines3 file, as in sb3:path=model.zip,normalize=vecnormalize.pkl,seat=0. Such files are unpickled "
     "and can run code, so enter only those that you trust"
 )
+_LEARNER_HELP = (
+    f"{', '.join(BENCHMARK_LEARNERS)} (the default is all), or the dotted import path of your own learner's class, "
+    "with options as in my_package.MyLearner:rate=0.001,name=mine"
+)
+_PRESETS = dict.fromkeys(preset for kind in GAMES.values() for preset in kind.presets)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,8 +50,8 @@ def build_parser() -> argparse.ArgumentParser:
         command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=run)
         if game:
-            command.add_argument("game", metavar="GAME", help="dubins_tag, sda_custody or a dotted import path")
-            command.add_argument("--preset", help="standard (default) or paper")
+            command.add_argument("game", metavar="GAME", help=f"{', '.join(GAMES)} or a dotted import path")
+            command.add_argument("--preset", help=f"{', '.join(_PRESETS)}; default standard")
             command.add_argument("--game-set", action="append", default=[], metavar="KEY=VALUE", help="a game constant")
         command.add_argument("--seed", type=count, default=None if name == "train" else 0, help="default 0")
         if name != "play":
@@ -58,14 +63,12 @@ def build_parser() -> argparse.ArgumentParser:
     benchmark = add("benchmark", commands.benchmark, "train every learner for equal time, cross-play, report", 1000)
     benchmark.add_argument("--minutes", type=float, default=5.0, help="per learner and seed (default 5)")
     benchmark.add_argument("--seeds", type=count, default=3, help="training seeds (default 3)")
-    benchmark.add_argument(
-        "--learners", nargs="+", type=str.lower, default=LEARNERS, choices=LEARNERS, help="default: all"
-    )
+    benchmark.add_argument("--learners", nargs="+", default=BENCHMARK_LEARNERS, metavar="LEARNER", help=_LEARNER_HELP)
     benchmark.add_argument("--agent", action="append", default=[], help=f"also enter this agent: {_AGENT_HELP}")
     benchmark.add_argument("--out", help="default: runs/benchmark-GAME-PRESET")
 
     train = add("train", commands.train, "train one learner")
-    train.add_argument("--algo", type=str.lower, choices=ALGORITHMS, help="default sm-az")
+    train.add_argument("--algo", type=str.lower, choices=LEARNERS, help=f"default {DEFAULT_LEARNER}")
     train.add_argument("--out", required=True, help="the run's folder")
     _add_budget(train, "training")
     train.add_argument("--config", metavar="FILE.toml", help="settings; flags override them")

@@ -64,8 +64,9 @@ def cross_play(
         ValueError: An agent is faulty or cannot be scored correctly, or the request is too large.
 
     Example:
-        >>> results = cross_play(make_game("dubins_tag"), {"mine": {"defender_0": model}, "ppo": "ppo"})
-        >>> results.utility("ppo", "mine").mean
+        >>> results = cross_play(game, {"circles": {"defender_0": lambda _: 2}, "ppo": "ppo"}, episodes=100)
+        >>> results.utility("ppo", "circles").mean > 0.5
+        True
     """
     if not (agents := named(agents)):
         raise ValueError("cross-play needs at least one agent")
@@ -83,7 +84,7 @@ def cross_play(
         for row, column in np.ndindex(returns.shape[:2]):
             pair = [entrants[row], entrants[column]]
             if 0 in pair[0].seats and 1 in pair[1].seats:
-                returns[row, column], per_episode = arena.play(*pair)
+                returns[row, column], per_episode = arena.play(pair[0], pair[1])
                 for name, samples in per_episode.items():
                     outcomes[name][row, column] = estimate(samples, count_seeds(pair))
     return Results(

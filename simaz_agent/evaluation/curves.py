@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.agents import load_agent
-from simaz_agent.evaluation.entrants import make_entrant
+from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.matches import Arena
 from simaz_agent.models.model import load_model
 from simaz_envs.game import Game, has_heuristic
@@ -15,13 +15,20 @@ from simaz_envs.game import Game, has_heuristic
 _SEARCH_BUDGETS = (2, 5, 15, 50, 150)
 
 
+def curve_arena(game: Game, episodes: int, seed: int) -> Arena:
+    return Arena(game, episodes, seed, stream=1)
+
+
+def curve_opponents(game: Game, threads: int | None) -> list[Entrant]:
+    names = ("heuristic" if has_heuristic(game) else "random", "sm-mcts")
+    return [make_entrant(name, name, game, threads) for name in names]
+
+
 def learning_curves(
     game: Game, runs: Mapping[str, Sequence[Path]], episodes: int, seed: int, threads: int | None
 ) -> list[dict[str, Any]]:
     """A point for each agent, opponent and snapshot that all of the agent's runs have."""
-    arena, points = Arena(game, episodes, seed, stream=1), []
-    names = ("heuristic" if has_heuristic(game) else "random", "sm-mcts")
-    opponents = [make_entrant(name, name, game, threads) for name in names]
+    arena, opponents, points = curve_arena(game, episodes, seed), curve_opponents(game, threads), []
     for name, folders in runs.items():
         stages = set.intersection(*({path.relative_to(run) for path in run.glob("snapshots/*")} for run in folders))
         for stage in [*sorted(stages), Path()]:

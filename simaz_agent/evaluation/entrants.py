@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simaz_agent.agent import Agent
-from simaz_agent.agents import AGENT_NAMES, load_agent
+from simaz_agent.agents import AGENTS, load_agent
 from simaz_agent.specs import import_object, is_import_path, split_spec
 from simaz_envs.game import Game, seat_index
 from simaz_envs.policies.policy import Policy, by_seat_index, is_by_seat
@@ -41,8 +41,8 @@ def _from_spec(spec: str, game: Game, threads: int | None) -> Any:
     is_own_option = isinstance(found, type) and "seat" in options and _takes_seat(found)
     seat = None if is_own_option else options.pop("seat", None)
     if not is_import_path(head):
-        if head not in AGENT_NAMES:
-            raise unknown("agent", head, [*AGENT_NAMES, "sb3:path=FILE", "or a dotted import path"])
+        if head not in AGENTS:
+            raise unknown("agent", head, [*AGENTS, "sb3:path=FILE", "or a dotted import path"])
         found = load_agent(head, game, **{"threads": threads, **options})
     elif isinstance(found, type):
         found = found(game, **options)

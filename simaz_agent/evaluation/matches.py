@@ -50,12 +50,15 @@ class Arena:
         self.decisions: Counter[str] = Counter()
         self._batches = 0
 
-    def play(self, first: Entrant, second: Entrant) -> tuple[Array, dict[str, Array]]:
-        """Player 1's discounted returns [N], and each outcome's value per episode [N]."""
+    def play(self, first: Entrant, second: Entrant, only_seed: int | None = None) -> tuple[Array, dict[str, Array]]:
+        """Player 1's discounted returns [N], and each outcome's value per episode [N].
+
+        With `only_seed`, the blocks of the other training seeds stay 0.
+        """
         seeds = count_seeds([first, second])
         table = np.zeros((1 + len(self.outcomes), check_episodes(len(self.starts), seeds)))
         for version, block in enumerate(seed_blocks(len(self.starts), seeds)):
-            for start in range(block.start, block.stop, _BATCH):
+            for start in range(block.start, block.stop, _BATCH) if only_seed in (None, version) else ():
                 self._batches += 1
                 if self._batches % self._cluster.size == self._cluster.rank:
                     rows = slice(start, min(start + _BATCH, block.stop))
@@ -63,9 +66,12 @@ class Arena:
         table = self._cluster.sum(table)
         return table[0], dict(zip(self.outcomes, table[1:], strict=True))
 
+    def seat_gains(self, agent: Entrant, opponent: Entrant, only_seed: int | None = None) -> Array:
+        """The agent's mean return over both seatings [N]."""
+        return (self.play(agent, opponent, only_seed)[0] - self.play(opponent, agent, only_seed)[0]) / 2
+
     def seat_balanced(self, agent: Entrant, opponent: Entrant) -> Estimate:
-        gains = (self.play(agent, opponent)[0] - self.play(opponent, agent)[0]) / 2
-        return estimate(gains, count_seeds([agent, opponent]))
+        return estimate(self.seat_gains(agent, opponent), count_seeds([agent, opponent]))
 
     def _luck(self, states: Array, strategies: list[Array], actions: list[Array]) -> Array:
         payoffs = nash_search(self.game, states, self._judge, NashSettings(queries=1), threads=1).payoffs

@@ -58,24 +58,63 @@ class Results:
         return (self.returns[row] - self.returns[:, row]) / 2
 
     def utility(self, first: str, second: str) -> Estimate:
-        """Player 1's utility when `first` is player 1 and `second` is player 2."""
+        """Player 1's mean discounted return.
+
+        Args:
+            first: The name of player 1.
+            second: The name of player 2.
+
+        Returns:
+            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if it was not played.
+
+        Raises:
+            ValueError: A name is unknown.
+        """
         row, column = self._indices(first, second)
         return self._estimate(self.returns[row, column], (row, column))
 
     def seat_balanced(self, agent: str, opponent: str) -> Estimate:
-        """The mean of `agent`'s utility over both seatings."""
+        """An agent's mean utility over both seatings.
+
+        Args:
+            agent: Whose utility it is.
+            opponent: Against whom.
+
+        Returns:
+            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if it was not played.
+
+        Raises:
+            ValueError: A name is unknown.
+        """
         row, column = self._indices(agent, opponent)
         return self._estimate(self._gains(row)[column], (row, column))
 
     def outcome(self, name: str, first: str, second: str) -> Estimate:
-        """The rate of an ending, or the mean share of steps under a condition."""
+        """The rate of an ending, or the mean share of steps under a condition.
+
+        Args:
+            name: One of the game's endings or conditions, or `time_out`.
+            first: The name of player 1.
+            second: The name of player 2.
+
+        Returns:
+            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if it was not played.
+
+        Raises:
+            ValueError: A name is unknown.
+        """
         if name not in self.outcomes:
             raise unknown("outcome", name, self.outcomes)
         row, column = self._indices(first, second)
         return Estimate(*(np.nan if number is None else number for number in self.outcomes[name][row][column]))
 
     def ranking(self) -> list[Standing]:
-        """The agents that play both seats, best first by Nash averaging. Intervals take the equilibrium as given."""
+        """Rank the agents that play both seats, by Nash averaging.
+
+        Returns:
+            Best first, each agent's `name`, `weight`, `nash_average` and `mean_utility`. The intervals take
+            the equilibrium as given.
+        """
         everyone = np.flatnonzero(~np.isnan(self.returns[:, :, 0].diagonal()))
         if not (names := [self.names[row] for row in everyone]):
             return []
@@ -116,7 +155,18 @@ def _if_played(score: Estimate) -> dict[str, float] | None:
 
 
 def load_results(path: str | Path) -> Results:
-    """Read `results.json`, given it or its folder."""
+    """Read stored results.
+
+    Args:
+        path: `results.json`, or its folder.
+
+    Returns:
+        The results, as `cross_play` or `benchmark` gave them.
+
+    Raises:
+        FileNotFoundError: There is no such file.
+        ValueError: It is damaged, foreign or from a newer release.
+    """
     path = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
     content = read_json("results", path)
     content.pop("summary", None)

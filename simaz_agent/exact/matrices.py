@@ -24,7 +24,21 @@ def check_payoffs(payoffs: Any, dimensions: tuple[int, ...]) -> Array:
 
 
 def solve_matrix(payoffs: Any) -> Equilibrium:
-    """Solve the zero-sum game [A1, A2], or each of [n, A1, A2], by the simplex method. Rows maximise."""
+    """Solve a zero-sum matrix game, with payoffs of any scale. The answer is checked.
+
+    Args:
+        payoffs: [A1, A2], or a batch [n, A1, A2]. The row player maximises.
+
+    Returns:
+        `value`, `row_strategy` and `column_strategy`, each with a first axis of n for a batch.
+
+    Raises:
+        ValueError: The matrix is empty, or an entry is not finite or is 1e300 or more in size.
+
+    Example:
+        >>> solve_matrix([[2, -1], [-1, 1], [-1e9, -1e9]]).row_strategy
+        array([0.4, 0.6, 0. ])
+    """
     array = check_payoffs(payoffs, (2, 3))
     batch = array.reshape(-1, *array.shape[-2:])
     values, strategies = solve_batch(batch, np.ones((len(batch), sum(batch.shape[1:])), dtype=bool))

@@ -40,7 +40,18 @@ def _match(payoffs: Array, iterations: int, regrets_1: Array, regrets_2: Array, 
 
 
 def max_transfer_weight(prior: MatchingResult, payoff_range: float) -> float:
-    """The largest w with Phi(w T1 R) <= w T1 |A| range² for both players; infinite if no regret is positive."""
+    """How much of an earlier result the paper's condition lets a new game take over.
+
+    Args:
+        prior: From `regret_matching`.
+        payoff_range: The largest payoff less the smallest, over both games.
+
+    Returns:
+        The largest w with Phi(w T1 R) <= w T1 |A| range² for both players; infinite if no regret is positive.
+
+    Raises:
+        ValueError: `payoff_range` is negative.
+    """
     payoff_range = check_real("payoff_range", payoff_range, low=0)
     potentials = [(len(own), float(np.square(np.maximum(own, 0)).sum())) for own in prior.regrets]
     return min(count * payoff_range**2 / (prior.iterations * phi) if phi else np.inf for count, phi in potentials)
@@ -53,10 +64,20 @@ def regret_matching(
     weight: float = 1.0,
     payoff_range: float | None = None,
 ) -> MatchingResult:
-    """Run plain regret matching on expected payoffs, from zero or from `weight` times an earlier result.
+    """Run plain regret matching on expected payoffs, from zero or from an earlier result.
 
-    A weight that breaks the theorem's condition is refused. `payoff_range` must cover both games;
-    by default it is this game's, which is the stricter choice.
+    Args:
+        payoffs: [A1, A2]. The row player maximises.
+        iterations: How many to add.
+        prior: An earlier result, perhaps for another game.
+        weight: The share of its iterations that it counts for.
+        payoff_range: It must cover both games. By default it is this game's, which is the stricter choice.
+
+    Returns:
+        The average `strategies` and `regrets` of both players, their `joint` play, and the weighted `iterations`.
+
+    Raises:
+        ValueError: `weight` breaks the theorem's condition, or a shape is wrong.
     """
     payoffs, iterations = (
         check_payoffs(payoffs, (2,)),

@@ -55,11 +55,25 @@ def _respond(
 
 
 class GameTree:
-    """Every line of play for `depth` moves from the roots [n, S], breadth first: N nodes, I with children.
+    """Every line of play from some roots, breadth first: N nodes, of which I have children.
 
-    `states` [N, S], `depths` [N] and `terminal` [N] describe the nodes, roots first. `inner` [I] lists
-    those with children, and `children`, `rewards` [I, A1, A2] their edges, with child -1 for an illegal pair.
-    Where a method takes `value`, that function scores the non-terminal nodes at the full depth; by default 0.
+    Args:
+        game: Any game.
+        roots: Non-terminal states [n, S].
+        depth: The number of moves.
+
+    Attributes:
+        states: [N, S], roots first, with their `depths` [N] and `terminal` flags [N].
+        inner: The nodes with children [I].
+        children: [I, A1, A2], with their `rewards`. An illegal pair has the child -1.
+
+    Raises:
+        ValueError: The tree would have more than 20,000,000 edges.
+
+    Example:
+        >>> tree = GameTree(game, game.sample_initial(1, rng), depth=2)
+        >>> round(tree.nash_gap(tree.solve().strategies), 9)
+        0.0
     """
 
     def __init__(self, game: Game, roots: Array, depth: int) -> None:
@@ -102,7 +116,17 @@ class GameTree:
         return values
 
     def solve(self, value: ValueFunction | None = None) -> TreeSolution:
-        """Every node's exact value, and a subgame-perfect equilibrium."""
+        """Solve the tree by backward induction.
+
+        Args:
+            value: Scores the non-terminal states at the full depth; by default 0.
+
+        Returns:
+            Player 1's `values` [N], and the `strategies` [I, A1] and [I, A2] of a subgame-perfect equilibrium.
+
+        Raises:
+            ValueError: `value` gave the wrong shape, or a number that is not finite.
+        """
         values, legal = self._leaf_values(value), np.concatenate(self._legal, axis=1)
         strategies = np.empty(legal.shape)
         for depth in range(self.depths[self.inner[-1]], -1, -1):
@@ -113,7 +137,19 @@ class GameTree:
         return TreeSolution(values, (first, second))
 
     def best_response(self, seat: int, opponent: Any, value: ValueFunction | None = None) -> BestResponse:
-        """The best that `seat` can do against the other's strategies [I, A]."""
+        """The best that one player can do against fixed play.
+
+        Args:
+            seat: The responder's, 0 or 1.
+            opponent: The other's strategies [I, A].
+            value: Scores the non-terminal states at the full depth; by default 0.
+
+        Returns:
+            Player 1's `values` [N], and the responder's `actions` [I].
+
+        Raises:
+            ValueError: A strategy is not a distribution over the legal actions.
+        """
         legal = self._legal[1 - check_seat(seat)]
         fixed = check_shape("the opponent's strategies", opponent, legal.shape, np.float64)
         if not ((fixed >= 0).all() and np.allclose((fixed * legal).sum(axis=1), 1) and np.allclose(fixed[~legal], 0)):
@@ -126,13 +162,37 @@ class GameTree:
         )
 
     def nash_gap(self, strategies: tuple[Any, Any], value: ValueFunction | None = None) -> float:
-        """NashConv of a pair of policies [I, A1] and [I, A2], averaged over the roots."""
+        """What both players together could gain by deviating.
+
+        Args:
+            strategies: [I, A1] and [I, A2].
+            value: Scores the non-terminal states at the full depth; by default 0.
+
+        Returns:
+            NashConv, averaged over the roots.
+
+        Raises:
+            ValueError: A strategy is not a distribution over the legal actions.
+        """
         gaps = self.best_response(0, strategies[1], value).values - self.best_response(1, strategies[0], value).values
         return float(gaps[self.depths == 0].mean())
 
 
 def shapley_backup(game: Game, states: Array, depth: int, value: ValueFunction | None = None) -> Array:
-    """The exact depth-D minimax backup of `value` (0 by default) at states [n, S]."""
+    """The exact depth-D minimax backup.
+
+    Args:
+        game: Any game.
+        states: Non-terminal states [n, S].
+        depth: The number of moves.
+        value: Scores the non-terminal states at the full depth; by default 0.
+
+    Returns:
+        Player 1's values [n].
+
+    Raises:
+        ValueError: One state's tree would have more than 20,000,000 edges.
+    """
     states, depth = game.check_states(states), check_count("depth", depth, low=0, high=MAX_DEPTH)
     if not (depth and len(states)):
         return oracle_values(Oracle(value), states)

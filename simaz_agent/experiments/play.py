@@ -22,7 +22,22 @@ _FRAME_BYTES = 2_500_000
 
 
 def record_episode(game: Game, first: Any, second: Any, out: str | Path, *, seed: int = 0) -> float:
-    """Play one episode of a built-in game into the new GIF file `out`. Returns player 1's utility."""
+    """Play one episode, and draw it with both mixed strategies.
+
+    Args:
+        game: A built-in game.
+        first: Player 1, in any form that `cross_play` takes.
+        second: Player 2.
+        out: A new `.gif` file.
+        seed: For the start and the draws.
+
+    Returns:
+        Player 1's utility.
+
+    Raises:
+        ValueError: The game cannot be drawn, or an agent is faulty or lacks its seat.
+        FileExistsError: `out` exists.
+    """
     from PIL import Image
 
     out = Path(out)

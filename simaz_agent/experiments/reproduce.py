@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_agent.agents import load_agent, shipped_model
+from simaz_agent.agents import load_agent
 from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.cross_play import cross_play
 from simaz_agent.evaluation.entrants import make_entrant
@@ -15,6 +15,7 @@ from simaz_agent.evaluation.statistics import Estimate, estimate
 from simaz_agent.experiments import published
 from simaz_agent.experiments.transfer import TransferStudy
 from simaz_agent.limits import MAX_REPEATS
+from simaz_agent.models.shipped import shipped_model
 from simaz_agent.reports.folder import write_files
 from simaz_agent.reports.tables import Cell, Table, describe
 from simaz_agent.reports.text import for_terminal, format_table
@@ -134,9 +135,23 @@ def reproduce(
     models: Sequence[Any] | None = None,
     threads: int | None = None,
 ) -> str:
-    """Run `transfer`, `dubins_tag` or `sda_custody`, and return the tables as text.
+    """Repeat one of the paper's experiments.
 
-    `trials` is for the first. `episodes` and `models`, one per training seed, are for the other two.
+    Args:
+        experiment: `transfer`, `dubins_tag` or `sda_custody`.
+        out: A new folder for the results.
+        seed: For all draws.
+        trials: For `transfer`: the paired trials.
+        episodes: For the games: per pairing; by default 6,000 and 3,000.
+        models: For the games: an SM-AZ model for each training seed; by default the shipped ones.
+        threads: For search; by default every core.
+
+    Returns:
+        The tables as text, with our figures beside the published ones.
+
+    Raises:
+        ValueError: The experiment is unknown, or does not take an argument that is given.
+        FileExistsError: `out` holds something.
     """
     if experiment not in EXPERIMENTS:
         raise unknown("experiment", experiment, EXPERIMENTS)

@@ -8,12 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import safetensors.numpy
 
 from simaz_agent.models.network import Network
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, read_json, with_game_version, write_atomically, write_json
-from simaz_envs.game import Array, Game
+from simaz_envs.game import Array, Game, check_shape, legal_masks
+from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import as_plain, rule_differences
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
@@ -30,6 +32,18 @@ def network_oracle(game: Game, networks: Mapping[str, Network]) -> Oracle:
     """A picklable oracle from whichever of `value`, `regret` and `strategy` are among the networks."""
     parts = [part for part in ("value", "regret", "strategy") if part in networks]
     return Oracle(**{part: partial(_evaluate, game, part, networks[part]) for part in parts})
+
+
+def seat_strategy(game: Game, states: Array, both: Array, seat: int) -> Array:
+    """One seat's part of strategies [n, A1 + A2], restricted to its legal actions."""
+    both = check_shape("the oracle's strategies", both, (len(states), sum(game.num_actions)))
+    own = np.hsplit(both, [game.num_actions[0]])[seat] * legal_masks(game, states)[seat]
+    return own / own.sum(axis=1, keepdims=True)
+
+
+def network_strategy(game: Game, network: Network) -> StrategyFunction:
+    """Play a strategy network as it stands."""
+    return lambda states, seat, rng: seat_strategy(game, states, _evaluate(game, "strategy", network, states), seat)
 
 
 def describe_game(game: Game) -> dict[str, Any]:
@@ -70,11 +84,29 @@ class Model:
             )
 
     def oracle(self, game: Game) -> Oracle:
+        """The networks as functions of states. Other constants of the same game give a warning.
+
+        Args:
+            game: The game to play.
+
+        Returns:
+            An `Oracle` with the parts that this model has.
+
+        Raises:
+            ValueError: The model is for another game, or another version of it.
+        """
         self.check_game(game)
         return network_oracle(game.as_stored(self.metadata["game_settings"]), self.networks)
 
     def save(self, folder: str | Path) -> None:
-        """Write the two files into `folder`, replacing any model there."""
+        """Write `model.json` and `model.safetensors`, replacing any model there.
+
+        Args:
+            folder: It is made if need be.
+
+        Raises:
+            OSError: A file could not be written.
+        """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
         tensors = {
@@ -93,7 +125,18 @@ class Model:
 
 
 def load_model(path: str | Path) -> Model:
-    """Read a model from its folder, or from the path of either of its files."""
+    """Read a model. Nothing is unpickled.
+
+    Args:
+        path: Its folder, or either of its files.
+
+    Returns:
+        The model, with `metadata`, `oracle(game)` and `save(folder)`.
+
+    Raises:
+        FileNotFoundError: One of its files is missing.
+        ValueError: A file is damaged, foreign or from a newer release.
+    """
     folder = Path(path).expanduser()
     if folder.name in ("model.json", "model.safetensors"):
         folder = folder.parent

@@ -11,10 +11,20 @@ from simaz_envs.game import Array, Game
 def torch_oracle(
     game: Game, value: Any = None, regret: Any = None, strategy: Any = None, device: Any = "cpu"
 ) -> Oracle:
-    """An oracle from modules that take `game.observe` features [n, F].
+    """An oracle from PyTorch modules that take the features [n, F]. Each is moved and put in evaluation mode.
 
-    `value` returns [n] or [n, 1], `regret` returns [n, A1 + A2], and `strategy` returns logits
-    [n, A1 + A2]. Each module is moved to `device` and put in evaluation mode.
+    Args:
+        game: Its `observe` gives the features.
+        value: Returns player 1's values [n] or [n, 1].
+        regret: Returns average regrets [n, A1 + A2].
+        strategy: Returns logits [n, A1 + A2].
+        device: Where the modules run.
+
+    Returns:
+        An `Oracle` for `load_agent` or a search.
+
+    Raises:
+        ModuleNotFoundError: The `agent` extra is missing.
     """
     with needs_extra("agent", "torch_oracle"):
         import torch

@@ -27,7 +27,19 @@ def write_files(results: Results, folder: Path) -> None:
 
 
 def write_report(results: Results, out: str | Path) -> Path:
-    """Write JSON, CSV, LaTeX and HTML into the new or empty folder `out`. Returns the HTML file's path."""
+    """Write results as JSON, CSV, LaTeX and HTML.
+
+    Args:
+        results: From `cross_play`, `benchmark` or `load_results`.
+        out: A folder that is new or empty.
+
+    Returns:
+        The HTML file's path.
+
+    Raises:
+        FileExistsError: `out` holds something.
+        ModuleNotFoundError: The HTML needs the `agent` extra. The other three files are written first.
+    """
     try:
         write_files(results, check_unused(out) if current_cluster().is_leader else Path(out))
     except FileExistsError:  # In a caller's own job, every rank may bring the same results.

@@ -40,9 +40,12 @@ def _group(points: Iterable[dict[str, Any]], key: str) -> dict[str, list[dict[st
 
 def _charts_by_opponent(points: list[dict[str, Any]], axes: dict[str, str]) -> list[dict[str, str]]:
     return [
-        _chart(_group(own, "agent"), x, label, f"Seat-balanced against {opponent}")
+        _chart(series, x, label, f"Seat-balanced against {opponent}")
         for opponent, own in _group(points, "opponent").items()
         for x, label in axes.items()
+        if (
+            series := _group((point for point in own if point[x] > 0), "agent")
+        )  # A user's learner need not count calls.
     ]
 
 
@@ -67,6 +70,7 @@ def as_html(results: Results) -> str:
         description=tables.describe(results),
         benchmark=results.benchmark,
         one_seed=max(map(len, results.options)) == 1,
+        efforts=[_table(table) for table in tables.effort_tables(results)],
         ranking=_table(tables.ranking_table(results)),
         utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],
         outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],

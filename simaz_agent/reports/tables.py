@@ -78,6 +78,19 @@ def ranking_table(results: Results) -> Table:
     return Table("Ranking by Nash averaging", header, rows)
 
 
+def effort_tables(results: Results) -> list[Table]:
+    """What each learner of a benchmark spent, on average over its seeds."""
+    rows: list[list[Cell]] = []
+    for name, runs in results.benchmark.get("effort", {}).items():
+        seconds, cpu, calls = (
+            sum(run[key] for run in runs) / len(runs) for key in ("seconds", "cpu_seconds", "simulator_calls")
+        )
+        rows.append([name, f"{seconds:,.1f}", f"{cpu:,.1f}", f"{calls:,.0f}" if calls else ""])
+    return (
+        [Table("Training for one seed", ["learner", "seconds", "CPU seconds", "simulator calls"], rows)] if rows else []
+    )
+
+
 def exploit_table(exploit: dict[str, Any]) -> Table:
     """Every candidate's own utility against the agent, on the episodes used for choosing."""
     seats = exploit["seats"]

@@ -9,6 +9,7 @@ from simaz_agent.evaluation.results import Results
 from simaz_agent.reports.tables import (
     Table,
     describe,
+    effort_tables,
     exploit_table,
     format_rows,
     is_played,
@@ -44,9 +45,18 @@ def format_table(table: Table, error: str = "interval") -> str:
 
 
 def format_results(results: Results) -> str:
-    """The terminal tables."""
+    """Lay results out for a terminal.
+
+    Args:
+        results: From `cross_play`, `benchmark` or `load_results`.
+
+    Returns:
+        The tables, with standard errors, in characters that standard output can encode.
+    """
     blocks = [for_terminal(f"{printable(describe(results))}\nEach cell is a mean ± its standard error.")]
-    tables = [*utility_tables(results), ranking_table(results), *map(exploit_table, results.exploits)]
+    blocks += [for_terminal(printable(f"Note: {note}.")) for note in results.benchmark.get("notes", ())]
+    tables = [*effort_tables(results), *utility_tables(results), ranking_table(results)]
+    tables += map(exploit_table, results.exploits)
     return "\n\n".join(blocks + [format_table(table, "standard_error") for table in tables])
 
 

@@ -2,6 +2,9 @@
 
 A round expands one pending node per tree with a single call to the game and one to the oracle.
 Then a kernel runs each tree on until it needs another node.
+
+That kernel takes its named groups of arrays as plain tuples, and names them again inside. Numba
+takes 4 µs to recognise named tuples on each call, a tenth of a round for a single tree.
 """
 
 import os
@@ -16,7 +19,6 @@ from numpy.typing import DTypeLike
 from simaz_agent.limits import MAX_THREADS, MAX_TREE_EDGES
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.game import Array, Game, check_shape, legal_masks
-from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.settings import check_count
 
 # Fixed, so that results do not depend on the number of threads.
@@ -41,6 +43,17 @@ class Expansion(NamedTuple):
     terminal: Array  # [k, A1, A2]
     values: Array  # [k, A1, A2], the oracle's, for the successors
     legal: Array  # [k or more, A1 + A2]
+
+
+class Queue(NamedTuple):
+    """The trees that wait for a node. Each round's kernel reads the first k entries, and rewrites them for the next."""
+
+    roots: Array  # [n], each tree's root node, which is also its index
+    state_rows: Array  # [n], the row in the `StatePool` of the state that it waits for
+
+
+def make_queue(count: int) -> Queue:
+    return Queue(np.arange(count), np.arange(count))
 
 
 class Scratch:
@@ -70,7 +83,6 @@ class StatePool:
         self._used = len(roots)
         self._all_legal = np.ones((len(roots), sum(game.num_actions)), dtype=bool)
         self._is_masked = game.legal_actions(roots) is not None
-        self._is_built_in = type(game).expand is CompiledGame.expand
 
     def take(self, rows: Array) -> Array:
         return self._states.take(rows, axis=0)
@@ -78,7 +90,7 @@ class StatePool:
     def expand(self, states: Array) -> Expansion:
         game, shape = self._game, (len(states), *self._game.num_actions)
         successors, rewards, terminal = game.expand(states)
-        if not self._is_built_in:
+        if not game.has_trusted_expand:
             successors = check_shape("the next states from expand", successors, (*shape, states.shape[1]))
             rewards = check_shape("the rewards from expand", rewards, shape, np.float64)
             terminal = check_shape("the terminal flags from expand", terminal, shape, bool)
@@ -87,7 +99,7 @@ class StatePool:
         successors = successors.reshape(-1, states.shape[1])
         self._states[self._used : self._used + len(successors)] = successors
         self._used += len(successors)
-        if self._is_built_in:  # Its terminal states are valid input, and cheaper to evaluate than to skip.
+        if game.has_trusted_expand:  # Its terminal states are valid input, and cheaper to evaluate than to skip.
             values = oracle_values(self._oracle, successors).reshape(shape)
         else:
             values = np.zeros(shape)

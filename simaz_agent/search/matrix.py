@@ -4,6 +4,8 @@ The simplex method in float64 loses small payoffs beside huge ones. So each answ
 against the game itself, and one that fails is worked out again with more digits.
 """
 
+from typing import NamedTuple
+
 import numba
 import numpy as np
 
@@ -20,9 +22,16 @@ _ROUNDING = 2.0**-52
 _LARGE_GAME = 64  # actions of both players
 
 
-def workspace(rows: int, columns: int) -> tuple[Array, Array]:
-    """Scratch arrays for `solve`."""
-    return np.empty((rows + 1, columns + 1)), np.empty((2, rows + columns), dtype=np.int64)
+class Workspace(NamedTuple):
+    """Scratch arrays for `solve`, since kernels do not allocate."""
+
+    tableau: Array  # [A1 + 1, A2 + 1]
+    kept: Array  # [A1 + A2], the legal actions
+    labels: Array  # [A1 + A2], the simplex method's variables
+
+
+def make_workspace(rows: int, columns: int) -> Workspace:
+    return Workspace(np.empty((rows + 1, columns + 1)), *np.empty((2, rows + columns), dtype=np.int64))
 
 
 @kernel
@@ -120,12 +129,12 @@ def _solve_again(payoffs: Array, legal: Array, strategies: Array) -> float:
 
 
 @kernel
-def solve(payoffs: Array, legal: Array, strategies: Array, tableau: Array, indices: Array) -> float:
+def solve(payoffs: Array, legal: Array, strategies: Array, workspace: Workspace) -> float:
     """Write an equilibrium of finite `payoffs` [A1, A2] into `strategies` [A1 + A2], and return its value.
 
     `legal` [A1 + A2] must leave each player an action.
     """
-    split, kept, labels = payoffs.shape[0], indices[0], indices[1]
+    split, (tableau, kept, labels) = payoffs.shape[0], workspace
     rows = count = 0
     for a in range(len(strategies)):
         strategies[a] = 0.0
@@ -173,13 +182,13 @@ def solve(payoffs: Array, legal: Array, strategies: Array, tableau: Array, indic
 
 
 @kernel
-def _solve_each(payoffs: Array, legal: Array, values: Array, strategies: Array, tableau: Array, indices: Array) -> None:
+def _solve_each(payoffs: Array, legal: Array, values: Array, strategies: Array, workspace: Workspace) -> None:
     for k in range(len(payoffs)):
-        values[k] = solve(payoffs[k], legal[k], strategies[k], tableau, indices)
+        values[k] = solve(payoffs[k], legal[k], strategies[k], workspace)
 
 
 def solve_batch(payoffs: Array, legal: Array) -> tuple[Array, Array]:
     """Values [n] and strategies [n, A1 + A2] of verified float64 `payoffs` [n, A1, A2]."""
     values, strategies = np.empty(len(payoffs)), np.empty(legal.shape)
-    _solve_each(payoffs, legal, values, strategies, *workspace(*payoffs.shape[1:]))
+    _solve_each(payoffs, legal, values, strategies, make_workspace(*payoffs.shape[1:]))
     return values, strategies

@@ -8,8 +8,16 @@ import numpy as np
 
 from simaz_agent.limits import MAX_DEPTH, MAX_QUERIES
 from simaz_agent.search import nash_kernels as kernels
-from simaz_agent.search.forest import Scratch, SearchResult, StatePool, check_finite, nodes_per_tree, search_in_chunks
-from simaz_agent.search.matrix import solve_batch, workspace
+from simaz_agent.search.forest import (
+    Scratch,
+    SearchResult,
+    StatePool,
+    check_finite,
+    make_queue,
+    nodes_per_tree,
+    search_in_chunks,
+)
+from simaz_agent.search.matrix import make_workspace, solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.game import Array, Game
 from simaz_envs.jit import announce_compilation
@@ -18,11 +26,24 @@ from simaz_envs.settings import Settings, setting
 
 @dataclass(frozen=True, kw_only=True)
 class NashSettings(Settings):
-    queries: int = setting(50, low=1, high=MAX_QUERIES)  # expansions
+    """The settings of `nash_search`.
+
+    Args:
+        queries: Expansions.
+        depth: The depth limit.
+        seconds: A time limit per state; 0 for none.
+        smoothing: The share of the reach that goes to near-best replies.
+        margin: What counts as near, as a share of the game's value scale.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
+
+    queries: int = setting(50, low=1, high=MAX_QUERIES)
     depth: int = setting(20, low=1, high=MAX_DEPTH)
-    seconds: float = setting(0.0, low=0)  # A time limit per state; 0 for none.
-    smoothing: float = setting(0.5, low=0, high=1)  # Share of the reach given to near-best replies.
-    margin: float = setting(0.1, above=0)  # What counts as near, as a share of the game's value scale.
+    seconds: float = setting(0.0, low=0)
+    smoothing: float = setting(0.5, low=0, high=1)
+    margin: float = setting(0.1, above=0)
 
 
 def nash_search(
@@ -33,9 +54,26 @@ def nash_search(
     *,
     threads: int | None = None,
 ) -> SearchResult:
-    """Search from each non-terminal state of [n, S], with no randomness unless time is limited.
+    """Search from each state with exact backups. Nothing is random, unless time is limited.
 
-    Returns an equilibrium of the root's matrix game, its value, and each action's gain over it.
+    Args:
+        game: Any game.
+        states: Non-terminal states [n, S].
+        oracle: Values at the leaves. Without one, they are worth 0.
+        settings: By default `NashSettings()`.
+        threads: By default every core. The results do not depend on it.
+
+    Returns:
+        `strategies` and `regrets` ([n, A] for each player), player 1's `value` [n], the root's `payoffs`
+        [n, A1, A2] and `expansions` [n]. The strategies solve that matrix game, and a regret is a gain over its value.
+
+    Raises:
+        ValueError: The states or the oracle's outputs have the wrong shape, or a tree would be too large.
+        FloatingPointError: A reward or an output of the oracle is not finite.
+
+    Example:
+        >>> nash_search(game, game.sample_initial(4, rng), settings=NashSettings(queries=10, depth=2)).payoffs.shape
+        (4, 3, 3)
     """
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or NashSettings()
     nodes = nodes_per_tree(game, settings.queries, settings.depth)
@@ -67,17 +105,18 @@ def _grow(
     count, capacity, width = len(roots), len(roots) * nodes_each, sum(game.num_actions)
     deadline = time.perf_counter() + (settings.seconds * count or math.inf)
     row = (game.discount, settings.depth, nodes_each, settings.smoothing, settings.margin * game.value_scale)
-    payoffs = scratch.empty("payoffs", (capacity, *game.num_actions))
-    masks, nodes = scratch.empty("masks", (capacity, width), bool), scratch.empty("nodes", (capacity,), kernels.NODE)
-    edges = scratch.empty("edges", (capacity, math.prod(game.num_actions)), kernels.EDGE)
-    pending, state_rows = np.arange(count), np.arange(count)
-    arrays = (
-        *(np.array([row], dtype=kernels.PARAMETERS), expansions, nodes, edges, payoffs, masks),
-        *(np.empty(width), np.empty(width), *workspace(*game.num_actions), pending, state_rows),
+    parameters, queue = np.array([row], dtype=kernels.PARAMETERS), make_queue(count)
+    trees = kernels.Trees(
+        expansions,
+        nodes=scratch.empty("nodes", (capacity,), kernels.NODE),
+        edges=scratch.empty("edges", (capacity, math.prod(game.num_actions)), kernels.EDGE),
+        payoffs=scratch.empty("payoffs", (capacity, *game.num_actions)),
+        legal=scratch.empty("legal", (capacity, width), bool),
     )
+    groups = tuple(trees), tuple(queue), tuple(np.empty((2, width))), tuple(make_workspace(*game.num_actions))
     pool, used, waiting = StatePool(game, oracle, roots, capacity, scratch), 0, count
     while waiting and (not used or time.perf_counter() < deadline):
-        states = pool.take(state_rows[:waiting])
-        waiting = check_finite(kernels.run_round(*arrays, used, *pool.expand(states)))
+        states = pool.take(queue.state_rows[:waiting])
+        waiting = check_finite(kernels.run_round(parameters, groups, tuple(pool.expand(states)), used))
         used += len(states)
-    return payoffs[:count], masks[:count]
+    return trees.payoffs[:count], trees.legal[:count]

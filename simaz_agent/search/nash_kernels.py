@@ -5,11 +5,12 @@ under smoothed equilibria, and each edge remembers the most urgent leaf below it
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_agent.search.matrix import solve
+from simaz_agent.search.forest import Expansion, Queue
+from simaz_agent.search.matrix import Workspace, solve
 from simaz_envs.game import Array
 from simaz_envs.jit import inline_kernel, kernel
 
@@ -31,6 +32,22 @@ EDGE = np.dtype(
 PARAMETERS = np.dtype([(name, "f8") for name in ("discount", "depth", "queries", "smoothing", "margin")])
 
 
+class Trees(NamedTuple):
+    """n trees of N nodes in all. Nodes 0 to n - 1 are the roots."""
+
+    expansions: Array  # [n]
+    nodes: Array  # [N] of NODE
+    edges: Array  # [N, A1 * A2] of EDGE
+    payoffs: Array  # [N, A1, A2], each node's matrix game
+    legal: Array  # [N, A1 + A2]
+
+
+class NodeWorkspace(NamedTuple):
+    strategies: Array  # [A1 + A2]
+    reach: Array  # [A1 + A2]
+    solver: Workspace
+
+
 @inline_kernel
 def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Array, sign: float, out: Array) -> None:
     """Weights of one player's actions: the equilibrium, blended with a softmax of the replies to it."""
@@ -49,18 +66,10 @@ def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Arr
 
 
 @kernel
-def _solve_node(
-    parameters: Any,
-    payoffs: Array,
-    legal: Array,
-    edges: Array,
-    reach: Array,
-    strategies: Array,
-    tableau: Array,
-    indices: Array,
-) -> float:
+def _solve_node(parameters: Any, payoffs: Array, legal: Array, edges: Array, workspace: NodeWorkspace) -> float:
     """Returns the value of a node's matrix game, and writes the reach of its `edges` [A1 * A2]."""
-    value, (count_1, count_2) = solve(payoffs, legal, strategies, tableau, indices), payoffs.shape
+    strategies, reach, solver = workspace
+    value, (count_1, count_2) = solve(payoffs, legal, strategies, solver), payoffs.shape
     first, second = strategies[:count_1], strategies[count_1:]
     _reach(parameters, payoffs, legal[:count_1], first, second, 1.0, reach[:count_1])
     _reach(parameters, payoffs.T, legal[count_1:], second, first, -1.0, reach[count_1:])
@@ -80,68 +89,64 @@ def _best_leaf(edges: Array) -> tuple[float, int]:
     return best, leaf
 
 
-@kernel
-def run_round(
-    packed: Array,
-    expansions: Array,
-    nodes: Array,
-    edges: Array,
-    payoffs: Array,
-    masks: Array,
-    reach: Array,
-    strategies: Array,
-    tableau: Array,
-    indices: Array,
-    pending: Array,
-    state_rows: Array,
-    first_node: int,
-    rewards: Array,
-    terminal: Array,
-    values: Array,
-    legal: Array,
-) -> int:
-    """Give each pending tree its new node, back it up to the root, and choose the next leaf."""
-    parameters, count_1, count_2 = packed[0], payoffs.shape[1], payoffs.shape[2]
-    joint_actions, flat_edges, flat_payoffs = count_1 * count_2, edges.flat, payoffs.flat
-    still_pending = 0
-    for k in range(len(rewards)):
-        root, at = pending[k], first_node + k
-        node = nodes[at]
-        node.edge = state_rows[k] - len(pending)
-        node.parent = NO_NODE if at == root else node.edge // joint_actions
-        node.depth = 0 if at == root else nodes[node.parent].depth + 1
-        for a in range(count_1 + count_2):
-            masks[at, a] = legal[k, a]
-        for a1 in range(count_1):
-            for a2 in range(count_2):
-                ends = terminal[k, a1, a2] or not (legal[k, a1] and legal[k, count_1 + a2])
-                index = at * joint_actions + a1 * count_2 + a2
-                edge = flat_edges[index]
-                edge.reward, edge.leaf = rewards[k, a1, a2], index
-                edge.urgency = COMPLETE if ends or node.depth + 1 >= parameters.depth else 1.0
-                flat_payoffs[index] = edge.reward + (0.0 if ends else parameters.discount * values[k, a1, a2])
-                if not abs(flat_payoffs[index]) < np.inf:
-                    return -1
+@inline_kernel
+def _expand(parameters: Any, trees: Trees, at: int, leaf: int, batch: Expansion, k: int) -> bool:
+    """Make node `at` from row `k` of the batch, below the edge `leaf`. Returns whether its payoffs are finite."""
+    (_, count_1, count_2), node = trees.payoffs.shape, trees.nodes[at]
+    joint_actions, is_root = count_1 * count_2, leaf < 0
+    node.edge = leaf
+    node.parent = NO_NODE if is_root else leaf // joint_actions
+    node.depth = 0 if is_root else trees.nodes[node.parent].depth + 1
+    for a in range(count_1 + count_2):
+        trees.legal[at, a] = batch.legal[k, a]
+    for a1 in range(count_1):
+        for a2 in range(count_2):
+            ends = batch.terminal[k, a1, a2] or not (batch.legal[k, a1] and batch.legal[k, count_1 + a2])
+            edge = trees.edges[at, a1 * count_2 + a2]
+            edge.reward, edge.leaf = batch.rewards[k, a1, a2], at * joint_actions + a1 * count_2 + a2
+            edge.urgency = COMPLETE if ends or node.depth + 1 >= parameters.depth else 1.0
+            payoff = edge.reward + (0.0 if ends else parameters.discount * batch.values[k, a1, a2])
+            trees.payoffs[at, a1, a2] = payoff
+            if not abs(payoff) < np.inf:
+                return False
+    return True
 
-        expansions[root] += 1
+
+@inline_kernel
+def _back_up(parameters: Any, trees: Trees, at: int, root: int, workspace: NodeWorkspace) -> tuple[float, int]:
+    """Solve the nodes from `at` up to the root. Returns the tree's most urgent leaf, as `_best_leaf` does."""
+    flat_edges, flat_payoffs = trees.edges.flat, trees.payoffs.flat
+    value, changed = 0.0, True
+    while True:
+        if changed:  # A change off the equilibrium's support goes no further, and most are.
+            value = _solve_node(parameters, trees.payoffs[at], trees.legal[at], trees.edges[at], workspace)
+        urgency, leaf = _best_leaf(trees.edges[at])
+        if at == root:
+            return urgency, leaf
+        index, at = trees.nodes[at].edge, trees.nodes[at].parent
+        edge = flat_edges[index]
+        edge.urgency, edge.leaf = urgency, leaf
+        if changed:
+            payoff = edge.reward + parameters.discount * value
+            changed = payoff != flat_payoffs[index]
+            flat_payoffs[index] = payoff
+
+
+@kernel
+def run_round(packed: Array, groups: tuple[Any, ...], new_nodes: tuple[Array, ...], first_node: int) -> int:
+    """Give each waiting tree its new node, back it up, and queue the next leaf. Returns the queue's length, or -1."""
+    trees, queue, batch = Trees(*groups[0]), Queue(*groups[1]), Expansion(*new_nodes)
+    workspace = NodeWorkspace(groups[2][0], groups[2][1], Workspace(*groups[3]))
+    parameters, count, waiting = packed[0], len(queue.roots), 0
+    for k in range(len(batch.rewards)):
+        root, at = queue.roots[k], first_node + k
+        if not _expand(parameters, trees, at, queue.state_rows[k] - count, batch, k):
+            return -1
+        trees.expansions[root] += 1
         if parameters.queries == 1:
             continue  # The caller solves the root.
-        value, changed = 0.0, True
-        while True:
-            if changed:  # A change off the equilibrium's support goes no further, and most are.
-                value = _solve_node(parameters, payoffs[at], masks[at], edges[at], reach, strategies, tableau, indices)
-            urgency, leaf = _best_leaf(edges[at])
-            if at == root:
-                break
-            index, at = nodes[at].edge, nodes[at].parent
-            edge = flat_edges[index]
-            edge.urgency, edge.leaf = urgency, leaf
-            if changed:
-                payoff = edge.reward + parameters.discount * value
-                changed = payoff != flat_payoffs[index]
-                flat_payoffs[index] = payoff
-
-        if expansions[root] < parameters.queries and urgency != COMPLETE:
-            pending[still_pending], state_rows[still_pending] = root, len(pending) + leaf
-            still_pending += 1
-    return still_pending
+        urgency, leaf = _back_up(parameters, trees, at, root, workspace)
+        if trees.expansions[root] < parameters.queries and urgency != COMPLETE:
+            queue.roots[waiting], queue.state_rows[waiting] = root, count + leaf
+            waiting += 1
+    return waiting

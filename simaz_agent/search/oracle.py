@@ -8,10 +8,16 @@ from simaz_envs.game import Array
 
 @dataclass(frozen=True)
 class Oracle:
-    """Batched functions of states [n, S]. Search may call them from several threads at once.
+    """Batched functions of states [n, S] that guide a search, which may call them from several threads at once.
 
-    `value` gives player 1's value [n]. `regret` and `strategy` give average regrets and average
-    strategies [n, A1 + A2], player 1's actions first. A missing part counts as 0, or as uniform.
+    Args:
+        value: Gives player 1's values [n]. Without it they are 0.
+        regret: Gives average regrets [n, A1 + A2], player 1's actions first. Without it they are 0.
+        strategy: Gives average strategies [n, A1 + A2]. Without it they are uniform.
+
+    Example:
+        >>> near_the_goal = Oracle(value=lambda states: -np.hypot(*(states[:, :2] - 5).T) / 10)
+        >>> agent = load_agent("nash-az", game, model=near_the_goal)
     """
 
     value: Callable[[Array], Array] | None = None

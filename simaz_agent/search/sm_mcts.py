@@ -12,6 +12,7 @@ from simaz_agent.search.forest import (
     SearchResult,
     StatePool,
     check_finite,
+    make_queue,
     nodes_per_tree,
     oracle_values,
     search_in_chunks,
@@ -24,12 +25,25 @@ from simaz_envs.settings import Settings, setting
 
 @dataclass(frozen=True, kw_only=True)
 class MCTSSettings(Settings):
-    """A node's prior mass is `prior_mass` times its reach; the weights scale its three uses."""
+    """The settings of `sm_mcts`.
+
+    Args:
+        queries: Simulations; the first only expands the root.
+        depth: The depth limit.
+        exploration: The share of uniform play inside the search.
+        prior_mass: The paper's w T1. A node gets this times its reach under the learned strategies.
+        regret_weight: How much of that mass goes to the regrets.
+        strategy_weight: How much goes to the strategy sums.
+        count_weight: How much goes to the counts and the value.
+
+    Raises:
+        ValueError: A value is out of range.
+    """
 
     queries: int = setting(50, low=1, high=MAX_QUERIES)
     depth: int = setting(5, low=1, high=MAX_DEPTH)
     exploration: float = setting(0.1, low=0, high=1)
-    prior_mass: float = setting(0.0, low=0)  # The paper's w T1.
+    prior_mass: float = setting(0.0, low=0)
     regret_weight: float = setting(1.0, low=0)
     strategy_weight: float = setting(0.0, low=0)
     count_weight: float = setting(0.0, low=0)
@@ -44,16 +58,34 @@ def sm_mcts(
     *,
     threads: int | None = None,
 ) -> SearchResult:
-    """Search from each non-terminal state of [n, S].
+    """Search from each state by SM-MCTS-AP.
 
-    Returns the average strategies, the mean payoff G/N and the average prior-free regrets.
+    Args:
+        game: Any game.
+        states: Non-terminal states [n, S].
+        rng: For the simulations.
+        oracle: Values at the leaves, and priors. Without one, leaves are worth 0.
+        settings: By default `MCTSSettings()`.
+        threads: By default every core. The results do not depend on it.
+
+    Returns:
+        `strategies` and `regrets` ([n, A] for each player), player 1's `value` [n], the root's `payoffs`
+        [n, A1, A2] and `expansions` [n]. They are averages over the search, with the prior left out of the regrets.
+
+    Raises:
+        ValueError: The states or the oracle's outputs have the wrong shape, or a tree would be too large.
+        FloatingPointError: A reward or an output of the oracle is not finite.
+
+    Example:
+        >>> sm_mcts(game, game.sample_initial(4, rng), rng, settings=MCTSSettings(queries=20)).value.shape
+        (4,)
     """
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or MCTSSettings()
     nodes = nodes_per_tree(game, settings.queries, settings.depth)
     seeds = rng.integers(2**64, size=len(states), dtype=np.uint64)
 
     def search_chunk(rows: slice, result: SearchResult, scratch: Scratch) -> None:
-        _read_roots(game, *_grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch), result)
+        _read_roots(game, _grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch), result)
 
     with announce_compilation(kernels.run_round):
         return search_in_chunks(game, len(states), nodes, threads, search_chunk)
@@ -61,38 +93,41 @@ def sm_mcts(
 
 def _grow(
     game: Game, roots: Array, seeds: Array, oracle: Oracle, settings: MCTSSettings, nodes_each: int, scratch: Scratch
-) -> tuple[Array, Array, Array, Array]:
+) -> kernels.Trees:
     count, capacity, width = len(roots), len(roots) * nodes_each, sum(game.num_actions)
     weights = (settings.regret_weight, settings.strategy_weight, settings.count_weight)
     masses = [settings.prior_mass * weight for weight in weights]
     parameters = np.array([(game.discount, settings.depth, settings.exploration, *masses)], dtype=kernels.PARAMETERS)
-    trees = np.zeros(count, dtype=kernels.TREE)
-    # The first query only expands the root.
-    trees["random_state"], trees["queries_left"], trees["waiting_at"] = seeds, settings.queries - 1, kernels.NO_NODE
-    nodes = scratch.empty("nodes", (capacity,), kernels.NODE)
-    edges = scratch.empty("edges", (capacity, *game.num_actions), kernels.EDGE)
-    actions = scratch.empty("actions", (capacity, width), kernels.ACTION)
-    pool, root_values = StatePool(game, oracle, roots, capacity, scratch), oracle_values(oracle, roots)
-    no_prior = np.zeros((count, width))
+    searches = np.zeros(count, dtype=kernels.SEARCH)
+    searches["queries_left"] = settings.queries - 1  # The first query only expands the root.
+    searches["random_state"], searches["waiting_at"] = seeds, kernels.NO_NODE
+    searches["root_value"] = oracle_values(oracle, roots)
+    trees = kernels.Trees(
+        searches,
+        nodes=scratch.empty("nodes", (capacity,), kernels.NODE),
+        edges=scratch.empty("edges", (capacity, *game.num_actions), kernels.EDGE),
+        actions=scratch.empty("actions", (capacity, width), kernels.ACTION),
+    )
+    pool, no_prior = StatePool(game, oracle, roots, capacity, scratch), np.zeros((count, width))
 
     def prior(part: Callable[[Array], Array] | None, name: str, states: Array) -> Array:
         if part is None or not any(masses):
             return no_prior
         return check_shape(name, part(states), (len(states), width), np.float64)
 
-    pending, state_rows = np.arange(count), np.arange(count)
-    used, waiting = 0, count
+    queue, used, waiting = make_queue(count), 0, count
+    groups = tuple(trees), tuple(queue)
     while waiting:
-        states = pool.take(state_rows[:waiting])
+        states = pool.take(queue.state_rows[:waiting])
         regrets = prior(oracle.regret, "the oracle's regrets", states)
-        priors = prior(oracle.strategy, "the oracle's strategies", states)
-        arrays = (parameters, trees, nodes, edges, actions, pending, state_rows)
-        waiting = check_finite(kernels.run_round(*arrays, used, root_values, *pool.expand(states), regrets, priors))
+        priors = regrets, prior(oracle.strategy, "the oracle's strategies", states)
+        waiting = check_finite(kernels.run_round(parameters, groups, tuple(pool.expand(states)), priors, used))
         used += len(states)
-    return trees, nodes[:count], edges[:count], actions[:count]
+    return trees
 
 
-def _read_roots(game: Game, trees: Array, nodes: Array, edges: Array, actions: Array, result: SearchResult) -> None:
+def _read_roots(game: Game, trees: kernels.Trees, result: SearchResult) -> None:
+    searches, nodes, edges, actions = (part[: len(trees.searches)] for part in trees)
     updates = np.maximum(edges["visits"].sum(axis=(1, 2)), 1e-300)[:, None]
     split = game.num_actions[0]
     for seat, own in enumerate((actions[:, :split], actions[:, split:])):
@@ -103,4 +138,4 @@ def _read_roots(game: Game, trees: Array, nodes: Array, edges: Array, actions: A
         result.regrets[seat][:] = own["prior_free_regret"] / updates
     result.value[:] = nodes["payoff_sum"] / nodes["visits"]
     result.payoffs[:] = edges["reward"] + game.discount * edges["value"]
-    result.expansions[:] = trees["expansions"]
+    result.expansions[:] = searches["expansions"]

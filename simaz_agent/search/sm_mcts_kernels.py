@@ -5,10 +5,11 @@ successors and priors are fetched at the second visit. The statistics are the sa
 leaves never cost a call to the game or the oracle.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from simaz_agent.search.forest import Expansion, Queue
 from simaz_envs.game import Array
 from simaz_envs.jit import inline_kernel, kernel
 
@@ -16,7 +17,15 @@ from simaz_envs.jit import inline_kernel, kernel
 UNVISITED, VISITED_ONCE, TERMINAL = -1, -2, -3
 NO_NODE = -1
 
-TREE = np.dtype([("random_state", "u8"), ("queries_left", "i8"), ("waiting_at", "i8"), ("expansions", "i8")])
+SEARCH = np.dtype(
+    [
+        ("random_state", "u8"),
+        ("queries_left", "i8"),
+        ("waiting_at", "i8"),  # The node whose child it needs.
+        ("expansions", "i8"),
+        ("root_value", "f8"),  # V(s)
+    ]
+)
 NODE = np.dtype(
     [
         ("visits", "f8"),  # N(h)
@@ -52,11 +61,27 @@ PARAMETERS = np.dtype(
 )
 
 
+class Trees(NamedTuple):
+    """n trees of N nodes in all. Nodes 0 to n - 1 are the roots."""
+
+    searches: Array  # [n] of SEARCH
+    nodes: Array  # [N] of NODE
+    edges: Array  # [N, A1, A2] of EDGE
+    actions: Array  # [N, A1 + A2] of ACTION
+
+
+class Priors(NamedTuple):
+    """What the oracle has learned about one round's new nodes."""
+
+    regrets: Array  # [k or more, A1 + A2]
+    strategies: Array  # [k or more, A1 + A2]
+
+
 @inline_kernel
-def _draw(tree: Any) -> float:
+def _draw(search: Any) -> float:
     """The next number in [0, 1) of the tree's own SplitMix64 stream."""
-    tree.random_state += np.uint64(0x9E3779B97F4A7C15)
-    z = tree.random_state
+    search.random_state += np.uint64(0x9E3779B97F4A7C15)
+    z = search.random_state
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
@@ -81,21 +106,11 @@ def _transfer(actions: Array, legal: Array, regrets: Array, priors: Array, regre
     return abs(checksum) < np.inf
 
 
-@kernel
-def expand(
-    parameters: Any,
-    node: Any,
-    edges: Array,
-    actions: Array,
-    value: float,
-    rewards: Array,
-    terminal: Array,
-    values: Array,
-    legal: Array,
-    regrets: Array,
-    priors: Array,
-) -> bool:
-    """Expand(h), with the first visit counted. Returns whether every input is finite."""
+@inline_kernel
+def expand(parameters: Any, trees: Trees, at: int, value: float, batch: Expansion, learned: Priors, k: int) -> bool:
+    """Expand(h) for node `at` from row `k` of the batch, with its first visit. Returns whether all is finite."""
+    node, edges, actions = trees.nodes[at], trees.edges[at], trees.actions[at]
+    legal, regrets, priors = batch.legal[k], learned.regrets[k], learned.strategies[k]
     split = edges.shape[0]
     regret_mass, strategy_mass = parameters.regret_mass * node.reach, parameters.strategy_mass * node.reach
     finite = abs(value) < np.inf
@@ -109,10 +124,10 @@ def expand(
     for a1 in range(split):
         for a2 in range(edges.shape[1]):
             edge = edges[a1, a2]
-            edge.reward = rewards[a1, a2]
-            edge.value = edge.oracle_value = 0.0 if terminal[a1, a2] else values[a1, a2]
+            edge.reward = batch.rewards[k, a1, a2]
+            edge.value = edge.oracle_value = 0.0 if batch.terminal[k, a1, a2] else batch.values[k, a1, a2]
             edge.visits = mass * actions[a1].prior * actions[split + a2].prior
-            edge.child = TERMINAL if terminal[a1, a2] else UNVISITED
+            edge.child = TERMINAL if batch.terminal[k, a1, a2] else UNVISITED
             finite &= abs(edge.reward + edge.value) < np.inf
     return finite
 
@@ -161,13 +176,14 @@ def update(node: Any, edges: Array, actions: Array, child_value: float, discount
 
 
 @kernel
-def simulate(parameters: Any, tree: Any, root: int, at: int, nodes: Array, edges: Array, actions: Array) -> int:
+def simulate(parameters: Any, trees: Trees, root: int, at: int) -> int:
     """Carry on from node `at` until the budget is spent, or the child of the returned node is needed."""
+    search, nodes, edges, actions = trees.searches[root], trees.nodes, trees.edges, trees.actions
     split = edges.shape[1]
-    while tree.queries_left > 0:
+    while search.queries_left > 0:
         node = nodes[at]
-        node.action_1 = select(actions[at, :split], parameters.exploration, _draw(tree))
-        node.action_2 = select(actions[at, split:], parameters.exploration, _draw(tree))
+        node.action_1 = select(actions[at, :split], parameters.exploration, _draw(search))
+        node.action_2 = select(actions[at, split:], parameters.exploration, _draw(search))
         edge = edges[at, node.action_1, node.action_2]
         if edge.child >= 0:
             at = edge.child
@@ -180,53 +196,36 @@ def simulate(parameters: Any, tree: Any, root: int, at: int, nodes: Array, edges
         while at != NO_NODE:
             value = update(nodes[at], edges[at], actions[at], value, parameters.discount)
             at = nodes[at].parent
-        tree.queries_left -= 1
+        search.queries_left -= 1
         at = root
     return NO_NODE
 
 
 @kernel
 def run_round(
-    packed: Array,
-    trees: Array,
-    nodes: Array,
-    edges: Array,
-    actions: Array,
-    pending: Array,
-    state_rows: Array,
-    first_node: int,
-    root_values: Array,
-    rewards: Array,
-    terminal: Array,
-    values: Array,
-    legal: Array,
-    regrets: Array,
-    priors: Array,
+    packed: Array, groups: tuple[Any, ...], new_nodes: tuple[Array, ...], priors: Any, first_node: int
 ) -> int:
-    """Give each pending tree its new node and run it on. Rewrites `pending` and `state_rows` for the next round."""
-    parameters, count_1, count_2 = packed[0], edges.shape[1], edges.shape[2]
-    still_pending = 0
-    for k in range(len(rewards)):
-        root, index = pending[k], first_node + k
-        tree, node = trees[root], nodes[index]
-        node.parent = tree.waiting_at
+    """Give each waiting tree its new node and run it on until it needs another. Returns the queue's length, or -1."""
+    trees, queue, batch, learned = Trees(*groups[0]), Queue(*groups[1]), Expansion(*new_nodes), Priors(*priors)
+    parameters, (_, count_1, count_2), nodes, waiting = packed[0], trees.edges.shape, trees.nodes, 0
+    for k in range(len(batch.rewards)):
+        root, index = queue.roots[k], first_node + k
+        search, node = trees.searches[root], nodes[index]
+        node.parent = search.waiting_at
         if node.parent == NO_NODE:
-            node.depth, node.reach, value = 0, 1.0, root_values[root]
+            node.depth, node.reach, value = 0, 1.0, search.root_value
         else:
-            parent, choices = nodes[node.parent], actions[node.parent]
-            edge = edges[node.parent, parent.action_1, parent.action_2]
+            parent, choices = nodes[node.parent], trees.actions[node.parent]
+            edge = trees.edges[node.parent, parent.action_1, parent.action_2]
             edge.child, value = index, edge.oracle_value
             node.depth = parent.depth + 1
             node.reach = parent.reach * choices[parent.action_1].prior * choices[count_1 + parent.action_2].prior
-        if not expand(
-            parameters, node, edges[index], actions[index], value,
-            rewards[k], terminal[k], values[k], legal[k], regrets[k], priors[k],
-        ):  # fmt: skip
+        if not expand(parameters, trees, index, value, batch, learned, k):
             return -1
-        tree.expansions += 1
-        tree.waiting_at = at = simulate(parameters, tree, root, index, nodes, edges, actions)
+        search.expansions += 1
+        search.waiting_at = at = simulate(parameters, trees, root, index)
         if at != NO_NODE:
-            pending[still_pending] = root
-            state_rows[still_pending] = len(trees) + (at * count_1 + nodes[at].action_1) * count_2 + nodes[at].action_2
-            still_pending += 1
-    return still_pending
+            leaf = (at * count_1 + nodes[at].action_1) * count_2 + nodes[at].action_2
+            queue.roots[waiting], queue.state_rows[waiting] = root, len(queue.roots) + leaf
+            waiting += 1
+    return waiting

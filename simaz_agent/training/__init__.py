@@ -1,1 +1,1 @@
-"""The learners, and the run that drives any of them."""
+"""The run that drives a learner: its configuration, clock, logs and checkpoints."""

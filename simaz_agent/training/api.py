@@ -1,4 +1,4 @@
-"""`train`, which checks its arguments before it imports PyTorch."""
+"""`train`: from its arguments, a file and a saved run to one configuration."""
 
 from collections.abc import Callable, Mapping
 from os import PathLike
@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.cluster import ranks
-from simaz_agent.limits import MAX_EPISODE_STEPS
+from simaz_agent.learners import LEARNERS
 from simaz_agent.models.model import Model
 from simaz_agent.search.forest import count_threads
 from simaz_agent.storage import check_unused
 from simaz_agent.training.config import RunConfig, read_config
-from simaz_agent.training.footprint import check_footprint
-from simaz_agent.training.settings import ALGORITHMS
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Array, Game
 from simaz_envs.settings import check_choice, check_real, differences, normalise_keys
@@ -37,12 +35,36 @@ def train(
     distributed: bool | None = None,
     **settings: Any,
 ) -> Model:
-    """Train `sm-az` (the default), `sm-az-mu`, `nash-az` or `ppo`, and return the model.
+    """Train one of the built-in learners.
 
-    Arguments override the TOML file `config`, which overrides the defaults: 2 minutes and seed 0.
-    With `out`, the run is logged and checkpointed there, and `resume` continues it or starts it.
-    `sample_states(n, rng)` is the state distribution of `sm-az-mu`. `settings` are the learner's.
-    `distributed` is as in `cross_play`.
+    Args:
+        game: Any game.
+        algo: `sm-az` (the default), `sm-az-mu`, `nash-az` or `ppo`.
+        out: A new folder for the logs, checkpoints and model. Without it nothing is written.
+        minutes: The budget in wall-clock time; 2 by default.
+        iterations: The budget instead of `minutes`. Only this repeats bit for bit.
+        seed: 0 by default.
+        config: A TOML file, or a dict of its content. The other arguments override it.
+        resume: Continue the run in `out`, or start it.
+        threads: For search; by default every core.
+        checkpoint_seconds: The training time between checkpoints.
+        sample_states: `sample_states(n, rng)` is the state distribution of `sm-az-mu`.
+        progress: Whether to show a bar.
+        distributed: As in `cross_play`.
+        **settings: The learner's own.
+
+    Returns:
+        The model, for `load_agent(name, game, model=...)`.
+
+    Raises:
+        ValueError: A setting is wrong or too large, or does not match the run that is resumed.
+        FileExistsError: `out` is not empty, or is in use.
+        FloatingPointError: Training diverged. The last checkpoint is kept.
+        KeyboardInterrupt: After Ctrl-C or SIGTERM, once the run is saved.
+
+    Example:
+        >>> model = train(game, "nash-az", iterations=1, parallel_games=16, progress=False)
+        >>> agent = load_agent("nash-az", game, model=model)
     """
     folder = None if out is None else Path(out)
     if resume and folder is None:
@@ -54,28 +76,20 @@ def train(
     _check_describes(game, from_file, config if isinstance(config, str | PathLike) else "the configuration")
     arguments = {"algo": algo, "minutes": minutes, "iterations": iterations, "seed": seed, **settings}
     wanted = algo or from_file.get("algo")
-    if saved and wanted and check_choice("algorithm", wanted, ALGORITHMS) != saved.get("algo"):
+    if saved and wanted and check_choice("algorithm", wanted, LEARNERS) != saved.get("algo"):
         raise ValueError(f"cannot resume: {folder} holds a {saved.get('algo')} run, not {wanted}")
     run_config = RunConfig.resolve(game, saved, from_file, arguments)
     if saved:
         run_config.check_continues(saved)
     elif folder:
         check_unused(folder, "Choose another folder, or continue its run with --resume")
-    if sample_states is not None and run_config.algo != "sm-az-mu":
-        raise ValueError("only sm-az-mu takes sample_states")
     count_threads(threads)
     check_real("checkpoint_seconds", checkpoint_seconds, low=0)
-    if run_config.algo == "sm-az-mu" and sample_states is None and game.max_cycles > MAX_EPISODE_STEPS:
-        raise ValueError(
-            f"sm-az-mu plays up to max_cycles random moves for each sample, and the limit is {MAX_EPISODE_STEPS:,}, "
-            f"got {game.max_cycles:,}. Lower it, or pass sample_states"
-        )
 
+    with needs_extra("agent", "Training"):
+        from simaz_agent.training.loop import Run
     with ranks(distributed, folder, trains=True) as cluster:
-        check_footprint(game, run_config.settings, cluster.size)
-        with needs_extra("agent", "Training"):
-            from simaz_agent.training.loop import Run
-        return Run(run_config, folder, cluster, threads).execute(sample_states, checkpoint_seconds, progress)
+        return Run(run_config, folder, cluster, threads, sample_states).execute(checkpoint_seconds, progress)
 
 
 def _check_describes(game: Game, values: dict[str, Any], path: object) -> None:

@@ -11,8 +11,8 @@ import numpy as np
 import safetensors.numpy
 import torch
 
+from simaz_agent.learners.common.learner import Learner
 from simaz_agent.storage import parse_stamped, stamped, write_atomically
-from simaz_agent.training.learner import Learner
 
 
 @dataclass

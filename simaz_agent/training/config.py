@@ -12,11 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simaz_agent.learners import DEFAULT_LEARNER, LEARNERS
+from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
-from simaz_agent.training.settings import ALGORITHMS, learner_settings
 from simaz_envs.game import Game
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games import GAMES
 from simaz_envs.settings import (
     Settings,
     as_plain,
@@ -34,6 +35,11 @@ _BYTE_ORDER_MARKS = (  # UTF-32's begin like UTF-16's, so they come first.
     *((mark, "utf-32") for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
     *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
 )
+
+
+def learner_settings(algo: str, game: Game, overrides: Mapping[str, Any]) -> Settings:
+    """The learner's defaults, then what tuning found for the game, then `overrides`."""
+    return LEARNERS[algo].load().settings_type.from_mapping(tuned("learners", algo, game), overrides)
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ class RunConfig:
             values |= given
         for key in ("game", "game_version", "preset", "game_settings"):
             values.pop(key, None)
-        algo = check_choice("algorithm", values.pop("algo", "sm-az"), ALGORITHMS)
+        algo = check_choice("algorithm", values.pop("algo", DEFAULT_LEARNER), LEARNERS)
         seed = check_seed(values.pop("seed", 0))
         budget = Budget.of(values.pop("minutes", None), values.pop("iterations", None))
         return cls(game, algo, seed, budget, learner_settings(algo, game, values))
@@ -112,8 +118,8 @@ class RunConfig:
         for flag, value in flags.items():
             words += [] if value is None else [f"--{flag}", f"{value:g}" if isinstance(value, float) else str(value)]
         words += _assignments("--set", self.settings.as_dict(), learner_settings(self.algo, self.game, {}).as_dict())
-        if isinstance(self.game, CompiledGame):
-            words += _assignments("--game-set", self.game.settings, type(self.game)(str(self.game.preset)).settings)
+        if (kind := GAMES.get(self.game.name)) and isinstance(self.game, kind):
+            words += _assignments("--game-set", self.game.settings, kind(str(self.game.preset)).settings)
         return shlex.join([*words, "--out", "DIR"])
 
 

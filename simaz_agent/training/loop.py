@@ -12,44 +12,45 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from simaz_agent.cluster import Cluster
+from simaz_agent.learners import LEARNERS
+from simaz_agent.learners.common.footprint import Footprint
+from simaz_agent.learners.common.learner import Learner, Setup, StateSampler
+from simaz_agent.learners.common.ranks import follow_leader
 from simaz_agent.models.model import Model, describe_game
 from simaz_agent.search.forest import count_threads
 from simaz_agent.storage import installed_version, write_atomically
 from simaz_agent.training.checkpoint import Effort, load_checkpoint, save_checkpoint
+from simaz_agent.training.clock import SNAPSHOT_PROGRESS
 from simaz_agent.training.config import RunConfig
 from simaz_agent.training.guards import deferred_signals, one_torch_thread
-from simaz_agent.training.learner import Learner, follow_leader
 from simaz_agent.training.lock import locked
 from simaz_agent.training.logs import MetricsLog
-from simaz_agent.training.nash_az import NashAZLearner
-from simaz_agent.training.sm_az import SMAZLearner, SMAZMuLearner, StateSampler
-
-SNAPSHOT_PROGRESS = (1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # For learning curves.
-
-
-def _make_learner(config: RunConfig, cluster: Cluster, threads: int | None, sampler: StateSampler | None) -> Learner:
-    arguments = (config.game, config.settings, config.seed, cluster, threads)
-    if config.algo == "ppo":
-        from simaz_agent.training.ppo import PPOLearner  # Stable-Baselines3 takes a second to import.
-
-        return PPOLearner(*arguments)
-    if config.algo == "sm-az-mu":
-        return SMAZMuLearner(*arguments, sample_states=sampler)
-    return SMAZLearner(*arguments) if config.algo == "sm-az" else NashAZLearner(*arguments)
+from simaz_envs.memory_limit import check_memory
 
 
 class Run:
-    def __init__(self, config: RunConfig, folder: Path | None, cluster: Cluster, threads: int | None) -> None:
+    def __init__(
+        self,
+        config: RunConfig,
+        folder: Path | None,
+        cluster: Cluster,
+        threads: int | None,
+        sampler: StateSampler | None,
+    ) -> None:
+        self._setup = Setup(config.game, config.settings, config.seed, cluster, threads, sampler)
+        self._kind: type[Learner] = LEARNERS[config.algo].load()
+        self._kind.check(self._setup)
+        check_memory(self._kind.memory_needs(config.settings, Footprint(config.game, cluster.size)))
         self.config, self.folder, self.cluster, self.threads = config, folder, cluster, threads
         self.own_folder = folder if cluster.is_leader else None  # Where this rank may write.
         self.effort = Effort()
 
-    def execute(self, sampler: StateSampler | None, checkpoint_seconds: float, show_progress: bool) -> Model:
+    def execute(self, checkpoint_seconds: float, show_progress: bool) -> Model:
         with ExitStack() as stack:
             stack.enter_context(one_torch_thread())
             if self.own_folder:
                 stack.enter_context(locked(self.own_folder))
-            self.learner = _make_learner(self.config, self.cluster, self.threads, sampler)
+            self.learner = self._kind(self._setup)
             if self.folder and (checkpoint := self.folder / "checkpoint.safetensors").exists():
                 self.effort = load_checkpoint(checkpoint, self.learner)
             self.cluster.barrier()
@@ -76,7 +77,8 @@ class Run:
             metrics, stop = self._iterate(signals)
             if log:
                 log.add(self.effort.iterations, metrics)
-            bar.set_postfix(value_loss=f"{metrics['value_loss']:.4f}", states=f"{self.effort.states:,}", refresh=False)
+            loss = {name: f"{metrics[name]:.4f}" for name in ("value_loss",) if name in metrics}
+            bar.set_postfix(loss | {"states": f"{self.effort.states:,}"}, refresh=False)
             bar.update(min(self.progress, 1) - bar.n)
             if self.own_folder and any(before < mark <= self.progress < 1 for mark in SNAPSHOT_PROGRESS):
                 index = sum(mark <= self.progress for mark in SNAPSHOT_PROGRESS)

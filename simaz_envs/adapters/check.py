@@ -10,7 +10,17 @@ from simaz_envs.settings import check_count, check_real, check_seed
 
 
 def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
-    """Raise a `ValueError` that names the first fault found. Passing is evidence, not proof."""
+    """Play at random, and say what is wrong with a game. Passing is evidence, not proof.
+
+    Args:
+        game: The game to check.
+        episodes: How many to play at once, for up to 100 steps.
+        seed: For the starts and the moves.
+
+    Raises:
+        ValueError: It names the first fault found.
+        TypeError: `game` is not a `Game`.
+    """
     if not isinstance(game, Game):
         raise TypeError(f"expected a Game, got {type(game).__name__}. Wrap it in PettingZooGame or OpenSpielGame")
     _check_attributes(game)

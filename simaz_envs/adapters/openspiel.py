@@ -14,10 +14,21 @@ _RANDOM_TRIALS, _MOST_TRIAL_STEPS = 100, 1_000
 
 
 class OpenSpielGame(OpaqueGame):
-    """`game` is a `pyspiel.Game` or its string.
+    """An OpenSpiel game as a `Game`.
 
     The features join both players' observation tensors. Where trial games show that these leave
     out a move count that matters, the share of the game's length that has passed follows them.
+
+    Args:
+        game: A `pyspiel.Game` or its string.
+
+    Raises:
+        ValueError: It is not a deterministic, simultaneous, zero-sum game of two players with perfect information.
+        ModuleNotFoundError: The `openspiel` extra is missing.
+
+    Example:
+        >>> OpenSpielGame("goofspiel(num_cards=3,points_order=descending)").num_actions
+        (3, 3)
     """
 
     def __init__(self, game: Any) -> None:
@@ -114,7 +125,14 @@ class OpenSpielGame(OpaqueGame):
         return as_states([self._start] * n)
 
     def states_of(self, env: Any) -> Array:
-        """The batch [1, 1] for a `pyspiel.State`."""
+        """Read an OpenSpiel state.
+
+        Args:
+            env: A `pyspiel.State` of this game.
+
+        Returns:
+            A batch [1, 1].
+        """
         return as_states([self._position(env.clone())])
 
     def _advance(self, position: Position, action_1: int, action_2: int) -> tuple[Position, float, float, bool]:

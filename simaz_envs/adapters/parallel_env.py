@@ -21,11 +21,26 @@ _BROKEN_COPY = "(EzPickle, for one, rebuilds a new environment). Fix its copying
 
 
 class PettingZooGame(OpaqueGame):
-    """Cloning uses `clone_state` and `restore_state` if `env` has them, and `copy.deepcopy` if not.
+    """A PettingZoo `ParallelEnv` as a `Game`.
 
-    The features are both players' observations, flattened and joined. Masks are read from
-    `action_mask` in an observation or an info. The environment's own truncation ends the game.
-    With a discount below 1 the game needs no horizon, so a `max_cycles` attribute is lifted instead.
+    It is cloned by `clone_state` and `restore_state` if its class has them, and by `copy.deepcopy` if not.
+    The features are both players' observations, flattened and joined. Masks are read from `action_mask`
+    in an observation or an info.
+
+    Args:
+        env: It is copied, and never stepped.
+        discount: At 1, the environment's own truncation ends the game. Below 1 the game needs no horizon,
+            so a `max_cycles` attribute is lifted instead.
+        max_cycles: Where our episodes are truncated; by default the environment's own limit, or 1,000.
+        value_scale: The typical size of a return.
+        name: Stored with models; by default the one in the environment's metadata.
+
+    Raises:
+        ValueError: It is turn-based, stochastic or not for two players with `Discrete` actions, or a copy loses state.
+
+    Example:
+        >>> PettingZooGame(simaz_envs.dubins_tag_v0.parallel_env(), discount=0.95).agents
+        ('attacker_0', 'defender_0')
     """
 
     def __init__(
@@ -100,7 +115,19 @@ class PettingZooGame(OpaqueGame):
         return as_states(self._position(env, *env.reset(seed=int(rng.integers(2**31)))) for env in envs)
 
     def states_of(self, env: Any, observations: Any = None, infos: Any = None) -> Array:
-        """The state of a running environment. Unless it has `observe(agent)`, pass its last observations and infos."""
+        """Read the state of a running environment.
+
+        Args:
+            env: An environment like the one that was adapted.
+            observations: From its last `reset` or `step`. Without them, `env.observe(agent)` is called.
+            infos: From the same call. Without them, masks in the infos are sought in the game.
+
+        Returns:
+            A batch [1, 1].
+
+        Raises:
+            ValueError: The observations or the infos are needed, and were not given.
+        """
         if observations is None:
             observations = self._repeat_observations(env)
         if infos is None and isinstance(kept := getattr(env, "infos", None), Mapping):

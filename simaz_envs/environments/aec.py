@@ -79,7 +79,7 @@ class TurnTakingEnv(Cloneable, AECEnv):
             remaining = tuple((row[0], 0.0, *row[2:]) for row in self._agent_rows() if row[0] != agent)
             self._set_turn(None, second, remaining)
         elif agent == first:
-            self._held_action, self.agent_selection = check_action(first, action, 3), second
+            self._held_action, self.agent_selection = check_action(first, action, self.game.num_actions[0]), second
             self.rewards, self._cumulative_rewards[first] = dict.fromkeys(self.agents, 0.0), 0.0
         else:
             stepped = self._env.step({first: self._held_action, second: action})

@@ -15,16 +15,34 @@ Env = TypeVar("Env")
 class Cloneable(ABC):
     @abstractmethod
     def clone_state(self) -> Any:
-        """An immutable, picklable snapshot of the episode, with its step count and random state."""
+        """Take a snapshot of the episode, with its step count and random state.
+
+        Returns:
+            An immutable, picklable value for `restore_state`.
+
+        Raises:
+            RuntimeError: The environment has not been reset.
+        """
 
     @abstractmethod
     def restore_state(self, snapshot: Any) -> None:
-        """Return to a snapshot from this environment, or from another with the same configuration."""
+        """Return to a snapshot, also after the episode has ended.
+
+        Args:
+            snapshot: From this environment, or from another of the same form and configuration.
+
+        Raises:
+            TypeError: It is no snapshot of this form.
+            ValueError: It is from another game, configuration or seat. The environment stays as it was.
+        """
 
     def lookahead(self) -> AbstractContextManager[Self]:
         """Step freely inside the block. The episode is put back on leaving it, even by an exception.
 
         This knows nothing of wrappers. To step through them, use `simaz_envs.lookahead(env)`.
+
+        Returns:
+            A context manager that gives this environment.
         """
         return _restoring(self, [self], Contents(()))
 
@@ -49,6 +67,9 @@ def lookahead(env: Env) -> Iterator[Env]:
 
     Args:
         env: One of our environments in any form, under any wrappers in this process.
+
+    Returns:
+        A context manager that gives `env`.
 
     Raises:
         TypeError: None of our environments is inside `env`.

@@ -54,7 +54,7 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
             raise unknown("render_mode", render_mode, RENDER_MODES)
         self.game = make_game(game, preset, **settings)
         self.metadata = {
-            "name": f"{game}_v0",
+            "name": f"{game}_v{self.game.version}",
             "render_modes": list(RENDER_MODES),
             "render_fps": RENDER_FPS,
             "is_parallelizable": True,
@@ -63,7 +63,7 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
         self.possible_agents = list(self.game.agents)
         self.agents: list[str] = []
         self.observation_spaces = {agent: observation_box(self.game) for agent in self.possible_agents}
-        self.action_spaces = {agent: spaces.Discrete(3) for agent in self.possible_agents}
+        self.action_spaces = dict(zip(self.possible_agents, map(spaces.Discrete, self.game.num_actions), strict=True))
         self.state_space = spaces.Box(-1.0, 1.0, (len(self.game.feature_names),), np.float32)
         self._screen = Screen(self.game)
         self._record = np.zeros((1, self.game.state_size + 2 + len(self.game.info_keys)))
@@ -105,7 +105,17 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
         return self.game.observe(self.game_state[None])[0]
 
     def observe(self, agent: str) -> Array:
-        """The current observation, for example after `restore_state`."""
+        """Repeat an observation, for example after `restore_state`.
+
+        Args:
+            agent: A player's name.
+
+        Returns:
+            float32 [F + 1]: the features, and then the seat.
+
+        Raises:
+            RuntimeError: The environment has not been reset.
+        """
         return seat_observations(self.game, self.game_state[None], self.seat_of(agent))[0]
 
     def info(self) -> dict[str, float]:
@@ -135,21 +145,22 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
         for agent in actions:
             self.seat_of(agent)
         missing = next(agent for agent in self.game.agents if agent not in actions)
-        return ValueError(f"the action of {missing} is missing. Valid: 0, 1, 2")
+        valid = ", ".join(map(str, range(self.game.num_actions[self.seat_of(missing)])))
+        return ValueError(f"the action of {missing} is missing. Valid: {valid}")
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
         if not self.agents:
             self.check_running()
         game = self.game
-        first, second = game.agents
+        (first, second), (count_1, count_2) = game.agents, game.num_actions
         try:
             action_1, action_2 = actions[first], actions[second]
         except (KeyError, TypeError, IndexError):
             raise self._refuse_keys(actions) from None
         if len(actions) != 2:
             raise self._refuse_keys(actions)
-        self._actions[0, 0] = action_1 = check_action(first, action_1, 3)
-        self._actions[0, 1] = action_2 = check_action(second, action_2, 3)
+        self._actions[0, 0] = action_1 = check_action(first, action_1, count_1)
+        self._actions[0, 1] = action_2 = check_action(second, action_2, count_2)
 
         observed = np.zeros((1, len(game.feature_names) + 1), np.float32)
         game.kernels.advance(game.rules, self._record, self._actions, observed)

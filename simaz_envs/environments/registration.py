@@ -1,25 +1,71 @@
-"""Entries in the registries of Gymnasium and PettingZoo."""
+"""A module, and entries in the registries of Gymnasium and PettingZoo, for each game of the table."""
 
+import sys
+from collections.abc import Callable
 from functools import partial
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
 
 import gymnasium
 import pettingzoo
 
 from simaz_envs.environments.aec import TurnTakingEnv
 from simaz_envs.environments.parallel import SimultaneousEnv
+from simaz_envs.games.compiled import CompiledGame
 
-_GYMNASIUM_NAMES = {"dubins_tag": "DubinsTag", "sda_custody": "SDACustody"}
+_MODULE_DOC = """{title} for PettingZoo: `parallel_env(...)`, and `env(...)` or `raw_env(...)` for the AEC form.
+
+Args:
+    preset: One of {presets}.
+    render_mode: None, "rgb_array" or "human".
+    **settings: `max_cycles`, and any of the game's constants.
+
+Raises:
+    ValueError: A name is unknown, or a setting is out of range.
+
+Example:
+    >>> env = simaz_envs.{module}.parallel_env()
+    >>> observations, infos = env.reset(seed=0)
+    >>> observations, rewards, terminations, truncations, infos = env.step(dict.fromkeys(env.agents, 1))
+"""
 
 
-def register_all() -> None:
-    for game, name in _GYMNASIUM_NAMES.items():
-        gymnasium.register(
-            f"simaz/{name}-v0",
-            entry_point="simaz_envs.environments.single_seat:SingleSeatEnv",
-            vector_entry_point="simaz_envs.environments.vector:SingleSeatVectorEnv",
-            kwargs={"game": game},
-            order_enforce=False,  # The environment checks this itself, and knows that a restore also starts it.
-        )
-        if hasattr(pettingzoo, "register"):  # Older releases have no registry.
-            pettingzoo.register("parallel", f"simaz/{game}-v0", partial(SimultaneousEnv, game))
-            pettingzoo.register("aec", f"simaz/{game}-v0", partial(TurnTakingEnv, game))
+class GameModule(ModuleType):
+    """PettingZoo's `name_v0` convention."""
+
+    parallel_env: Callable[..., SimultaneousEnv]
+    env: Callable[..., TurnTakingEnv]
+    raw_env: Callable[..., TurnTakingEnv]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Vector environments send factories that name this module to other processes."""
+        return import_module, (self.__name__,)
+
+
+def gymnasium_id(kind: type[CompiledGame]) -> str:
+    return f"simaz/{kind.__name__}-v{kind.version}"
+
+
+def register(kind: type[CompiledGame]) -> dict[str, GameModule]:
+    """Returns the game's module by its short name."""
+    name, short = str(kind.name), f"{kind.name}_v{kind.version}"
+    module = GameModule(
+        f"simaz_envs.{short}", _MODULE_DOC.format(title=kind.title, presets=list(kind.presets), module=short)
+    )
+    module.parallel_env = partial(SimultaneousEnv, name)
+    module.env = module.raw_env = partial(TurnTakingEnv, name)
+    vars(module).update(__all__=["env", "parallel_env", "raw_env"], __spec__=ModuleSpec(module.__name__, None))
+    sys.modules[module.__name__] = module
+    gymnasium.register(
+        gymnasium_id(kind),
+        entry_point="simaz_envs.environments.single_seat:SingleSeatEnv",
+        vector_entry_point="simaz_envs.environments.vector:SingleSeatVectorEnv",
+        kwargs={"game": name},
+        order_enforce=False,  # The environment checks this itself, and knows that a restore also starts it.
+    )
+    if hasattr(pettingzoo, "register"):  # Older releases have no registry.
+        pettingzoo.register("parallel", f"simaz/{name}-v{kind.version}", module.parallel_env)
+        pettingzoo.register("aec", f"simaz/{name}-v{kind.version}", module.env)
+    return {short: module}

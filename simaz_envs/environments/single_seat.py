@@ -84,7 +84,7 @@ class SingleSeatEnv(Cloneable, gymnasium.Env):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict]:
         self._env.check_running()
-        action = check_action(self._agent, action, 3)
+        action = check_action(self._agent, action, self.game.num_actions[self.seat])
         reply = sample_actions(self._opponent.strategy(self.game_state[None], self.np_random), self.np_random)[0]
         stepped = self._env.step({self._agent: action, self.game.agents[1 - self.seat]: reply})
         observation, reward, terminated, truncated, info = (part[self._agent] for part in stepped)

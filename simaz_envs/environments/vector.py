@@ -57,7 +57,8 @@ class SingleSeatVectorEnv(Cloneable, VectorEnv):
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = check_count("num_envs", num_envs, low=1)
         check_memory({f"num_envs={self.num_envs:,}": self.num_envs * _BYTES_PER_EPISODE})
-        self.single_observation_space, self.single_action_space = observation_box(self.game), spaces.Discrete(3)
+        self.single_observation_space = observation_box(self.game)
+        self.single_action_space = spaces.Discrete(self.game.num_actions[self.seat])
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._opponent, self._screen = seat_opponent(opponent, self.game, self.seat), Screen(self.game)
@@ -135,7 +136,7 @@ class SingleSeatVectorEnv(Cloneable, VectorEnv):
         if self.autoreset_mode is AutoresetMode.DISABLED and resting.any():
             raise RuntimeError(f"episode {resting.argmax()} has ended: call reset(options={{'reset_mask': ...}}) first")
         joint = np.empty((self.num_envs, 2), dtype=np.int64)
-        joint[:, self.seat] = check_actions(game.agents[self.seat], actions, self.num_envs, 3)
+        joint[:, self.seat] = check_actions(game.agents[self.seat], actions, self.num_envs, game.num_actions[self.seat])
         joint[:, 1 - self.seat] = sample_actions(self._opponent.strategy(states, self.np_random), self.np_random)
         observations = np.full((self.num_envs, len(game.feature_names) + 1), self.seat, dtype=np.float32)
         game.kernels.advance(game.rules, self._records, joint, observations)

@@ -1,4 +1,4 @@
-"""The built-in games."""
+"""The table of built-in games. The environments, the registries, the command line and the tests all read it."""
 
 from typing import Any
 
@@ -7,11 +7,27 @@ from simaz_envs.games.dubins_tag.game import DubinsTag
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.settings import unknown
 
-GAMES: dict[str, type[CompiledGame]] = {"dubins_tag": DubinsTag, "sda_custody": SDACustody}
+GAMES: dict[str, type[CompiledGame]] = {str(kind.name): kind for kind in (DubinsTag, SDACustody)}
 
 
 def make_game(name: str, preset: str = "standard", **settings: Any) -> CompiledGame:
-    """Build `dubins_tag` or `sda_custody`. Keyword arguments override the preset's constants."""
+    """Build a built-in game.
+
+    Args:
+        name: `dubins_tag` or `sda_custody`.
+        preset: `standard` or `paper`.
+        **settings: Constants that override the preset's, as numbers or astropy quantities.
+
+    Returns:
+        A `Game` that also has `config`, `feature_names` and `action_names`.
+
+    Raises:
+        ValueError: A name is unknown, or a setting is out of range or in the wrong unit.
+
+    Example:
+        >>> make_game("dubins_tag", "paper", tag_radius=0.8)
+        <dubins_tag, preset paper>
+    """
     if not isinstance(name, str) or name not in GAMES:
         raise unknown("game", name, GAMES)
     return GAMES[name](preset, **settings)

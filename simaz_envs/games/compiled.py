@@ -2,11 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from importlib import import_module
+from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
 
 from simaz_envs.game import Array, Game, Transition, check_actions
+from simaz_envs.games.kernels import Kernels, make_kernels
 from simaz_envs.jit import kernel
 from simaz_envs.settings import Settings, check_choice
 
@@ -20,24 +23,38 @@ def _all_finite(states: Array) -> bool:
 
 
 class CompiledGame(Game):
-    """A game whose rules are the kernels `step`, `expand`, `observe`, `begin` and `advance`.
+    """A game made from a folder of modules.
 
-    The last two serve the environments. They work in place on *records*: float64 rows that hold
-    the state, the last reward, the terminal flag and then the values of `info_keys`.
+    `rule_set` has the rules for one state, for `make_kernels`, and the columns `INFO`. `features` has the
+    columns `FEATURE` and the batch kernel `observe`. The folder's `scene` draws it.
+
+    The environments work in place on *records*: float64 rows that hold the state, the last reward,
+    the terminal flag and then the values of `info_keys`.
     """
 
-    num_actions = (3, 3)
     thread_safe = True
     feature_limit = 1.0
 
+    title: ClassVar[str]
     state_size: ClassVar[int]
-    feature_names: ClassVar[tuple[str, ...]]
-    info_keys: ClassVar[tuple[str, ...]]
     action_names: ClassVar[tuple[str, ...]]
     presets: Mapping[str, Mapping[str, Any]]
     config_type: ClassVar[type[Settings]]
-    kernels: Any
+    rule_set: Any
+    features: Any
     config: Any
+
+    # These follow from the above.
+    feature_names: ClassVar[tuple[str, ...]]
+    info_keys: ClassVar[tuple[str, ...]]
+    kernels: ClassVar[Kernels]
+
+    def __init_subclass__(cls) -> None:
+        if "rule_set" in vars(cls):
+            cls.num_actions = (len(cls.action_names), len(cls.action_names))
+            cls.feature_names, cls.info_keys = cls.features.FEATURE._fields, cls.rule_set.INFO._fields
+            cls.kernels = make_kernels(cls.rule_set, cls.state_size, cls.num_actions)
+        cls.has_trusted_expand = cls.expand is CompiledGame.expand
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         self.preset = preset = check_choice("preset", preset, self.presets)
@@ -95,8 +112,16 @@ class CompiledGame(Game):
     def observe(self, states: Array) -> Array:
         states = self.check_states(states)
         features = np.empty((len(states), len(self.feature_names)), dtype=np.float32)
-        self.kernels.observe(self.rules, states, features)
+        self.features.observe(self.rules, states, features)
         return features
+
+    def scene(self) -> ModuleType:
+        """The module with `describe`, `draw_scene` and `draw_chart`. It imports Matplotlib, so it is loaded late."""
+        return import_module(f"{self.rule_set.__package__}.scene")
+
+    def infos(self, states: Array) -> dict[str, Array]:
+        """What an environment would report [n] on a reset to each of `states`."""
+        return dict(zip(self.info_keys, self.new_records(states)[:, self.state_size + 2 :].T, strict=True))
 
     def new_records(self, states: Array) -> Array:
         """Records [n, S + 2 + K] of episodes that begin at `states`."""

@@ -1,10 +1,9 @@
-"""Pictures of episodes. Matplotlib is only imported when a frame is drawn."""
+"""Pictures of episodes. Each game has a `scene`, and Matplotlib is only imported when a frame is drawn."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from simaz_envs.game import Array
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.game import Array, Game
 
 RENDER_MODES = ("human", "rgb_array")
 RENDER_FPS = 4
@@ -23,7 +22,7 @@ class Moment(NamedTuple):
 class Screen:
     """Owns the figure and the window. Neither is made before it is needed, and neither is copied."""
 
-    def __init__(self, game: CompiledGame) -> None:
+    def __init__(self, game: Game) -> None:
         self._game = game
         self._canvas: Any = None
         self._image: Any = None

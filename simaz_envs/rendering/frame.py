@@ -9,22 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from simaz_envs.game import Array
-from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.rendering import Moment, dubins_tag, sda_custody
+from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import BACKGROUND, MUTED, PLAYERS, TEXT, style_chart
-
-_PAINTERS: dict[str, Any] = {"dubins_tag": dubins_tag, "sda_custody": sda_custody}
 
 
 class Canvas:
-    def __init__(self, game: CompiledGame, with_strategies: bool) -> None:
-        self._game, self._painter = game, _PAINTERS[game.name]
+    def __init__(self, game: Any, with_strategies: bool) -> None:
+        self._game, self._painter = game, game.scene()
         figure = Figure(figsize=(8.8, 5.6), dpi=100, facecolor=BACKGROUND)
         self._agg = FigureCanvasAgg(figure)
         self._scene = figure.add_axes((0.02, 0.03, 0.56, 0.88))
         self._chart = figure.add_axes((0.65, 0.57, 0.32, 0.28) if with_strategies else (0.65, 0.3, 0.32, 0.42))
         self._bars = [figure.add_axes((0.69, y, 0.28, 0.14)) for y in (0.27, 0.05) if with_strategies]
-        figure.text(0.02, 0.94, self._painter.TITLE, color=TEXT, fontsize=15, weight="bold")
+        figure.text(0.02, 0.94, game.title, color=TEXT, fontsize=15, weight="bold")
         self._status = figure.text(0.97, 0.94, "", color=MUTED, fontsize=11, ha="right")
         for axes in (self._scene, self._chart, *self._bars):
             style_chart(axes, "")
@@ -44,9 +41,10 @@ class Canvas:
         self._status.set_text(f"{self._painter.describe(self._game, trail[-1])}   ·   step {steps[-1]}")
         for seat, (axes, (name, strategy)) in enumerate(zip(self._bars, players, strict=True)):
             style_chart(axes, f"{self._game.agents[seat].removesuffix('_0')}: {name[:26]}")
-            axes.set(xlim=(0, 1.2), ylim=(-0.6, 2.6), xticks=[], yticks=range(3), yticklabels=self._game.action_names)
+            names, places = self._game.action_names, range(len(self._game.action_names))
+            axes.set(xlim=(0, 1.2), ylim=(-0.6, len(names) - 0.4), xticks=[], yticks=places, yticklabels=names)
             if strategy is not None:
-                bars = axes.barh(range(3), strategy, color=PLAYERS[seat], height=0.65)
+                bars = axes.barh(places, strategy, color=PLAYERS[seat], height=0.65)
                 axes.bar_label(bars, [f"{share:.0%}" for share in strategy], color=TEXT, fontsize=8, padding=3)
         self._agg.draw()
         return np.array(self._agg.buffer_rgba())[:, :, :3].copy()

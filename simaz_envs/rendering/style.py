@@ -1,4 +1,4 @@
-"""The look shared by both games. The players' colours stay apart for colour-blind viewers."""
+"""The look shared by all games. The players' colours stay apart for colour-blind viewers."""
 
 from typing import Any
 

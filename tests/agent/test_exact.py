@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from simaz_agent import NashSettings, Oracle, load_agent, nash_search
 from simaz_agent.exact import GameTree, shapley_backup, solve_matrix
 from simaz_agent.experiments.published import TRANSFER_STATE
-from simaz_agent.training.nash_az import solve_trembling
+from simaz_agent.learners.nash_az import solve_trembling
 from simaz_envs import make_game
 from simaz_envs.game import legal_masks
 from tests.games import TableGame

@@ -3,6 +3,7 @@
 import pytest
 
 from simaz_agent import benchmark, cross_play, exploit, record_episode, train
+from simaz_agent.learners import LEARNERS
 from simaz_envs import make_game
 from tests.games import TableGame
 
@@ -15,10 +16,7 @@ def a_machine_of_24_gib(monkeypatch):
 @pytest.mark.parametrize(
     ("algo", "settings", "named"),
     [
-        *(
-            (algo, {"hidden": [8192] * 8}, "hidden with 8 layers of up to 8,192")
-            for algo in ("sm-az", "nash-az", "ppo")
-        ),
+        *((algo, {"hidden": [8192] * 8}, "hidden with 8 layers of up to 8,192") for algo in LEARNERS),
         ("sm-az", {"prior_hidden": [8192] * 8}, "prior_hidden"),
         ("nash-az", {"replay_size": 1e8}, "replay_size=100,000,000"),
         ("ppo", {"parallel_games": 1e6, "rollout_steps": 1e4}, "parallel_games=1,000,000 times rollout_steps=10,000"),

@@ -15,8 +15,10 @@ import torch
 import simaz_agent
 import simaz_envs
 from simaz_agent import cross_play, load_agent, load_model, torch_oracle
-from simaz_agent.agents import AGENT_NAMES, shipped_model
-from simaz_agent.training.learner import export_mlp, make_mlp
+from simaz_agent.agents import AGENTS
+from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_agent.learners.common.networks import export_mlp, make_mlp
+from simaz_agent.models.shipped import shipped_model
 from simaz_envs import make_game
 
 
@@ -44,7 +46,7 @@ def test_shipped_agents_beat_random_play(name, preset):
     for agent in ("sm-az", "nash-az:queries=5", "nash-az-policy", "ppo"):
         gain = cross_play(game, [agent, "random"], episodes=60).seat_balanced(agent, "random")
         assert gain.mean > 3 * gain.standard_error
-    for algo in ("sm-az", "nash-az", "ppo"):
+    for algo in BENCHMARK_LEARNERS:
         command = load_model(shipped_model(algo, game)).metadata["command"]
         assert command.startswith(f"simaz train {name} --preset {preset} --algo {algo} --minutes")
 
@@ -53,7 +55,7 @@ def test_the_shipped_models_are_small():
     assert sum(file.stat().st_size for file in (Path(simaz_agent.__file__).parent / "weights").rglob("*")) < 5e6
 
 
-@pytest.mark.parametrize("agent", AGENT_NAMES)
+@pytest.mark.parametrize("agent", AGENTS)
 def test_agents_act_in_both_pettingzoo_forms(agent):
     parallel, turns = simaz_envs.dubins_tag_v0.parallel_env(), simaz_envs.dubins_tag_v0.env()
     first, second = (load_agent(agent, env.game, seed=3) for env in (parallel, turns))

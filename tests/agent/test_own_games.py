@@ -20,6 +20,7 @@ from simaz_agent import (
     train,
 )
 from simaz_agent.exact import GameTree, shapley_backup
+from simaz_agent.learners import LEARNERS
 from simaz_envs import OpenSpielGame, PettingZooGame, dubins_tag_v0
 from tests.games import PenniesEnv, TableGame
 
@@ -53,12 +54,12 @@ def goofspiel():
 
 
 @pytest.mark.parametrize("make", [pennies, goofspiel])
-@pytest.mark.parametrize("algo", ["sm-az", "sm-az-mu", "nash-az", "ppo"])
+@pytest.mark.parametrize("algo", LEARNERS)
 def test_every_learner_trains_resumes_and_plays_legally(make, algo, tmp_path):
     game = make()
     train(game, algo, out=tmp_path, iterations=1, parallel_games=4, rollout_steps=4, batch_size=8, progress=False)
     assert train(game, out=tmp_path, iterations=2, resume=True, progress=False).metadata["effort"]["iterations"] == 2
-    agent = load_agent(algo.removesuffix("-mu"), game, model=tmp_path)
+    agent = load_agent(LEARNERS[algo].variant_of or algo, game, model=tmp_path)
     results = cross_play(game, {"learned": agent, "random": "random"}, episodes=4)
     assert results.outcome("terminal", "learned", "random").mean == 1
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from simaz_agent.training.learner import make_mlp, make_optimizer
+from simaz_agent.learners.common.networks import make_mlp, make_optimizer
 
 
 def fit(name, network, inputs, targets, steps, rate):

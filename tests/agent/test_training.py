@@ -9,14 +9,14 @@ import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from simaz_agent import cross_play, load_agent, load_model, train
-from simaz_agent.cluster import Cluster
 from simaz_agent.exact import GameTree
-from simaz_agent.training.episodes import Episodes
+from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_agent.learners.common.episodes import Episodes
+from simaz_agent.learners.common.learner import Setup
+from simaz_agent.learners.common.vec_env import SelfPlayVecEnv
+from simaz_agent.learners.nash_az import NashAZ, NashAZSettings
+from simaz_agent.learners.ppo import PPO, PPOSettings
 from simaz_agent.training.lock import locked
-from simaz_agent.training.nash_az import NashAZLearner
-from simaz_agent.training.ppo import PPOLearner
-from simaz_agent.training.settings import NashAZSettings, PPOSettings
-from simaz_agent.training.vec_env import SelfPlayVecEnv
 from simaz_envs import make_game
 from tests.games import TableGame
 
@@ -74,7 +74,7 @@ def test_nash_az_learns_the_value_of_the_trembling_game(tremble):
 
 
 def test_exploration_varies_over_games_and_seats_around_its_mean(dubins, rng):
-    learner = NashAZLearner(dubins, NashAZSettings(exploration=0.2, hidden=(2,)), 0, Cluster(), 1)
+    learner = NashAZ(Setup(dubins, NashAZSettings(exploration=0.2, hidden=(2,)), 0))
     pure = np.eye(3)[np.zeros(len(learner.episodes.states), dtype=int)]
     actions, mixtures = learner.episodes.explore((pure, pure), learner.exploration, rng)
     shares = 3 * np.array(mixtures)[:, :, 1]
@@ -104,10 +104,10 @@ def test_ppo_bootstraps_past_the_time_limit():
 
 def test_exported_ppo_is_the_policy_that_was_trained(rng):
     game = TableGame(num_actions=(2, 4), masked=True)
-    learner = PPOLearner(game, PPOSettings(parallel_games=8), 0, Cluster(), 1)
+    learner = PPO(Setup(game, PPOSettings(parallel_games=8), 0))
     learner.iterate(0, rng)
     trained = learner.modules.forward_actor(torch.tensor(learner.env.reset())).softmax(dim=1).detach().numpy()
-    from simaz_agent.agents import network_strategy
+    from simaz_agent.models.model import network_strategy
 
     play = network_strategy(game, learner.networks()["strategy"])
     np.testing.assert_allclose(trained[:8, :2], play(learner.episodes.states, 0, rng), atol=1e-6)
@@ -177,7 +177,7 @@ def test_a_full_disk_keeps_the_last_checkpoint(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("algo", ["sm-az", "nash-az", "ppo"])
+@pytest.mark.parametrize("algo", BENCHMARK_LEARNERS)
 def test_divergence_stops_the_run_and_keeps_the_checkpoint(algo, tmp_path):
     game = TableGame()
     train(game, algo, out=tmp_path, iterations=2, **TINY)

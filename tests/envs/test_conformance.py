@@ -1,8 +1,12 @@
 """The ecosystem's own checks, with every warning an error."""
 
+import importlib
+import subprocess
+import sys
 from functools import partial
 from types import SimpleNamespace
 
+import cloudpickle
 import gymnasium
 import pettingzoo
 import pytest
@@ -10,6 +14,8 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo import test as checks
 
 import simaz_envs
+from simaz_envs.environments.registration import gymnasium_id
+from simaz_envs.games import GAMES
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -46,9 +52,8 @@ def test_pettingzoo(module, check):
 
 
 @pytest.mark.parametrize("seat", [0, 1])
-@pytest.mark.parametrize("env_id", ["simaz/DubinsTag-v0", "simaz/SDACustody-v0"])
-def test_gymnasium(env_id, preset, seat):
-    check_env(gymnasium.make(env_id, preset=preset, seat=seat, opponent="random").unwrapped)
+def test_gymnasium(name, preset, seat):
+    check_env(gymnasium.make(gymnasium_id(GAMES[name]), preset=preset, seat=seat, opponent="random").unwrapped)
 
 
 @pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
@@ -56,3 +61,11 @@ def test_registry(name):
     parallel = pettingzoo.make("parallel", f"simaz/{name}-v0", preset="paper", max_cycles=7)
     assert (parallel.game.name, parallel.game.preset, parallel.max_cycles) == (name, "paper", 7)
     assert isinstance(pettingzoo.make("aec", f"simaz/{name}-v0"), pettingzoo.AECEnv)
+
+
+def test_each_game_has_a_module_that_imports_and_travels_to_other_processes(name):
+    module = importlib.import_module(f"simaz_envs.{name}_v0")
+    assert module is getattr(simaz_envs, f"{name}_v0") and importlib.util.find_spec(module.__name__)
+    program = "import pickle, sys; print(pickle.load(sys.stdin.buffer)().metadata['name'])"
+    factory = cloudpickle.dumps(lambda: module.parallel_env())
+    assert subprocess.check_output([sys.executable, "-c", program], input=factory).decode().strip() == f"{name}_v0"

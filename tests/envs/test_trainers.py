@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import simaz_envs
+from simaz_envs.environments.registration import gymnasium_id
+from simaz_envs.games import GAMES
 
 sb3 = pytest.importorskip("stable_baselines3")
 
@@ -15,7 +17,7 @@ def learns(model):
     return np.isfinite(after).all() and (after != before).any()
 
 
-@pytest.mark.parametrize("env_id", ["simaz/DubinsTag-v0", "simaz/SDACustody-v0"])
+@pytest.mark.parametrize("env_id", list(map(gymnasium_id, GAMES.values())))
 def test_stable_baselines_directly(env_id):
     from stable_baselines3.common.env_checker import check_env
 

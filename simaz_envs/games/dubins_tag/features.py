@@ -3,18 +3,24 @@
 import math
 from typing import Any
 
-from simaz_envs.game import Array
-from simaz_envs.games.dubins_tag.motion import Pose, wrap
-from simaz_envs.jit import inline_kernel
+import numpy as np
 
-FEATURE_NAMES = (
-    *("attacker_x", "attacker_y", "attacker_cos", "attacker_sin"),
-    *("defender_x", "defender_y", "defender_cos", "defender_sin"),
-    *("goal_ahead_of_attacker", "goal_left_of_attacker", "attacker_goal_distance"),
-    *("goal_ahead_of_defender", "goal_left_of_defender", "defender_goal_distance"),
-    *("defender_ahead_of_attacker", "defender_left_of_attacker", "separation"),
-    *("attacker_ahead_of_defender", "attacker_left_of_defender"),
-    *("relative_cos", "relative_sin", "attacker_in_goal"),
+from simaz_envs.game import Array
+from simaz_envs.games.dubins_tag.motion import Cars, load, wrap
+from simaz_envs.games.kernels import columns
+from simaz_envs.games.lanes import LANES, load_lanes, store_lanes
+from simaz_envs.jit import allocating_kernel, inline_kernel
+
+FEATURE = columns(
+    (
+        *("attacker_x", "attacker_y", "attacker_cos", "attacker_sin"),
+        *("defender_x", "defender_y", "defender_cos", "defender_sin"),
+        *("goal_ahead_of_attacker", "goal_left_of_attacker", "attacker_goal_distance"),
+        *("goal_ahead_of_defender", "goal_left_of_defender", "defender_goal_distance"),
+        *("defender_ahead_of_attacker", "defender_left_of_attacker", "separation"),
+        *("attacker_ahead_of_defender", "attacker_left_of_defender"),
+        *("relative_cos", "relative_sin", "attacker_in_goal"),
+    )
 )
 
 
@@ -43,22 +49,46 @@ def _nearness(rules: Any, x: float, y: float) -> tuple[float, float, float]:
 
 
 @inline_kernel
-def write_features(rules: Any, attacker: Pose, defender: Pose, out: Array) -> None:
-    """Fill `out[:22]`."""
-    a_cos, a_sin = _direction(attacker[2])
-    d_cos, d_sin = _direction(defender[2])
-    a_goal_x, a_goal_y = rules.goal_x - attacker[0], rules.goal_y - attacker[1]
+def write_observation(rules: Any, cars: Cars, out: Array) -> None:
+    attacker, defender = cars
+    a_cos, a_sin = _direction(attacker.heading)
+    d_cos, d_sin = _direction(defender.heading)
+    a_goal_x, a_goal_y = rules.goal_x - attacker.x, rules.goal_y - attacker.y
     a_x, a_y, a_goal = _nearness(rules, a_goal_x, a_goal_y)
-    d_x, d_y, d_goal = _nearness(rules, rules.goal_x - defender[0], rules.goal_y - defender[1])
-    gap_x, gap_y, gap = _nearness(rules, defender[0] - attacker[0], defender[1] - attacker[1])
+    d_x, d_y, d_goal = _nearness(rules, rules.goal_x - defender.x, rules.goal_y - defender.y)
+    gap_x, gap_y, gap = _nearness(rules, defender.x - attacker.x, defender.y - attacker.y)
     per_width, per_height = 2 / rules.arena_width, 2 / rules.arena_height
-    out[0], out[1] = attacker[0] * per_width - 1, attacker[1] * per_height - 1
-    out[2], out[3] = a_cos, a_sin
-    out[4], out[5] = defender[0] * per_width - 1, defender[1] * per_height - 1
-    out[6], out[7] = d_cos, d_sin
-    out[8], out[9], out[10] = a_x * a_cos + a_y * a_sin, a_y * a_cos - a_x * a_sin, 2 * a_goal - 1
-    out[11], out[12], out[13] = d_x * d_cos + d_y * d_sin, d_y * d_cos - d_x * d_sin, 2 * d_goal - 1
-    out[14], out[15], out[16] = gap_x * a_cos + gap_y * a_sin, gap_y * a_cos - gap_x * a_sin, 2 * gap - 1
-    out[17], out[18] = -gap_x * d_cos - gap_y * d_sin, gap_x * d_sin - gap_y * d_cos
-    out[19], out[20] = _clip(a_cos * d_cos + a_sin * d_sin), _clip(a_cos * d_sin - a_sin * d_cos)
-    out[21] = a_goal_x**2 + a_goal_y**2 < rules.goal_radius**2
+    out[FEATURE.attacker_x] = attacker.x * per_width - 1
+    out[FEATURE.attacker_y] = attacker.y * per_height - 1
+    out[FEATURE.attacker_cos] = a_cos
+    out[FEATURE.attacker_sin] = a_sin
+    out[FEATURE.defender_x] = defender.x * per_width - 1
+    out[FEATURE.defender_y] = defender.y * per_height - 1
+    out[FEATURE.defender_cos] = d_cos
+    out[FEATURE.defender_sin] = d_sin
+    out[FEATURE.goal_ahead_of_attacker] = a_x * a_cos + a_y * a_sin
+    out[FEATURE.goal_left_of_attacker] = a_y * a_cos - a_x * a_sin
+    out[FEATURE.attacker_goal_distance] = 2 * a_goal - 1
+    out[FEATURE.goal_ahead_of_defender] = d_x * d_cos + d_y * d_sin
+    out[FEATURE.goal_left_of_defender] = d_y * d_cos - d_x * d_sin
+    out[FEATURE.defender_goal_distance] = 2 * d_goal - 1
+    out[FEATURE.defender_ahead_of_attacker] = gap_x * a_cos + gap_y * a_sin
+    out[FEATURE.defender_left_of_attacker] = gap_y * a_cos - gap_x * a_sin
+    out[FEATURE.separation] = 2 * gap - 1
+    out[FEATURE.attacker_ahead_of_defender] = -gap_x * d_cos - gap_y * d_sin
+    out[FEATURE.attacker_left_of_defender] = gap_x * d_sin - gap_y * d_cos
+    out[FEATURE.relative_cos] = _clip(a_cos * d_cos + a_sin * d_sin)
+    out[FEATURE.relative_sin] = _clip(a_cos * d_sin - a_sin * d_cos)
+    out[FEATURE.attacker_in_goal] = a_goal_x**2 + a_goal_y**2 < rules.goal_radius**2
+
+
+@allocating_kernel
+def observe(packed: Array, states: Array, features: Array) -> None:
+    """States [n, 6] to features [n, F]."""
+    rules = packed.copy()[0]  # The compiler can see that no write reaches a copy.
+    inputs, outputs = np.zeros((6, LANES)), np.empty((len(FEATURE), LANES), np.float32)
+    for start in range(0, len(states), LANES):
+        load_lanes(states, start, inputs)
+        for lane in range(LANES):
+            write_observation(rules, load(inputs[:, lane]), outputs[:, lane])
+        store_lanes(outputs, features, start)

@@ -7,9 +7,8 @@ import numpy as np
 
 from simaz_envs.game import Array, check_seat
 from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.games.dubins_tag import kernels
+from simaz_envs.games.dubins_tag import features, rules
 from simaz_envs.games.dubins_tag.config import PRESETS, DubinsTagConfig
-from simaz_envs.games.dubins_tag.features import FEATURE_NAMES
 from simaz_envs.settings import check_count
 from simaz_envs.units import DEGREES, warn_if_suspect
 
@@ -24,14 +23,14 @@ class DubinsTag(CompiledGame):
     """A state is the attacker's x, y and heading, then the defender's."""
 
     name = "dubins_tag"
+    title = "Dubins Tag"
     agents = ("attacker_0", "defender_0")
     action_names = ("right", "straight", "left")
     state_size = 6
-    feature_names = FEATURE_NAMES
-    info_keys = kernels.INFO_KEYS
     presets = PRESETS
     config_type = DubinsTagConfig
-    kernels = kernels
+    rule_set = rules
+    features = features
     config: DubinsTagConfig
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:

@@ -5,14 +5,22 @@ each squashed at the scale at which it matters in low orbit.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simaz_envs.game import Array
-from simaz_envs.games.sda_custody.kepler import Craft
-from simaz_envs.games.sda_custody.sensor import shadow_clearance, sight_clearance
-from simaz_envs.jit import inline_kernel
+from simaz_envs.games.kernels import columns
+from simaz_envs.games.lanes import LANES, load_lanes, store_lanes
+from simaz_envs.games.sda_custody.kepler import Craft, Pair, load
+from simaz_envs.games.sda_custody.sensor import (
+    remaining_phase_cosine,
+    shadow_clearance,
+    sight_clearance,
+    signal_to_noise,
+    signal_to_noise_at,
+)
+from simaz_envs.jit import allocating_kernel, inline_kernel
 
 # Each feature's scale: a raw value x becomes x / (|x| + scale). None marks one that is already bounded.
 _CRAFT_SCALES = {
@@ -42,22 +50,23 @@ _SCALES = {
     "visible": None,
     "reward": None,
 }
-FEATURE_NAMES = tuple(_SCALES)
+FEATURE, _CRAFT = columns(_SCALES), columns(_CRAFT_SCALES)
 _GAINS = np.array([scale is not None for scale in _SCALES.values()], dtype=np.float32)
 _OFFSETS = np.array([scale or 1.0 for scale in _SCALES.values()], dtype=np.float32)
 
 
-@inline_kernel
-def squash_features(rows: Array) -> None:
-    """Finish what `write_raw_features` began. As a pass of its own, the divisions are vectorised."""
-    for row in range(len(rows)):
-        for k in range(len(_OFFSETS)):
-            rows[row, k] /= abs(rows[row, k]) * _GAINS[k] + _OFFSETS[k]
+class _Orbit(NamedTuple):
+    cos: float  # Of the craft's direction from the Earth.
+    sin: float
+    radius: float  # m
+    radial_speed: float  # m/s
+    angular_rate: float  # rad/s
+    energy: float  # 0 for a circle at the lowest allowed altitude
 
 
 @inline_kernel
-def _write_craft(rules: Any, craft: Craft, out: Array, at: int) -> tuple[float, float, float, float, float, float]:
-    """Fill `out[at : at + 9]`. Returns cos, sin, radius, radial speed, angular rate and energy."""
+def _write_craft(rules: Any, craft: Craft, out: Array, at: int) -> _Orbit:
+    """Fill one craft's columns, which begin `at`."""
     x, y, vx, vy = craft
     radius = max(math.sqrt(x * x + y * y), 1.0)
     per_radius, per_mu = 1 / radius, 1 / rules.mu
@@ -67,32 +76,73 @@ def _write_craft(rules: Any, craft: Craft, out: Array, at: int) -> tuple[float, 
     ecc_x, ecc_y = vy * momentum * per_mu - cos, -vx * momentum * per_mu - sin
     perigee = momentum * momentum * per_mu / (1 + math.sqrt(ecc_x * ecc_x + ecc_y * ecc_y))  # m
     floor = rules.earth_radius + rules.min_altitude
-    energy = 1 - floor * (2 * per_radius - (vx * vx + vy * vy) * per_mu)  # 0 for a circle at the floor
-    out[at], out[at + 1] = cos, sin
-    out[at + 2] = radius - floor - 800e3
-    out[at + 3] = radial
-    out[at + 4] = along * momentum * per_mu - 1
-    out[at + 5] = perigee - floor
-    out[at + 6] = energy - 0.15
-    out[at + 7], out[at + 8] = ecc_x, ecc_y
-    return cos, sin, radius, radial, along * per_radius, energy
+    energy = 1 - floor * (2 * per_radius - (vx * vx + vy * vy) * per_mu)
+    out[at + _CRAFT.cos] = cos
+    out[at + _CRAFT.sin] = sin
+    out[at + _CRAFT.altitude] = radius - floor - 800e3
+    out[at + _CRAFT.radial_speed] = radial
+    out[at + _CRAFT.excess_speed] = along * momentum * per_mu - 1
+    out[at + _CRAFT.perigee] = perigee - floor
+    out[at + _CRAFT.energy] = energy - 0.15
+    out[at + _CRAFT.eccentricity_x] = ecc_x
+    out[at + _CRAFT.eccentricity_y] = ecc_y
+    return _Orbit(cos, sin, radius, radial, along * per_radius, energy)
 
 
 @inline_kernel
-def write_raw_features(rules: Any, observer: Craft, target: Craft, snr: float, out: Array) -> None:
-    """Fill `out[:31]`. `snr` is as if nothing hid the target."""
-    o_cos, o_sin, o_radius, o_radial, o_rate, o_energy = _write_craft(rules, observer, out, 0)
-    t_cos, t_sin, t_radius, t_radial, t_rate, t_energy = _write_craft(rules, target, out, 9)
-    phase_sin = o_cos * t_sin - o_sin * t_cos
+def _write_raw(rules: Any, observer: Craft, target: Craft, snr: float, out: Array) -> None:
+    """The features before they are squashed. `snr` is as if nothing hid the target."""
+    own = _write_craft(rules, observer, out, FEATURE.observer_cos)
+    other = _write_craft(rules, target, out, FEATURE.target_cos)
+    phase_sin = own.cos * other.sin - own.sin * other.cos
     sight, light = sight_clearance(rules, observer, target), shadow_clearance(rules, target)
     visible = sight > 0.0 and light >= 0.0
-    full_snr = rules.detection_threshold * rules.max_custody_reward
-    strength = min(snr / full_snr, 1.0)
-    out[18], out[19], out[20] = o_cos * t_cos + o_sin * t_sin, phase_sin, phase_sin
-    out[21] = t_radius - o_radius
-    out[22] = t_energy - o_energy
-    out[23] = t_rate - o_rate
-    out[24] = t_radial - o_radial
-    out[25] = observer[0] - target[0]
-    out[26], out[27] = sight, light
-    out[28], out[29], out[30] = strength, visible, strength * visible
+    strength = min(snr / (rules.detection_threshold * rules.max_custody_reward), 1.0)
+    out[FEATURE.phase_cos] = own.cos * other.cos + own.sin * other.sin
+    out[FEATURE.phase_sin] = phase_sin
+    out[FEATURE.phase_near] = phase_sin
+    out[FEATURE.altitude_gap] = other.radius - own.radius
+    out[FEATURE.energy_gap] = other.energy - own.energy
+    out[FEATURE.phase_rate] = other.angular_rate - own.angular_rate
+    out[FEATURE.radial_speed_gap] = other.radial_speed - own.radial_speed
+    out[FEATURE.sunward_offset] = observer.x - target.x
+    out[FEATURE.sight_clearance] = sight
+    out[FEATURE.shadow_clearance] = light
+    out[FEATURE.unobstructed_reward] = strength
+    out[FEATURE.visible] = visible
+    out[FEATURE.reward] = strength * visible
+
+
+@inline_kernel
+def _squash(row: Array) -> None:
+    """As a pass of its own, the divisions are vectorised."""
+    for k in range(len(_OFFSETS)):
+        row[k] /= abs(row[k]) * _GAINS[k] + _OFFSETS[k]
+
+
+@inline_kernel
+def write_observation(rules: Any, pair: Pair, out: Array) -> None:
+    observer, target = pair
+    _write_raw(rules, observer, target, signal_to_noise(rules, observer, target), out)
+    _squash(out)
+
+
+@allocating_kernel
+def observe(packed: Array, states: Array, features: Array) -> None:
+    """States [n, 8] to features [n, F]: `write_observation` in passes, so that all but acos is vector code."""
+    rules = packed.copy()[0]  # The compiler can see that no write reaches a copy.
+    inputs, angles, outputs = np.zeros((8, LANES)), np.zeros(LANES), np.empty((len(FEATURE), LANES), np.float32)
+    for start in range(0, len(states), LANES):
+        load_lanes(states, start, inputs)
+        for lane in range(LANES):
+            observer, target = load(inputs[:, lane])
+            angles[lane] = remaining_phase_cosine(rules, observer, target)
+        for lane in range(min(LANES, len(states) - start)):
+            angles[lane] = math.acos(angles[lane])
+        for lane in range(LANES):
+            observer, target = load(inputs[:, lane])
+            snr = signal_to_noise_at(rules, observer, target, angles[lane])
+            _write_raw(rules, observer, target, snr, outputs[:, lane])
+        store_lanes(outputs, features, start)
+    for row in range(len(features)):
+        _squash(features[row])

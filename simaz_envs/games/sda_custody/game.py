@@ -7,9 +7,8 @@ import numpy as np
 
 from simaz_envs.game import Array, check_seat
 from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.games.sda_custody import kernels
+from simaz_envs.games.sda_custody import features, rules
 from simaz_envs.games.sda_custody.config import PRESETS, SDACustodyConfig
-from simaz_envs.games.sda_custody.features import FEATURE_NAMES
 from simaz_envs.games.sda_custody.sensor import sensor_constants
 from simaz_envs.settings import check_count
 
@@ -20,14 +19,14 @@ class SDACustody(CompiledGame):
     """A state is the observer's x, y, vx and vy, then the target's: Earth-centred, in m and m/s."""
 
     name = "sda_custody"
+    title = "SDA custody"
     agents = ("observer_0", "target_0")
     action_names = ("retrograde", "coast", "prograde")
     state_size = 8
-    feature_names = FEATURE_NAMES
-    info_keys = kernels.INFO_KEYS
     presets = PRESETS
     config_type = SDACustodyConfig
-    kernels = kernels
+    rule_set = rules
+    features = features
     config: SDACustodyConfig
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
@@ -48,13 +47,15 @@ class SDACustody(CompiledGame):
         return np.hypot(states[:, 0::4], states[:, 1::4]) - self.config.earth_radius
 
     def _lost(self, states: Array) -> Array:
-        altitudes = self._altitudes(states)
-        return (altitudes < self.config.min_altitude) | (altitudes > self.config.max_altitude)
+        """Flags [n, 2]."""
+        infos = self.infos(states)
+        return np.stack([infos["observer_lost"], infos["target_lost"]], axis=1) > 0
 
     def check_start(self, state: Any) -> Array:
         start = super().check_start(state)
+        lost = self._lost(start[None])[0]
         for seat, agent in enumerate(self.agents):
-            if self._lost(start[None])[0, seat]:
+            if lost[seat]:
                 raise ValueError(
                     f"{agent} starts at altitude {self._altitudes(start[None])[0, seat]:,.0f} m, outside "
                     f"{self.config.min_altitude:,.0f} to {self.config.max_altitude:,.0f} m. States are in m and m/s"
@@ -84,5 +85,4 @@ class SDACustody(CompiledGame):
 
     def conditions(self, states: Array) -> dict[str, Array]:
         """Custody means that the target is visible at or above the detection threshold."""
-        infos = self.new_records(self.check_states(states))[:, self.state_size + 2 :]
-        return {"custody": infos[:, self.info_keys.index("snr")] >= self.config.detection_threshold}
+        return {"custody": self.infos(self.check_states(states))["snr"] >= self.config.detection_threshold}

@@ -1,13 +1,29 @@
-"""Planar two-body motion on any conic, in universal variables. A craft is (x, y, vx, vy) in m and m/s."""
+"""Planar two-body motion on any conic, in universal variables."""
 
 import math
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+from simaz_envs.game import Array
 from simaz_envs.jit import inline_kernel, kernel
 
-Craft: TypeAlias = tuple[float, float, float, float]
+
+class Craft(NamedTuple):
+    """Earth-centred, in m and m/s."""
+
+    x: float
+    y: float
+    vx: float
+    vy: float
+
+
+Pair: TypeAlias = tuple[Craft, Craft]  # The observer, then the target.
 
 _MAX_ITERATIONS = 200  # Enough for bisection alone to reach the last bit.
+
+
+@inline_kernel
+def load(state: Array) -> Pair:
+    return Craft(state[0], state[1], state[2], state[3]), Craft(state[4], state[5], state[6], state[7])
 
 
 @inline_kernel
@@ -33,7 +49,7 @@ def coast(craft: Craft, mu: float, dt: float) -> Craft:
     x, y, vx, vy = craft
     r0 = math.sqrt(x * x + y * y)
     if r0 == 0.0:  # The pull has no direction at the centre.
-        return craft
+        return Craft(x, y, vx, vy)
     per_r0 = 1 / r0
     radial = x * vx + y * vy
     beta = 2 * mu * per_r0 - (vx * vx + vy * vy)  # mu / semi-major axis
@@ -70,7 +86,7 @@ def coast(craft: Craft, mu: float, dt: float) -> Craft:
     per_r = 1 / (r0 * (1 - beta * g2) + radial * g1 + mu * g2)
     f, g = 1 - mu * g2 * per_r0, r0 * g1 + radial * g2
     f_rate, g_rate = -mu * g1 * per_r * per_r0, 1 - mu * g2 * per_r
-    return f * x + g * vx, f * y + g * vy, f_rate * x + g_rate * vx, f_rate * y + g_rate * vy
+    return Craft(f * x + g * vx, f * y + g * vy, f_rate * x + g_rate * vx, f_rate * y + g_rate * vy)
 
 
 @inline_kernel
@@ -79,4 +95,4 @@ def burn(craft: Craft, delta_v: float) -> Craft:
     x, y, vx, vy = craft
     speed = math.sqrt(vx * vx + vy * vy)
     gain = 1 + delta_v / speed if speed > 0.0 else 1.0
-    return x, y, vx * gain, vy * gain
+    return Craft(x, y, vx * gain, vy * gain)

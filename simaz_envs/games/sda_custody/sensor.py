@@ -35,17 +35,17 @@ def sensor_constants(config: SDACustodyConfig) -> dict[str, float]:
 @inline_kernel
 def sight_clearance(rules: Any, observer: Craft, target: Craft) -> float:
     """Least height (m) of the line of sight above the Earth. It is blocked unless this is positive."""
-    dx, dy = target[0] - observer[0], target[1] - observer[1]
-    along = -(observer[0] * dx + observer[1] * dy) / max(dx * dx + dy * dy, _MIN_RANGE**2)
+    dx, dy = target.x - observer.x, target.y - observer.y
+    along = -(observer.x * dx + observer.y * dy) / max(dx * dx + dy * dy, _MIN_RANGE**2)
     along = min(max(along, 0.0), 1.0)
-    return math.sqrt((observer[0] + along * dx) ** 2 + (observer[1] + along * dy) ** 2) - rules.earth_radius
+    return math.sqrt((observer.x + along * dx) ** 2 + (observer.y + along * dy) ** 2) - rules.earth_radius
 
 
 @inline_kernel
 def shadow_clearance(rules: Any, target: Craft) -> float:
     """Distance (m) outside the shadow; negative inside."""
-    beside = abs(target[1]) - rules.earth_radius
-    return beside if rules.shadow_on_both_sides else max(beside, target[0])
+    beside = abs(target.y) - rules.earth_radius
+    return beside if rules.shadow_on_both_sides else max(beside, target.x)
 
 
 @inline_kernel
@@ -56,8 +56,8 @@ def is_visible(rules: Any, observer: Craft, target: Craft) -> bool:
 @inline_kernel
 def _view(rules: Any, observer: Craft, target: Craft) -> tuple[float, float, float]:
     """The phase angle's cosine and sine, and 1 / range² in 1/m²."""
-    dx, dy = observer[0] - target[0], observer[1] - target[1]
-    sun_x, sun_y = rules.sun_distance - target[0], -target[1]
+    dx, dy = observer.x - target.x, observer.y - target.y
+    sun_x, sun_y = rules.sun_distance - target.x, -target.y
     per_range_squared = 1 / max(dx * dx + dy * dy, _MIN_RANGE**2)
     norm = math.sqrt(per_range_squared / (sun_x * sun_x + sun_y * sun_y))
     return (dx * sun_x + dy * sun_y) * norm, abs(dx * sun_y - dy * sun_x) * norm, per_range_squared
@@ -78,18 +78,11 @@ def signal_to_noise(rules: Any, observer: Craft, target: Craft) -> float:
 @inline_kernel
 def signal_to_noise_at(rules: Any, observer: Craft, target: Craft, remaining_phase: float) -> float:
     """Takes the angle ready made, since a call to acos would keep a loop from becoming vector code."""
-    dx, dy = observer[0] - target[0], observer[1] - target[1]
+    dx, dy = observer.x - target.x, observer.y - target.y
     cos_phase, sin_phase, per_range_squared = _view(rules, observer, target)
     reflectance = rules.specular + rules.diffuse * max(sin_phase + remaining_phase * cos_phase, 0.0)
     signal = rules.signal_gain * reflectance * per_range_squared  # electrons
-    sweep = abs(dx * (observer[3] - target[3]) - dy * (observer[2] - target[2])) * per_range_squared  # rad/s
+    sweep = abs(dx * (observer.vy - target.vy) - dy * (observer.vx - target.vx)) * per_range_squared  # rad/s
     pixels = rules.spot_pixels * (1 + sweep * rules.streak_time)
     variance = signal + pixels * rules.pixel_variance + rules.read_variance
     return signal / math.sqrt(variance) if signal > 0.0 else 0.0
-
-
-@inline_kernel
-def custody_reward(rules: Any, observer: Craft, target: Craft) -> float:
-    if not is_visible(rules, observer, target):
-        return 0.0
-    return min(signal_to_noise(rules, observer, target) / rules.detection_threshold, rules.max_custody_reward)

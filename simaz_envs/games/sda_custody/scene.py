@@ -9,16 +9,11 @@ from matplotlib.patches import Circle, Rectangle, Wedge
 
 from simaz_envs.game import Array
 from simaz_envs.games.sda_custody.game import SDACustody
-from simaz_envs.games.sda_custody.kepler import burn, coast
+from simaz_envs.games.sda_custody.kepler import Craft, burn, coast
 from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import GOOD, MUTED, PLAYERS, SUN, TEXT, style_chart
 
-TITLE = "SDA custody"
 _TRAIL_STEPS = 6
-
-
-def _sensor(game: SDACustody, states: Array) -> dict[str, Array]:
-    return dict(zip(game.info_keys, game.new_records(states)[:, game.state_size + 2 :].T, strict=True))
 
 
 def describe(game: SDACustody, moment: Moment) -> str:
@@ -26,7 +21,7 @@ def describe(game: SDACustody, moment: Moment) -> str:
     if moment.terminal:
         lost = [name.replace("_", " ") for name, flags in game.endings(states, np.zeros(1)).items() if flags[0]]
         return ", ".join(lost)
-    sensor = _sensor(game, states)
+    sensor = game.infos(states)
     if sensor["occluded"][0]:
         return "target behind the Earth"
     return "target in shadow" if sensor["shadowed"][0] else f"target in sight, SNR {sensor['snr'][0]:.0f}"
@@ -48,7 +43,9 @@ def _draw_craft(axes: Any, game: SDACustody, trail: Sequence[Moment], seat: int,
     legs = list(pairwise(trail[-_TRAIL_STEPS - 1 :]))
     for age, (before, after) in enumerate(reversed(legs)):
         direction, alpha = (after.actions or (1, 1))[seat] - 1, 1 - age / (_TRAIL_STEPS + 1)
-        x, y, vx, vy = start = burn(before.state[own], direction * (config.observer_burn, config.target_burn)[seat])
+        x, y, vx, vy = start = burn(
+            Craft(*before.state[own]), direction * (config.observer_burn, config.target_burn)[seat]
+        )
         arc = np.array([start, *(coast(start, config.mu, config.dt * part / 8) for part in range(1, 9))])
         axes.plot(arc[:, 0], arc[:, 1], color=colour, lw=2, alpha=0.8 * alpha, solid_capstyle="butt")
         if direction:
@@ -72,7 +69,7 @@ def draw_scene(axes: Any, game: SDACustody, trail: Sequence[Moment], states: Arr
     axes.text(0, 0, "Earth", color="#a9c6ea", fontsize=10, ha="center", va="center")
     axes.text(0.96 * reach, 0.9 * reach, "to the Sun →", color=SUN, fontsize=10, ha="right")
     axes.text(0.96 * reach, -0.96 * reach, "▸ burn", color=MUTED, fontsize=9, ha="right")
-    seen = _sensor(game, states[-1:])["snr"][0] > 0
+    seen = game.infos(states[-1:])["snr"][0] > 0
     sight = {"color": GOOD, "lw": 1.8} if seen else {"color": MUTED, "lw": 1, "ls": "--"}
     axes.plot(states[-1, 0::4], states[-1, 1::4], zorder=5, **sight)
     for seat in (0, 1):
@@ -81,7 +78,7 @@ def draw_scene(axes: Any, game: SDACustody, trail: Sequence[Moment], states: Arr
 
 def draw_chart(axes: Any, game: SDACustody, steps: Array, states: Array) -> None:
     style_chart(axes, "SNR (dashed: detection)")
-    snr, config = _sensor(game, states)["snr"], game.config
+    snr, config = game.infos(states)["snr"], game.config
     axes.fill_between(steps, snr, color=GOOD, alpha=0.25, lw=0)
     axes.plot(steps, snr, "-o", color=GOOD, lw=1.6, ms=2.5)
     axes.axhline(config.detection_threshold, color=MUTED, lw=0.8, ls="--")

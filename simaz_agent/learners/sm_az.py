@@ -2,29 +2,42 @@
 
 import copy
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 
+from simaz_agent.learners.common.episodes import Episodes
+from simaz_agent.learners.common.fitted import FittedLearner, FittedSettings
+from simaz_agent.learners.common.learner import Setup, interpolate
+from simaz_agent.learners.common.networks import export_mlp
+from simaz_agent.learners.common.replay import Replay
+from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_QUERIES
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.forest import SearchResult
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
-from simaz_agent.training.episodes import Episodes
-from simaz_agent.training.fitted import FittedLearner
-from simaz_agent.training.learner import export_mlp, interpolate
-from simaz_agent.training.replay import Replay
 from simaz_envs.game import Array, Game, legal_masks
 from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.settings import setting
 
-StateSampler: TypeAlias = Callable[[int, np.random.Generator], Array]
+
+@dataclass(frozen=True, kw_only=True)
+class SMAZSettings(FittedSettings):
+    queries: int = setting(16, low=2, high=MAX_QUERIES)
+    exploration: float = setting(0.3, low=0, high=1)  # In search and in play; falls linearly.
+    final_exploration: float = setting(0.1, low=0, high=1)
+    ema_decay: float = setting(0.5, low=0, below=1)  # Per iteration; 0 turns the averaged oracle off.
+    regret_loss_weight: float = setting(0.1, low=0)
 
 
-class SMAZLearner(FittedLearner):
-    heads = ("value", "regret", "strategy")
+class SMAZ(FittedLearner):
+    """Simultaneous AlphaZero (Becker and Sunberg): networks fitted to SM-MCTS-AP at self-play states."""
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    settings_type, heads = SMAZSettings, ("value", "regret", "strategy")
+    settings: SMAZSettings
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         # Training never transfers, so the averaged oracle only needs the value network.
         self.modules["averaged_value"] = copy.deepcopy(self.modules["value"]).requires_grad_(False)
         self._searcher(0.0)(self.probe, self.start_rng)  # Compiles before the clock starts.
@@ -54,13 +67,21 @@ class SMAZLearner(FittedLearner):
         return metrics
 
 
-class SMAZMuLearner(SMAZLearner):
+class SMAZMu(SMAZ):
     """Fitted depth-D minimax value iteration. Each iteration fits only its own fresh sample."""
 
-    def __init__(self, *arguments: Any, sample_states: StateSampler | None) -> None:
-        super().__init__(*arguments)
-        self.sample_states = sample_states
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self.sample_states = setup.sample_states
         self.replay = Replay(len(self.episodes.states) * self.settings.rollout_steps, self.replay.widths)
+
+    @classmethod
+    def check(cls, setup: Setup) -> None:
+        if setup.sample_states is None and setup.game.max_cycles > MAX_EPISODE_STEPS:
+            raise ValueError(
+                f"sm-az-mu plays up to max_cycles random moves a sample, and the limit is {MAX_EPISODE_STEPS:,}, "
+                f"got {setup.game.max_cycles:,}. Lower it, or pass sample_states"
+            )
 
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         exploration = interpolate(self.settings.exploration, self.settings.final_exploration, progress)

@@ -11,7 +11,6 @@ from simaz_envs.games.dubins_tag.game import DubinsTag
 from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
 
-TITLE = "Dubins Tag"
 _CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as complex points.
 
 

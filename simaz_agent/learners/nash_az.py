@@ -1,16 +1,36 @@
 """nash-az: self-play value iteration with exact backups and multi-step targets."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
+from simaz_agent.learners.common.fitted import FittedLearner, FittedSettings
+from simaz_agent.learners.common.learner import Setup
+from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp
+from simaz_agent.limits import MAX_QUERIES, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.nash import NashSettings, nash_search
-from simaz_agent.training.fitted import FittedLearner
-from simaz_agent.training.learner import export_mlp
 from simaz_envs.game import Array, legal_masks
 from simaz_envs.policies.basic import uniform
+from simaz_envs.settings import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class NashAZSettings(FittedSettings):
+    parallel_games: int = setting(4096, low=1, high=1_000_000)
+    replay_size: int = setting(32_768, low=1, high=MAX_ROWS)
+    batch_size: int = setting(1024, low=1, high=1_000_000)
+    optimizer: str = setting("soap", choices=OPTIMIZERS)
+    learning_rate: float = setting(4e-3, above=0)
+    hidden: tuple[int, ...] = setting((64,) * 5, low=1, high=MAX_WIDTH)
+    prior_hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=MAX_WIDTH)
+    prior_interval: int = setting(8, low=1)
+    queries: int = setting(1, low=1, high=MAX_QUERIES)  # Expansions per target.
+    exploration: float = setting(0.25, low=0, high=1)  # The mean over games and seats.
+    exploration_spread: float = setting(2.0, low=0, high=100)  # 0 gives them all the same rate.
+    trace_decay: float = setting(0.8, low=0, high=1)  # Lambda of the multi-step targets.
+    tremble: float = setting(0.0, low=0, below=1)  # The targets' chance that a move is random.
 
 
 def solve_trembling(payoffs: Array, legal: tuple[Array, Array], tremble: float) -> tuple[Array, list[Array]]:
@@ -24,11 +44,12 @@ def solve_trembling(payoffs: Array, legal: tuple[Array, Array], tremble: float) 
     return values, np.hsplit(both, [payoffs.shape[1]])
 
 
-class NashAZLearner(FittedLearner):
-    heads = ("value", "strategy")
+class NashAZ(FittedLearner):
+    settings_type, heads = NashAZSettings, ("value", "strategy")
+    settings: NashAZSettings
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         self._search = NashSettings(queries=self.settings.queries, depth=self.settings.depth)
         # Nearly greedy games reach the end of long lines of best play, wild ones cover mistakes,
         # and games with one player of each kind visit the states to which an exploiter would lead.

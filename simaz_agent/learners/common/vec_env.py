@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from simaz_agent.training.episodes import Episodes
+from simaz_agent.learners.common.episodes import Episodes
 from simaz_envs.game import Array, legal_masks
 from simaz_envs.policies.basic import StrategyFunction, sample_actions
 

@@ -1,31 +1,50 @@
 """Self-play PPO on Stable-Baselines3."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import stable_baselines3
 import torch
-from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
-from simaz_agent.agents import network_strategy
+from simaz_agent.learners.common.episodes import Episodes
+from simaz_agent.learners.common.footprint import FLOAT, Footprint
+from simaz_agent.learners.common.learner import Learner, Setup, interpolate
+from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
+from simaz_agent.learners.common.ranks import average_gradients
+from simaz_agent.learners.common.seeding import seeded_globals
+from simaz_agent.learners.common.vec_env import SelfPlayVecEnv
+from simaz_agent.limits import MAX_REPEATS, MAX_WIDTH
+from simaz_agent.models.model import network_strategy
 from simaz_agent.models.network import Network
-from simaz_agent.training.episodes import Episodes
-from simaz_agent.training.learner import (
-    ILLEGAL_LOGIT,
-    Learner,
-    average_gradients,
-    export_mlp,
-    interpolate,
-    make_mlp,
-    make_optimizer,
-)
-from simaz_agent.training.vec_env import SelfPlayVecEnv
 from simaz_envs.game import Array
 from simaz_envs.policies.basic import StrategyFunction
+from simaz_envs.settings import Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class PPOSettings(Settings):
+    parallel_games: int = setting(256, low=1, high=1_000_000)
+    rollout_steps: int = setting(32, low=2, high=10_000)
+    epochs: int = setting(2, low=1, high=MAX_REPEATS)
+    batch_size: int = setting(2048, low=2, high=1_000_000)
+    optimizer: str = setting("adam", choices=OPTIMIZERS)
+    learning_rate: float = setting(6e-3, above=0)  # Falls linearly to 0.
+    entropy: float = setting(0.1, low=0)  # Falls linearly.
+    final_entropy: float = setting(0.02, low=0)
+    clip_range: float = setting(0.2, above=0)
+    gae_lambda: float = setting(0.7, low=0, high=1)
+    value_loss_weight: float = setting(0.5, low=0)
+    max_gradient_norm: float = setting(0.5, above=0)
+    hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=MAX_WIDTH)
+    opponents: str = setting("latest", choices=("latest", "pool"))
+    pool_share: float = setting(0.5, above=0, high=1)  # Of the games, those against a past policy.
+    pool_size: int = setting(16, low=1, high=10_000)
+    pool_interval: int = setting(20, low=1)  # Iterations between additions.
 
 
 class _TwoSeatNetworks(nn.Module):
@@ -77,24 +96,20 @@ class _TwoSeatPolicy(ActorCriticPolicy):
         return self.action_dist
 
 
-@contextmanager
-def _seeded_globals(rng: np.random.Generator) -> Iterator[None]:
-    """Stable-Baselines3 draws from the global generators: seed them, and put them back afterwards."""
-    saved = np.random.get_state()  # noqa: NPY002
-    try:
-        with torch.random.fork_rng(devices=[]):
-            torch.default_generator.manual_seed(int(rng.integers(2**63)))
-            np.random.seed(int(rng.integers(2**32)))  # noqa: NPY002
-            yield
-    finally:
-        np.random.set_state(saved)  # noqa: NPY002
+def _seeded(rng: np.random.Generator) -> AbstractContextManager[None]:
+    """Stable-Baselines3 draws from the global generators."""
+    return seeded_globals(torch_seed=int(rng.integers(2**63)), seed=int(rng.integers(2**32)))
 
 
-class PPOLearner(Learner):
+class PPO(Learner):
+    """Proximal policy optimisation (Schulman et al., 2017), against itself or against a pool of its past."""
+
+    settings_type = PPOSettings
+    settings: PPOSettings
     modules: _TwoSeatNetworks
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         game, settings = self.game, self.settings
         self.modules = _TwoSeatNetworks(self.num_features, settings.hidden, game.num_actions, self.weight_rng)
         self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
@@ -105,8 +120,8 @@ class PPOLearner(Learner):
         batches = max(round(samples / self.cluster.share(settings.batch_size)), 1)
         while samples % batches or samples // batches < 2:  # Equal minibatches, of about the size asked for.
             batches -= 1
-        with _seeded_globals(self.start_rng):
-            self._ppo = PPO(
+        with _seeded(self.start_rng):
+            self._ppo = stable_baselines3.PPO(
                 _TwoSeatPolicy,
                 self.env,
                 learning_rate=lambda _: self._rate,
@@ -126,6 +141,24 @@ class PPOLearner(Learner):
         self._ppo.policy.optimizer = self.optimizer
         self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
         self.networks()["strategy"].strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
+
+    @classmethod
+    def memory_needs(cls, settings: PPOSettings, footprint: Footprint) -> dict[str, float]:
+        games, widest = settings.parallel_games, max(settings.hidden, default=0)
+        batch_size = min(settings.batch_size, 2 * games * settings.rollout_steps)
+        pool = 4 * settings.pool_size * footprint.weights(settings.hidden) if settings.opponents == "pool" else 0
+        return (
+            footprint.rollout(games, settings.rollout_steps)
+            | footprint.networks("hidden", settings.hidden, 2, batch_size)
+            | {
+                f"parallel_games={games:,} times hidden layers of {widest:,}": 4
+                * FLOAT
+                * games
+                * widest
+                / footprint.ranks
+            }
+            | {f"pool_size={settings.pool_size:,} copies of the network": pool}
+        )
 
     def learner_seats(self) -> Array:
         """Flags [2, games]. Against the pool, the learner has each seat in half of the games."""
@@ -147,7 +180,7 @@ class PPOLearner(Learner):
         self._rate = settings.learning_rate * (1 - progress)
         self._ppo.ent_coef = interpolate(settings.entropy, settings.final_entropy, progress)
         self.env.rng, self.env.opponents = rng, self.opponents()
-        with _seeded_globals(rng):
+        with _seeded(rng):
             self._ppo.learn(self.env.num_envs * settings.rollout_steps, log_interval=None)  # type: ignore[arg-type]
         logged, moves = self._ppo.logger.name_to_value, len(self.episodes.states) * settings.rollout_steps
         return {

@@ -2,29 +2,45 @@
 
 from abc import abstractmethod
 from collections import defaultdict
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
 
+from simaz_agent.learners.common.episodes import Episodes
+from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
+from simaz_agent.learners.common.learner import Learner, Setup, interpolate
+from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
+from simaz_agent.learners.common.ranks import average_gradients
+from simaz_agent.learners.common.replay import Replay
+from simaz_agent.limits import MAX_DEPTH, MAX_REPEATS, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
-from simaz_agent.training.episodes import Episodes
-from simaz_agent.training.learner import (
-    ILLEGAL_LOGIT,
-    Learner,
-    average_gradients,
-    export_mlp,
-    interpolate,
-    make_mlp,
-    make_optimizer,
-)
-from simaz_agent.training.replay import Replay
 from simaz_envs.game import Array, legal_masks
+from simaz_envs.settings import Settings, setting
 
 _REGRET_SCALE = 0.1  # Average regrets are about this share of the value scale.
+
+
+@dataclass(frozen=True, kw_only=True)
+class FittedSettings(Settings):
+    """Shared by the learners that fit networks to search results."""
+
+    parallel_games: int = setting(1024, low=1, high=1_000_000)
+    rollout_steps: int = setting(4, low=1, high=10_000)  # Moves in each game per iteration.
+    replay_size: int = setting(65_536, low=1, high=MAX_ROWS)
+    gradient_steps: int = setting(32, low=1, high=MAX_REPEATS)  # per iteration
+    batch_size: int = setting(512, low=1, high=1_000_000)
+    optimizer: str = setting("adam", choices=OPTIMIZERS)
+    learning_rate: float = setting(3e-3, above=0)  # Falls linearly to 1% of this.
+    max_gradient_norm: float = setting(0.5, above=0)
+    hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=MAX_WIDTH)  # The value network's.
+    prior_hidden: tuple[int, ...] = setting((64, 64), low=1, high=MAX_WIDTH)  # The other networks'.
+    prior_interval: int = setting(2, low=1)  # They train on one gradient step in this many.
+    strategy_loss_weight: float = setting(0.5, low=0)
+    depth: int = setting(5, low=1, high=MAX_DEPTH)
 
 
 class FittedLearner(Learner):
@@ -32,9 +48,10 @@ class FittedLearner(Learner):
 
     heads: tuple[str, ...]
     modules: nn.ModuleDict
+    settings: FittedSettings
 
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         game, settings, width = self.game, self.settings, sum(self.game.num_actions)
         self.scales = {"value": game.value_scale, "regret": _REGRET_SCALE * game.value_scale, "strategy": 1.0}
         layers = {
@@ -48,6 +65,16 @@ class FittedLearner(Learner):
         self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
         widths = {"features": self.num_features, "legal": width} | {head: sizes[-1] for head, sizes in layers.items()}
         self.replay = Replay(self.cluster.share(settings.replay_size), widths)
+
+    @classmethod
+    def memory_needs(cls, settings: FittedSettings, footprint: Footprint) -> dict[str, float]:
+        row = FLOAT * (footprint.features + 3 * footprint.actions + 1)
+        return (
+            footprint.rollout(settings.parallel_games, settings.rollout_steps)
+            | footprint.networks("hidden", settings.hidden, 1, settings.batch_size)
+            | footprint.networks("prior_hidden", settings.prior_hidden, len(cls.heads) - 1, settings.batch_size)
+            | {f"replay_size={settings.replay_size:,}": STORED_COPIES * row * settings.replay_size / footprint.ranks}
+        )
 
     @abstractmethod
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:

@@ -1,0 +1,40 @@
+"""Estimates of a run's memory at its peak, which is while it writes a checkpoint. Each maps its cause to bytes."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from simaz_envs.game import Game
+
+FLOAT = 4  # bytes
+STORED_COPIES = 3  # Of whatever goes into a checkpoint.
+_WEIGHT_COPIES = 14  # With the gradient, two moments, an average, the exported networks and the checkpoint's buffers.
+
+
+class Footprint:
+    def __init__(self, game: Game, ranks: int) -> None:
+        start = game.sample_initial(1, np.random.default_rng(0))
+        self.features, self.actions, self.ranks = game.observe(start).shape[1], sum(game.num_actions), ranks
+        self._sample = 2 * start.nbytes + FLOAT * (
+            4 * self.features + 8 * self.actions + 2 * math.prod(game.num_actions)
+        )
+
+    def weights(self, hidden: Sequence[int]) -> int:
+        """The bytes of one network."""
+        return FLOAT * sum(
+            (fan_in + 1) * fan_out for fan_in, fan_out in pairwise((self.features, *hidden, self.actions))
+        )
+
+    def rollout(self, games: int, steps: int) -> dict[str, float]:
+        return {f"parallel_games={games:,} times rollout_steps={steps:,}": games * steps * self._sample / self.ranks}
+
+    def networks(self, name: str, hidden: Sequence[int], count: int, batch_size: int) -> dict[str, float]:
+        """`count` networks in training, whose layers are the setting `name`."""
+        layers = f"{name} with {len(hidden):,} layers of up to {max(hidden, default=0):,} units"
+        activations = 2 * FLOAT * batch_size / self.ranks * (self.features + count * sum(hidden))
+        return {
+            layers: count * _WEIGHT_COPIES * self.weights(hidden),
+            f"batch_size={batch_size:,} times {layers}": activations,
+        }

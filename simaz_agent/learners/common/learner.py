@@ -1,0 +1,74 @@
+"""What a training run asks of a learner."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+import torch
+from torch import nn
+
+from simaz_agent.cluster import Cluster
+from simaz_agent.learners.common.footprint import Footprint
+from simaz_agent.models.network import Network
+from simaz_envs.game import Array, Game
+from simaz_envs.settings import Settings
+
+StateSampler: TypeAlias = Callable[[int, np.random.Generator], Array]
+
+
+class Setup(NamedTuple):
+    """All that a learner is given."""
+
+    game: Game
+    settings: Any  # Of its `settings_type`.
+    seed: int
+    cluster: Cluster = Cluster()
+    threads: int | None = None  # For search.
+    sample_states: StateSampler | None = None
+
+
+class Learner(ABC):
+    """Everything that changes lives in `modules`, `optimizer` and `arrays()`, so a run can resume exactly."""
+
+    settings_type: ClassVar[type[Settings]]
+    modules: nn.Module
+    optimizer: torch.optim.Optimizer
+
+    def __init__(self, setup: Setup) -> None:
+        self.game, self.settings, self.cluster, self.threads = setup.game, setup.settings, setup.cluster, setup.threads
+        self.weight_rng = np.random.default_rng([setup.seed, 0])  # The same on every rank.
+        self.start_rng = np.random.default_rng([setup.seed, 1, self.cluster.rank])
+        self.probe = self.game.sample_initial(1, self.start_rng)
+        self.num_features = self.game.observe(self.probe).shape[1]
+
+    @classmethod
+    def check(cls, setup: Setup) -> None:
+        """Refuse what it cannot do, before anything is made or written."""
+        if setup.sample_states is not None:
+            raise ValueError("this learner chooses its own states, so it takes no sample_states")
+
+    @classmethod
+    def memory_needs(cls, settings: Any, footprint: Footprint) -> dict[str, float]:
+        """One rank's bytes, by the settings that cause them."""
+        return {}
+
+    @abstractmethod
+    def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        """Play and learn once, at `progress` in [0, 1). Metrics include `states` and `simulator_calls`."""
+
+    @abstractmethod
+    def networks(self) -> dict[str, Network]:
+        """The networks to play with, in the game's own units."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Array]:
+        """This rank's own state."""
+
+    @abstractmethod
+    def restore(self, arrays: dict[str, Array]) -> None:
+        """The inverse of `arrays`."""
+
+
+def interpolate(start: float, end: float, progress: float) -> float:
+    return start + (end - start) * progress
