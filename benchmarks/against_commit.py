@@ -6,6 +6,7 @@ Each side lives in a process of its own, and the two take turns at every case. T
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -15,6 +16,20 @@ from typing import Any
 import numpy as np
 
 PROCESSES = 5  # A process keeps its luck in memory layout, which is worth several per cent.
+FIRST_STEP = """
+from simaz_envs import sda_custody_v0
+(env := sda_custody_v0.parallel_env()).reset()
+env.step(dict.fromkeys(env.agents, 1))
+"""
+FIRST_DECISION = """
+import numpy, simaz_agent, simaz_envs
+game, rng = simaz_envs.make_game("dubins_tag"), numpy.random.default_rng(0)
+simaz_agent.load_agent("{}", game).strategy(game.sample_initial(1, rng), 0, rng)
+"""
+STARTS = {
+    "import and step": FIRST_STEP,
+    **{f"first decision of {agent}": FIRST_DECISION.format(agent) for agent in ("sm-az", "nash-az")},
+}
 
 
 def play(env: Any, steps: int) -> None:
@@ -33,7 +48,7 @@ def repeat(call: Callable[[], object], times: int) -> None:
 def cases() -> dict[str, Callable[[], object]]:
     """Public names only, so that any released commit can run them."""
     import simaz_envs
-    from simaz_agent import cross_play, load_agent, nash_search
+    from simaz_agent import cross_play, load_agent, nash_search, train
 
     found: dict[str, Callable[[], object]] = {}
     for name in ("dubins_tag", "sda_custody"):
@@ -58,6 +73,9 @@ def cases() -> dict[str, Callable[[], object]]:
             "cross-play of ppo": partial(cross_play, game, ["ppo"], episodes=1024),
         }
         found |= {f"{name}: {label}": call for label, call in own.items()}
+    for algo in ("sm-az", "nash-az", "ppo"):
+        options = {"iterations": 1, "threads": 1, "progress": False}
+        found[f"training {algo}"] = partial(train, simaz_envs.make_game("dubins_tag"), algo, **options)
     return found
 
 
@@ -85,13 +103,31 @@ def measure(folders: tuple[Path, Path], rounds: int = 11) -> dict[str, np.ndarra
     return {case: np.divide(*np.transpose(pairs[1:])) for case, pairs in times.items()}  # The first round compiles.
 
 
+def measure_starts(folders: tuple[Path, Path]) -> dict[str, np.ndarray]:
+    """The ratios for new processes: with nothing compiled, and then with a warm cache."""
+
+    def run(program: str, folder: Path, cache: str) -> tuple[float, float]:
+        variables = os.environ | {"NUMBA_CACHE_DIR": cache}
+        job = subprocess.Popen([sys.executable, "-c", program], cwd=folder, env=variables, stderr=subprocess.DEVNULL)
+        _, status, used = os.wait4(job.pid, 0)
+        assert status == 0, program
+        return used.ru_utime + used.ru_stime, used.ru_maxrss
+
+    ratios = {}
+    for label, program in STARTS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            rounds = np.array([np.divide(*(run(program, folder, cache) for folder in folders)) for _ in range(4)])
+        ratios |= {f"{label}, compiling": rounds[:1, 0], label: rounds[1:, 0], f"{label}, memory": rounds[1:, 1]}
+    return ratios
+
+
 def compare(commit: str) -> None:
     from benchmarks.checkouts import ROOT, checkout
 
     if hasattr(os, "sched_setaffinity"):  # On a shared host, two cores can differ by half.
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with checkout(commit) as other:
-        runs = [measure((ROOT, other)) for _ in range(PROCESSES)]
+        runs = [measure((ROOT, other)) | measure_starts((ROOT, other)) for _ in range(PROCESSES)]
     print(f"Time as a multiple of {commit}'s: the median, and its range over {PROCESSES} pairs of processes")
     for case in runs[0]:
         medians = [np.median(run[case]) for run in runs]
