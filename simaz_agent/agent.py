@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array, Game
+from simaz_envs.adapters.tables import TabulatedGame
+from simaz_envs.game import Array, Game, seat_index
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.policy import Player, Policy, check_same_game
 from simaz_envs.policies.wrapping import check_wrappers
@@ -30,6 +31,16 @@ class _Tables(weakref.WeakKeyDictionary[Any, _Table]):
 
     def __deepcopy__(self, memo: Any) -> "_Tables":
         return _Tables()
+
+
+def _are_one_kind(*games: Game) -> bool:
+    return len({type(game.original if isinstance(game, TabulatedGame) else game) for game in games}) == 1
+
+
+def _translate(states: Array, source: Game, target: Game) -> Array:
+    """Between two forms of one game, of which either may be a table."""
+    states = source.to_original(states) if isinstance(source, TabulatedGame) else states
+    return target.from_original(states) if isinstance(target, TabulatedGame) else states
 
 
 class Agent(ABC):
@@ -65,7 +76,7 @@ class Agent(ABC):
     def act(
         self,
         env: Any,
-        agent: str,
+        agent: str | int,
         rng: np.random.Generator | None = None,
         *,
         observations: Any = None,
@@ -74,8 +85,8 @@ class Agent(ABC):
         """Draw one action in a running environment.
 
         Args:
-            env: An environment of this agent's game.
-            agent: The name of the player to act for.
+            env: An environment of this agent's game, or for `OpenSpielGame` a `pyspiel.State`.
+            agent: The player to act for, by name or as 0 or 1.
             rng: Without it, the agent's seed decides.
             observations: For an environment behind `PettingZooGame`, those from its last `reset` or `step`.
             infos: The same call's infos, where they hold the action masks.
@@ -87,18 +98,21 @@ class Agent(ABC):
             ValueError: `env` is another game, or a wrapper changes what the player sees.
             RuntimeError: No episode is running, or an agent with a memory has missed a step.
         """
-        if agent not in self.game.agents:
+        if isinstance(agent, str) and agent not in self.game.agents:
             raise unknown("agent", agent, self.game.agents)
-        seat, inner = self.game.agents.index(agent), env.unwrapped
+        seat, inner = seat_index(self.game, agent), getattr(env, "unwrapped", env)
         rng, is_ours = rng or self._rngs[seat], hasattr(type(inner), "episode_step")
         if is_ours and inner.episode_step is None:
             raise RuntimeError("no episode is running: call reset() first")
-        if type(self.game).states_of is not Game.states_of:  # An adapter reads what the wrappers show.
+        if is_ours and _are_one_kind(inner.game, self.game):
+            self._check(env, self.game.agents[seat])
+            states = _translate(Game.states_of(inner.game, env), inner.game, self.game)
+        elif type(self.game).states_of is not Game.states_of:  # An adapter reads what the wrappers show.
             given = {} if observations is None and infos is None else {"observations": observations, "infos": infos}
             states = self.game.states_of(env, **given)
         else:
-            if is_ours and agent not in self._table(env).checked:
-                self._check(env, agent)
+            if is_ours:
+                self._check(env, self.game.agents[seat])
             states = self.game.states_of(env)
         if not (policy := self._policy_if_it_remembers(seat)):
             return int(sample_actions(self.strategy(states, seat, rng), rng)[0])
@@ -110,7 +124,10 @@ class Agent(ABC):
         return vars(self).setdefault("_tables", _Tables()).setdefault(env, _Table())
 
     def _check(self, env: Any, agent: str) -> None:
-        if self.game.preset is not None:  # A user's own game may mirror one of ours under another name.
+        if agent in self._table(env).checked:
+            return
+        # A user's own game may mirror one of ours under another name.
+        if self.game.preset is not None or _are_one_kind(env.unwrapped.game, self.game):
             check_same_game("this agent", self.game, env.unwrapped.game)
         if env is not env.unwrapped and self.options.get("agent") != "random":
             check_wrappers(env, agent)

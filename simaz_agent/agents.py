@@ -40,7 +40,7 @@ class AgentKind(NamedTuple):
 
 
 def _exact_backups(game: Game, states: Array, rng: Any, oracle: Oracle, settings: Any, threads: Any) -> SearchResult:
-    return nash_search(game, states, oracle, settings, threads=threads)
+    return nash_search(game, states, oracle, settings, threads=threads, rng=rng)
 
 
 _NO_TRANSFER = Search(sm_mcts, MCTSSettings, transfers=False)
@@ -89,7 +89,7 @@ class _SearchAgent(Agent):
         super().__init__(game, seed, {**options, **settings.as_dict()})
         self.oracle, self.settings, self._threads = oracle, settings, threads
         self._search: Any = AGENTS[options["agent"]].search
-        nodes_per_tree(game, settings.queries, settings.depth)  # Refuses an oversized search now.
+        nodes_per_tree(game, settings.queries, settings.depth, settings.outcomes)  # Refuses an oversized search now.
         count_threads(threads)
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:

@@ -8,6 +8,7 @@ MAX_QUERIES = 1_000_000
 MAX_DEPTH = 1_000
 MAX_EPISODES = 10_000_000  # per ordered pair
 MAX_TREE_EDGES = 20_000_000  # joint actions in one search tree or one exact tree
+MAX_OUTCOMES = 100_000  # of one joint action
 MAX_THREADS = 1_024
 MAX_ROWS = 100_000_000  # in a replay
 MAX_WIDTH = 8_192  # of a layer
@@ -30,7 +31,7 @@ def longest_episode(game: Game) -> int:
         for legal in legal_masks(game, states):
             ranks = np.where(choices < 0, rng.integers(2**31, size=len(choices)), choices) % legal.sum(axis=1)
             actions.append((legal.cumsum(axis=1) > ranks[:, None]).argmax(axis=1))
-        states, _, terminal = checked_step(game, states, actions[0], actions[1])
+        states, _, terminal = checked_step(game, states, actions[0], actions[1], rng)
         if terminal.all():
             return step
         states, choices = states[~terminal], choices[~terminal]

@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import importlib.util
 import re
 import sys
 import tomllib
@@ -67,6 +68,8 @@ def import_object(path: str) -> Any:
     sys.path.insert(0, here := str(Path.cwd()))
     try:
         module = importlib.import_module(module_name)
+        if not hasattr(module, attribute) and hasattr(module, "__path__") and importlib.util.find_spec(path):
+            return importlib.import_module(path)
     except ImportError as error:
         raise ImportError(f"cannot import {path}: {error}") from error
     finally:

@@ -3,13 +3,25 @@
 from simaz_envs.adapters.check import check_game
 from simaz_envs.adapters.openspiel import OpenSpielGame
 from simaz_envs.adapters.parallel_env import PettingZooGame
+from simaz_envs.adapters.tables import tabulate
 from simaz_envs.environments import registration as _registration
+from simaz_envs.environments.any_game import as_parallel_env
 from simaz_envs.environments.lookahead import lookahead
 from simaz_envs.game import Game, seat_observations
 from simaz_envs.games import GAMES as _GAMES
 from simaz_envs.games import make_game
 
-__all__ = ["Game", "OpenSpielGame", "PettingZooGame", "check_game", "lookahead", "make_game", "seat_observations"]
+__all__ = [
+    "Game",
+    "OpenSpielGame",
+    "PettingZooGame",
+    "as_parallel_env",
+    "check_game",
+    "lookahead",
+    "make_game",
+    "seat_observations",
+    "tabulate",
+]
 
 # Each game of the table gets its module here. The annotations only tell editors of them.
 dubins_tag_v0: _registration.GameModule

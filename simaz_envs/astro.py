@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Array
@@ -26,33 +27,46 @@ _MAX_TILT = 1e-9  # rad; under a centimetre in low orbit
 def state_from_orbits(observer: Orbit, target: Orbit) -> Array:
     """A start for `reset(options={"state": ...})`, from two boinor orbits.
 
+    An inclined plane is turned about its line of nodes into the equator, where the game's Sun is.
+
     Args:
-        observer: An equatorial Earth orbit.
-        target: Another, at the same epoch.
+        observer: An Earth orbit.
+        target: Another in the same plane, at the same epoch.
 
     Returns:
         The state [8], in m and m/s.
 
     Raises:
-        ValueError: An orbit is inclined or not around the Earth, or the epochs differ.
+        ValueError: An orbit is not around the Earth, or the planes or the epochs differ.
         TypeError: One is not an `Orbit`.
     """
-    parts = []
+    vectors = []
     for name, orbit in (("observer", observer), ("target", target)):
         if not isinstance(orbit, Orbit):
             raise TypeError(f"the {name} must be a boinor Orbit, got {type(orbit).__name__}")
         if orbit.attractor is not Earth or orbit.plane is not Planes.EARTH_EQUATOR:
             raise ValueError(f"the {name} must orbit the Earth, in the equatorial frame")
-        position, velocity = orbit.r.to_value(units.m), orbit.v.to_value(units.m / units.s)
-        if any(abs(vector[2]) > _MAX_TILT * np.linalg.norm(vector) for vector in (position, velocity)):
-            raise ValueError(
-                f"the {name}'s orbit is inclined by {orbit.inc.to_value(units.deg):.6g}°, but the game is planar: "
-                "both craft stay in the equatorial plane, at an inclination of 0° or 180°"
-            )
-        parts += [position[:2], velocity[:2]]
+        vectors += [orbit.r.to_value(units.m), orbit.v.to_value(units.m / units.s)]
     if abs(gap := (observer.epoch - target.epoch).to_value(units.s)) > 1e-6:
         raise ValueError(f"the orbits' epochs differ by {abs(gap):g} s; propagate one to the other's epoch first")
-    return np.concatenate(parts)
+    return _into_plane(np.array(vectors))[:, :2].ravel()
+
+
+def _into_plane(vectors: Array) -> Array:
+    """Both positions and velocities [4, 3], turned about the line of nodes until they lie in the equator."""
+    sizes = np.linalg.norm(vectors, axis=1)
+    if (np.abs(vectors[:, 2]) <= _MAX_TILT * sizes).all():
+        return vectors
+    normal, other = (own / np.linalg.norm(own) for own in np.cross(vectors[::2], vectors[1::2]))
+    if (np.abs(vectors @ normal) > _MAX_TILT * sizes).any():
+        tilt = math.degrees(math.atan2(np.linalg.norm(np.cross(normal, other)), abs(normal @ other)))
+        raise ValueError(
+            f"the orbits' planes are inclined to each other by {tilt:.6g}°, "
+            "but the game is planar: both craft stay in one plane"
+        )
+    axis = np.cross(normal if normal[2] >= 0 else -normal, [0, 0, 1])
+    sine = np.linalg.norm(axis)
+    return Rotation.from_rotvec(axis / sine * math.atan2(sine, abs(normal[2]))).apply(vectors)
 
 
 def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Array:
@@ -66,7 +80,7 @@ def state_from_elements(observer: dict[str, Any], target: dict[str, Any]) -> Arr
         The state [8], in m and m/s.
 
     Raises:
-        ValueError: An element is missing or unknown, or an orbit is inclined.
+        ValueError: An element is missing or unknown, or the planes differ.
 
     Example:
         >>> state_from_elements({"a": 7.2e6}, {"a": 7.4e6, "nu": 0.5}).shape

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,13 +13,15 @@ from simaz_envs.settings import unknown
 
 Array: TypeAlias = NDArray[Any]
 Transition: TypeAlias = tuple[Array, Array, Array]  # next states, player 1's rewards, terminal flags
+Outcomes: TypeAlias = tuple[Array, Array, Array, Array]  # probabilities, and then as in a `Transition`
 
 
 class Game(ABC):
-    """A deterministic two-player zero-sum game with simultaneous moves, as pure batched functions.
+    """A two-player zero-sum game with simultaneous moves, as pure batched functions.
 
     A batch of states is an array [n, S]: numbers, or opaque objects with `dtype=object`.
-    A subclass sets `num_actions` and writes `sample_initial`, `step` and `observe`.
+    A subclass sets `num_actions` and writes `sample_initial`, `step` and `observe`. In a game with
+    chance, it writes `chance_outcomes` or `sample_step`, or both, in place of `step`.
 
     Attributes:
         num_actions: Each player's number of actions.
@@ -51,6 +54,13 @@ class Game(ABC):
     thread_safe: bool = False
     has_trusted_expand: bool = False  # Its results need no checks, and its terminal states may be observed.
     feature_limit: float = math.inf  # No feature is larger in size. It shows up a model trained on other inputs.
+    caveats: tuple[str, ...] = ()  # What an adapter found that a reader of results must know.
+    is_tabulated: bool = False
+
+    @cached_property
+    def has_chance(self) -> bool:
+        """Whether a move's result can be random. A random start does not count."""
+        return type(self).chance_outcomes is not Game.chance_outcomes or type(self).sample_step is not Game.sample_step
 
     @property
     def name(self) -> str:
@@ -74,7 +84,14 @@ class Game(ABC):
             States [n, S].
         """
 
-    @abstractmethod
+    def all_starts(self) -> tuple[Array, Array] | None:
+        """List what `sample_initial` draws from, so that exact tools need not sample it.
+
+        Returns:
+            States [n, S] and their probabilities [n], or None if the game cannot list them.
+        """
+        return None
+
     def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
         """Play one joint action in each state, without changing the arrays that are given.
 
@@ -87,8 +104,47 @@ class Game(ABC):
             The next states [n, S], player 1's rewards [n] and terminal flags [n].
 
         Raises:
-            ValueError: In the built-in and adapted games, a shape is wrong or an action is not legal.
+            ValueError: The game has chance. In the built-in and adapted games, also a wrong shape or an illegal action.
         """
+        if self.has_chance:
+            raise needs_generator(self)
+        raise NotImplementedError(f"{self.name} must write step, or for chance, chance_outcomes or sample_step")
+
+    def chance_outcomes(self, states: Array, actions_1: Array, actions_2: Array) -> Outcomes | None:
+        """List the K results that each joint action can have. Pad a shorter list with probability 0.
+
+        Args:
+            states: Non-terminal states [n, S].
+            actions_1: Player 1's actions [n].
+            actions_2: Player 2's actions [n].
+
+        Returns:
+            Probabilities [n, K], next states [n, K, S], player 1's rewards [n, K] and terminal flags [n, K].
+            None if they cannot be listed, in which case `sample_step` is used.
+        """
+        if self.has_chance:
+            return None
+        next_states, rewards, terminal = checked_step(self, states, actions_1, actions_2)
+        return np.ones((len(states), 1)), next_states[:, None], rewards[:, None], terminal[:, None]
+
+    def sample_step(self, states: Array, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Transition:
+        """`step` for any game, with or without chance.
+
+        Args:
+            states: Non-terminal states [n, S].
+            actions_1: Player 1's actions [n].
+            actions_2: Player 2's actions [n].
+            rng: The source of all randomness. A game without chance leaves it untouched.
+
+        Returns:
+            The next states [n, S], player 1's rewards [n] and terminal flags [n].
+        """
+        if not self.has_chance:
+            return self.step(states, actions_1, actions_2)
+        if (listed := checked_outcomes(self, np.asarray(states), np.asarray(actions_1), np.asarray(actions_2))) is None:
+            raise NotImplementedError(f"{self.name} does not list these outcomes, so it must write sample_step")
+        drawn = np.arange(len(states)), draw_columns(listed[0], rng)
+        return listed[1][drawn], listed[2][drawn], listed[3][drawn]
 
     @abstractmethod
     def observe(self, states: Array) -> Array:
@@ -120,6 +176,9 @@ class Game(ABC):
 
         Returns:
             The next states [n, A1, A2, S], player 1's rewards [n, A1, A2] and terminal flags [n, A1, A2].
+
+        Raises:
+            ValueError: The game has chance.
         """
         states = np.asarray(states)
         legal_1, legal_2 = legal_masks(self, states)
@@ -155,6 +214,9 @@ class Game(ABC):
     def as_stored(self, settings: Mapping[str, Any]) -> "Game":
         """This game with the features that it had when a file with these `settings` was stored."""
         return self
+
+    def forget(self) -> None:  # noqa: B027
+        """Drop whatever is remembered for speed, so that a timed run gains nothing from the one before it."""
 
     def heuristic(self, states: Array, seat: int) -> Array:
         """A simple scripted player. Writing this enables the `heuristic` agent.
@@ -196,7 +258,7 @@ class Game(ABC):
 
 
 def has_heuristic(game: Game) -> bool:
-    return type(game).heuristic is not Game.heuristic
+    return type(getattr(game, "original", game) if game.is_tabulated else game).heuristic is not Game.heuristic
 
 
 def check_seat(seat: Any) -> int:
@@ -238,16 +300,58 @@ def invalid_action(owner: str, action: object, num_actions: int) -> ValueError:
     return ValueError(f"invalid action {action!r} for {owner}. Valid: {valid}")
 
 
-def checked_step(game: Game, states: Array, actions_1: Array, actions_2: Array) -> Transition:
-    """`game.step`, with the shapes and rewards of its result verified."""
-    next_states, rewards, terminal = game.step(states, actions_1, actions_2)
-    rewards = check_shape(f"the rewards from {game.name}.step", rewards, (len(states),), np.float64)
+def needs_generator(game: Game) -> ValueError:
+    return ValueError(f"{game.name} has chance, so call sample_step(states, actions_1, actions_2, rng), not step")
+
+
+def draw_columns(weights: Array, rng: np.random.Generator) -> Array:
+    """Draw one column from each row of [n, K]. One of weight 0 is never drawn."""
+    cumulative = np.cumsum(weights, axis=1)
+    return (cumulative <= rng.random((len(weights), 1)) * cumulative[:, -1:]).sum(axis=1)
+
+
+def _checked_transition(source: str, transition: Any, shape: tuple[int, ...], width: int) -> Transition:
+    next_states, rewards, terminal = transition
+    rewards = check_shape(f"the rewards from {source}", rewards, shape, np.float64)
     if not np.isfinite(rewards).all():
-        raise ValueError(f"{game.name}.step returned a non-finite reward")
+        raise ValueError(f"{source} returned a non-finite reward")
     return (
-        check_shape(f"the next states from {game.name}.step", next_states, states.shape),
+        check_shape(f"the next states from {source}", next_states, (*shape, width)),
         rewards,
-        check_shape(f"the terminal flags from {game.name}.step", terminal, (len(states),), bool),
+        check_shape(f"the terminal flags from {source}", terminal, shape, bool),
+    )
+
+
+def checked_step(
+    game: Game, states: Array, actions_1: Array, actions_2: Array, rng: np.random.Generator | None = None
+) -> Transition:
+    """One move, with the shapes and rewards of its result verified. A game with chance needs `rng`."""
+    if rng is not None and game.has_chance:
+        method, stepped = "sample_step", game.sample_step(states, actions_1, actions_2, rng)
+    else:
+        method, stepped = "step", game.step(states, actions_1, actions_2)
+    return _checked_transition(f"{game.name}.{method}", stepped, (len(states),), states.shape[1])
+
+
+def checked_expansion(game: Game, states: Array) -> Transition:
+    """`game.expand`, with the shapes and rewards of its result verified."""
+    shape = (len(states), *game.num_actions)
+    return _checked_transition(f"{game.name}.expand", game.expand(states), shape, states.shape[1])
+
+
+def checked_outcomes(game: Game, states: Array, actions_1: Array, actions_2: Array) -> Outcomes | None:
+    """`game.chance_outcomes`, with its shapes, rewards and probabilities verified."""
+    if (listed := game.chance_outcomes(states, actions_1, actions_2)) is None:
+        return None
+    source = f"{game.name}.chance_outcomes"
+    if len(listed) != 4 or np.ndim(listed[0]) != 2 or len(listed[0]) != len(states):
+        raise ValueError(f"{source} must return probabilities [n, K], next states, rewards and terminal flags")
+    probabilities = np.asarray(listed[0], dtype=np.float64)
+    totals = probabilities.sum(axis=1)
+    if not (valid := (probabilities >= 0).all(axis=1) & (np.abs(totals - 1) < 1e-5)).all():
+        raise ValueError(f"{source} returned {probabilities[~valid][0].tolist()}, which is not a distribution")
+    return probabilities / totals[:, None], *_checked_transition(
+        source, listed[1:], probabilities.shape, states.shape[1]
     )
 
 

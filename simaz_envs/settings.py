@@ -54,6 +54,12 @@ def check_count(name: str, value: Any, **bounds: float) -> int:
     return int(value)
 
 
+def check_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, got {value!r}")
+    return bool(value)
+
+
 def check_choice(kind: str, value: Any, choices: Iterable[str]) -> str:
     """Return the choice that `value` names, in any case and with `-` or `_`."""
     names = list(choices)
@@ -101,9 +107,7 @@ def _coerce(name: str, value: Any, default: Any, constraints: Mapping[str, Any])
             raise ValueError(f"{name} must be a list of {length or 'several'} numbers, got {value!r}")
         return tuple(_coerce(name, item, default[0], constraints) for item in value)
     if isinstance(default, bool):
-        if not isinstance(value, bool | np.bool_):
-            raise ValueError(f"{name} must be true or false, got {value!r}")
-        return bool(value)
+        return check_flag(name, value)
     if isinstance(default, str):
         return check_choice(name, value, constraints["choices"])
     check = check_count if isinstance(default, int) else check_real

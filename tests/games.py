@@ -3,6 +3,7 @@
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
+from scipy.optimize import linprog
 
 from simaz_envs import Game
 
@@ -86,3 +87,50 @@ def always_left(observation):
 
 def out_of_range(observation):
     return 7
+
+
+class DiceGame(TableGame):
+    """A `TableGame` in which each joint action has up to `sides` outcomes."""
+
+    def __init__(self, seed=0, sides=3, **options):
+        super().__init__(seed, **options)
+        faces = [TableGame([seed, side], **options) for side in range(sides)]
+        for part in ("successors", "rewards", "ends"):
+            setattr(self, part, np.stack([getattr(face, part) for face in faces], axis=-1))
+        weights = np.random.default_rng(seed).random(self.rewards.shape)
+        weights[..., 1:] *= weights[..., 1:] > 0.3
+        self.probabilities = weights / weights.sum(axis=-1, keepdims=True)
+
+    step = Game.step
+
+    def chance_outcomes(self, states, actions_1, actions_2):
+        at = states[:, 0], actions_1, actions_2
+        return self.probabilities[at], self.successors[at][..., None], self.rewards[at], self.ends[at]
+
+
+class SampledDiceGame(DiceGame):
+    """The same game, as a simulator that can only draw."""
+
+    chance_outcomes = Game.chance_outcomes
+
+    def sample_step(self, states, actions_1, actions_2, rng):
+        shares, *parts = DiceGame.chance_outcomes(self, states, actions_1, actions_2)
+        side = (shares.cumsum(axis=1)[:, :-1] < rng.random((len(states), 1))).sum(axis=1)
+        return tuple(part[np.arange(len(states)), side] for part in parts)
+
+
+def linear_program_value(payoffs):
+    """A matrix game's value by SciPy."""
+    rows, columns = payoffs.shape
+    bounds = [(0, None)] * rows + [(None, None)]
+    constraints = np.c_[-payoffs.T, np.ones(columns)], np.zeros(columns), [[1] * rows + [0]], [1]
+    return -linprog([0] * rows + [-1], *constraints, bounds=bounds).fun
+
+
+def backed_up(game, values):
+    """One step of Shapley's iteration on a `TableGame` or a `DiceGame`, by linear programs."""
+    payoffs = game.rewards + game.discount * ~game.ends * values[game.successors]
+    payoffs = (payoffs * game.probabilities).sum(axis=-1) if payoffs.ndim == 4 else payoffs
+    if game.masks:
+        payoffs = [own[first][:, second] for own, first, second in zip(payoffs, *game.masks, strict=True)]
+    return np.array([linear_program_value(own) for own in payoffs])

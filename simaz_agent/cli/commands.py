@@ -6,21 +6,20 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pettingzoo import AECEnv, ParallelEnv
-
 import simaz_agent
+from simaz_agent.cli.games import built_in_game, outside_game
 from simaz_agent.cluster import is_under_torchrun, join_cluster
 from simaz_agent.evaluation.entrants import as_pair, named
 from simaz_agent.learners import LEARNERS
 from simaz_agent.reports.folder import write_files
 from simaz_agent.reports.tables import describe_budget, exploit_table, responder_curve_table
 from simaz_agent.reports.text import for_terminal, format_table
-from simaz_agent.specs import import_object, is_import_path, parse_assignments
+from simaz_agent.specs import parse_assignments
 from simaz_agent.storage import check_unused, write_json
 from simaz_agent.training.config import read_config
-from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game, make_game
+from simaz_envs import Game, tabulate
 from simaz_envs.games import GAMES
-from simaz_envs.settings import check_choice, check_real, normalise_keys, unknown
+from simaz_envs.settings import check_real, normalise_keys
 
 
 def _say(*blocks: str) -> None:
@@ -29,38 +28,21 @@ def _say(*blocks: str) -> None:
 
 
 def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) -> Game:
-    config, settings = config or {}, normalise_keys(parse_assignments(arguments.game_set))
-    if not is_import_path(arguments.game):
-        if arguments.game not in GAMES:
-            raise unknown("game", arguments.game, [*GAMES, "or a dotted import path"])
-        if config.get("game", arguments.game) != arguments.game:
-            raise ValueError(f"the configuration is for {config['game']}, not {arguments.game}")
-        presets, stated = GAMES[arguments.game].presets, config.get("game_settings", {})
-        own = check_choice("preset", config.get("preset", "standard"), presets)
-        if (preset := check_choice("preset", arguments.preset or own, presets)) != own:
-            # A run's file spells out its preset's every constant, which would undo the flag.
-            defaults = make_game(arguments.game, own).settings
-            stated = {key: value for key, value in stated.items() if key not in defaults or value != defaults[key]}
-        return make_game(arguments.game, preset, **stated | settings)
-    game = import_object(arguments.game)
-    settings |= {"preset": arguments.preset} if arguments.preset else {}
-    if callable(game):
-        game = game(**settings)
-    elif settings:
-        raise ValueError(f"{arguments.game} is not a class or function, so it takes no preset or settings")
-    if isinstance(game, ParallelEnv | AECEnv):
-        game = PettingZooGame(game)
-    elif hasattr(game, "new_initial_state"):
-        game = OpenSpielGame(game)
-    check_game(game)
-    return game
+    settings = normalise_keys(parse_assignments(arguments.game_set))
+    if arguments.game in GAMES:
+        game = built_in_game(arguments.game, arguments.preset, settings, config or {})
+    else:
+        game = outside_game(arguments.game, settings | ({"preset": arguments.preset} if arguments.preset else {}))
+    return tabulate(game, progress=True) if getattr(arguments, "tabulate", False) else game
 
 
 def benchmark(arguments: Namespace) -> None:
     game = _load_game(arguments)
-    label = re.sub(r"\W+", "_", game.name) + (f"-{game.preset}" if game.preset else "")
+    label = re.sub(r"\W+", "_", game.name).strip("_") + (f"-{game.preset}" if game.preset else "")
     out = Path(arguments.out or f"runs/benchmark-{label}")
-    options = _pick(arguments, "minutes", "seeds", "episodes", "seed", "learners", "exploit_minutes", "threads")
+    options = _pick(
+        arguments, "minutes", "seeds", "episodes", "seed", "learners", "exploit_minutes", "threads", "depth"
+    )
     results = simaz_agent.benchmark(game, out, agents=arguments.agent, **options)
     _say(simaz_agent.format_results(results), f"Report: {out / 'report.html'}")
 
@@ -81,7 +63,7 @@ def train(arguments: Namespace) -> None:
     if unset := [key for key, value in settings.items() if value is None]:
         raise ValueError(f"{unset[0]} needs a value. Leave it out for its default")
     game = _load_game(arguments, saved | config | {"game_settings": saved.get("game_settings", {}) | stated})
-    if is_import_path(arguments.game):  # The file's settings do not build such a game, so they must describe it.
+    if arguments.game not in GAMES:  # The file's settings do not build such a game, so they must describe it.
         overridden = normalise_keys(parse_assignments(arguments.game_set))
         if "game_settings" in config:
             config["game_settings"] = {key: value for key, value in stated.items() if key not in overridden}
@@ -107,7 +89,7 @@ def evaluate(arguments: Namespace) -> None:
     if minutes := check_real("--exploit-minutes", arguments.exploit_minutes, low=0):
         _check_one_rank()
     out = check_unused(arguments.out) if arguments.out else None
-    results = simaz_agent.cross_play(game, arguments.agents, **options)
+    results = simaz_agent.cross_play(game, arguments.agents, progress=True, **options)
     try:  # Whatever fails from here on, the finished work is stored, and then shown.
         if out:
             write_files(results, out)

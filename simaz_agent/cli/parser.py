@@ -16,6 +16,10 @@ _AGENT_HELP = (
     "Stable-Baselines3 file, as in sb3:path=model.zip,normalize=vecnormalize.pkl,seat=0. Such files are unpickled "
     "and can run code, so enter only those that you trust"
 )
+_GAME_HELP = (
+    f"{', '.join(GAMES)}, an OpenSpiel game such as 'goofspiel(num_cards=4)', a PettingZoo id such as classic/rps-v2, "
+    "or a dotted import path"
+)
 _LEARNER_HELP = (
     f"{', '.join(BENCHMARK_LEARNERS)} (the default is all), or the dotted import path of your own learner's class, "
     "with options as in my_package.MyLearner:rate=0.001,name=mine"
@@ -50,17 +54,21 @@ def build_parser() -> argparse.ArgumentParser:
         command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=run)
         if game:
-            command.add_argument("game", metavar="GAME", help=f"{', '.join(GAMES)} or a dotted import path")
+            command.add_argument("game", metavar="GAME", help=_GAME_HELP)
             command.add_argument("--preset", help=f"{', '.join(_PRESETS)}; default standard")
             command.add_argument("--game-set", action="append", default=[], metavar="KEY=VALUE", help="a game constant")
         command.add_argument("--seed", type=count, default=None if name == "train" else 0, help="default 0")
+        if game and name != "play":
+            command.add_argument("--tabulate", action="store_true", help="first compile a finite game into tables")
         if name != "play":
             command.add_argument("--threads", type=count, help="for search (default: every core)")
         if episodes:
             command.add_argument("--episodes", type=count, default=episodes, help=f"per pairing (default {episodes})")
         return command
 
-    benchmark = add("benchmark", commands.benchmark, "train every learner for equal time, cross-play, report", 1000)
+    benchmark = add("benchmark", commands.benchmark, "train every learner for equal time, cross-play, report")
+    benchmark.add_argument("--episodes", type=count, help="per pairing (default 1000, or fewer on a slow game)")
+    benchmark.add_argument("--depth", type=count, help="of our searches (default: their own, or 1 on a slow game)")
     benchmark.add_argument("--minutes", type=float, default=5.0, help="per learner and seed (default 5)")
     benchmark.add_argument("--seeds", type=count, default=3, help="training seeds (default 3)")
     benchmark.add_argument("--learners", nargs="+", default=BENCHMARK_LEARNERS, metavar="LEARNER", help=_LEARNER_HELP)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from tqdm.auto import tqdm
 
 from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
@@ -42,6 +43,7 @@ def cross_play(
     seed: int = 0,
     threads: int | None = None,
     distributed: bool | None = None,
+    progress: bool = False,
 ) -> Results:
     """Play every ordered pair of agents from one shared bank of starts.
 
@@ -56,6 +58,7 @@ def cross_play(
         threads: For search; by default every core.
         distributed: Whether the ranks of a job share the work, in which case all must call. By default
             they do under `torchrun`, unless the caller has set up a process group.
+        progress: Whether to show a bar.
 
     Returns:
         The results. A pairing in which an agent lacks its seat is not played, and holds NaN.
@@ -75,13 +78,14 @@ def cross_play(
     for seat, player in enumerate(game.agents):
         if not any(seat in entrant.seats for entrant in entrants):
             raise ValueError(f"no agent plays {player}. Add one, such as 'random'")
-    with ranks(distributed):
+    with ranks(distributed) as cluster:
         arena = Arena(game, check_episodes(episodes, count_seeds(entrants)), seed)
         for entrant in entrants:
             try_out(entrant, arena.starts)
         returns = np.full((len(entrants), len(entrants), len(arena.starts)), np.nan)
         outcomes = {name: np.full((len(entrants), len(entrants), 3), np.nan) for name in arena.outcomes}
-        for row, column in np.ndindex(returns.shape[:2]):
+        pairs, is_silent = list(np.ndindex(returns.shape[:2])), not (progress and cluster.is_leader)
+        for row, column in tqdm(pairs, "cross-play", unit=" pairings", disable=is_silent, delay=2, mininterval=1):
             pair = [entrants[row], entrants[column]]
             if 0 in pair[0].seats and 1 in pair[1].seats:
                 returns[row, column], per_episode = arena.play(pair[0], pair[1])

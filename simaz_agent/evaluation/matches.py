@@ -73,15 +73,15 @@ class Arena:
     def seat_balanced(self, agent: Entrant, opponent: Entrant) -> Estimate:
         return estimate(self.seat_gains(agent, opponent), count_seeds([agent, opponent]))
 
-    def _luck(self, states: Array, strategies: list[Array], actions: list[Array]) -> Array:
-        payoffs = nash_search(self.game, states, self._judge, NashSettings(queries=1), threads=1).payoffs
+    def _luck(self, states: Array, strategies: list[Array], actions: list[Array], rng: np.random.Generator) -> Array:
+        payoffs = nash_search(self.game, states, self._judge, NashSettings(queries=1), threads=1, rng=rng).payoffs
         expected = np.einsum("na,nab,nb->n", strategies[0], payoffs, strategies[1])
         return payoffs[np.arange(len(states)), actions[0], actions[1]] - expected
 
     def _play_batch(self, entrants: tuple[Entrant, Entrant], version: int, rows: slice, table: Array) -> None:
         game, states = self.game, self.starts[rows]
-        # Separate streams for the seats: a player's draws must say nothing about the other's.
-        rngs = [np.random.default_rng([*self._key, 1 + seat, rows.start]) for seat in (0, 1)]
+        # Separate streams: a player's draws must say nothing about the other's, or about those of chance.
+        *rngs, chance, judging = (np.random.default_rng([*self._key, stream, rows.start]) for stream in range(1, 5))
         players = [
             Player(entrant.versions[version % len(entrant.versions)], seat).begin(len(states), rngs[seat])
             for seat, entrant in enumerate(entrants)
@@ -100,10 +100,10 @@ class Arena:
                 strategies.append(strategy.copy())  # An agent may reuse its array for the other seat.
                 actions.append(sample_actions(strategy, rngs[seat]))
             if self._judge:
-                returns[live] -= game.discount**step * self._luck(states, strategies, actions)
+                returns[live] -= game.discount**step * self._luck(states, strategies, actions, judging)
             for name, flags in (conditions := game.conditions(states)).items():
                 outcomes[name][live] += flags
-            states, rewards, terminal = checked_step(game, states, actions[0], actions[1])
+            states, rewards, terminal = checked_step(game, states, actions[0], actions[1], chance)
             returns[live] += game.discount**step * rewards
             lengths[live] += 1
             for name, flags in game.endings(states[terminal], rewards[terminal]).items():

@@ -9,7 +9,8 @@ from simaz_agent.limits import MAX_DEPTH, MAX_TREE_EDGES
 from simaz_agent.search.forest import oracle_values
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
-from simaz_envs.game import Array, Game, check_seat, check_shape, legal_masks
+from simaz_envs.chance import DEFAULT_OUTCOMES, Branches, Sampling, branch, join_branches
+from simaz_envs.game import Array, Game, check_seat, check_shape
 from simaz_envs.jit import allocating_kernel
 from simaz_envs.settings import check_count
 
@@ -32,6 +33,7 @@ class BestResponse(NamedTuple):
 def _respond(
     inner: Array,
     children: Array,
+    probabilities: Array,
     rewards: Array,
     legal: Array,
     fixed: Array,
@@ -46,12 +48,19 @@ def _respond(
         for a in range(children.shape[1]):
             expected = 0.0
             for b in range(children.shape[2]):
-                if children[k, a, b] >= 0:
-                    expected += fixed[k, b] * (rewards[k, a, b] + discount * values[children[k, a, b]])
+                after = 0.0
+                for c in range(children.shape[3]):
+                    after += probabilities[k, a, b, c] * values[children[k, a, b, c]]
+                expected += fixed[k, b] * (rewards[k, a, b] + discount * after)
             if legal[k, a] and sign * expected > best:
                 best, actions[k] = sign * expected, a
         values[inner[k]] = sign * best
     return actions
+
+
+def _check_size(depth: int, edges: int) -> None:
+    if edges > MAX_TREE_EDGES:
+        raise ValueError(f"the depth-{depth} tree exceeds the limit of {MAX_TREE_EDGES:,} edges")
 
 
 class GameTree:
@@ -61,14 +70,17 @@ class GameTree:
         game: Any game.
         roots: Non-terminal states [n, S].
         depth: The number of moves.
+        rng: For a game that does not list its chance: each joint action gets 16 draws, so the tree is only a sample.
 
     Attributes:
         states: [N, S], roots first, with their `depths` [N] and `terminal` flags [N].
         inner: The nodes with children [I].
-        children: [I, A1, A2], with their `rewards`. An illegal pair has the child -1.
+        children: [I, A1, A2], with their `rewards`. An illegal pair has the child -1. With chance it is
+            [I, A1, A2, K], padded with -1, and the rewards are expected ones.
+        probabilities: Of the children, in their shape.
 
     Raises:
-        ValueError: The tree would have more than 20,000,000 edges.
+        ValueError: The tree would have more than 20,000,000 edges, or must be sampled and there is no `rng`.
 
     Example:
         >>> tree = GameTree(game, game.sample_initial(1, rng), depth=2)
@@ -76,34 +88,34 @@ class GameTree:
         0.0
     """
 
-    def __init__(self, game: Game, roots: Array, depth: int) -> None:
+    def __init__(self, game: Game, roots: Array, depth: int, *, rng: np.random.Generator | None = None) -> None:
         self.game, self.depth = game, check_count("depth", depth, low=1, high=MAX_DEPTH)
         level = game.check_states(roots)
         joint_actions = game.num_actions[0] * game.num_actions[1]
         states, terminal = [level], [np.zeros(len(level), dtype=bool)]
-        edges: list[tuple[Array, ...]] = []
-        live, size, edge_count = np.arange(len(level)), len(level), 0
+        levels: list[Branches] = []
+        live, size, edge_count, widest = [np.arange(len(level))], len(level), 0, 1
         if not size:
             raise ValueError("a tree needs at least one root")
-        while len(live) and len(edges) < depth:
-            # Endings and masks decide the size, so it is checked before each level is built.
-            if (edge_count := edge_count + len(live) * joint_actions) > MAX_TREE_EDGES:
-                raise ValueError(f"the depth-{depth} tree exceeds the limit of {MAX_TREE_EDGES:,} edges")
-            legal_1, legal_2 = legal_masks(game, level)
-            legal = legal_1[:, :, None] & legal_2[:, None, :]
-            successors, rewards, ends = game.expand(level)
-            rewards = check_shape("the rewards from expand", rewards, legal.shape, np.float64)
-            if not np.isfinite(rewards).all():
-                raise ValueError(f"{game.name} returned a non-finite reward")
-            children = np.full(legal.shape, -1)
-            children[legal] = size + np.arange(legal.sum())
-            edges.append((live, children, rewards, legal_1, legal_2))
-            states.append(successors[legal])
-            terminal.append(np.asarray(ends, dtype=bool)[legal])
-            live, level, size = children[legal][~terminal[-1]], states[-1][~terminal[-1]], size + len(states[-1])
+        while len(level) and len(levels) < depth:
+            # Endings, masks and chance decide the size, so it is checked as each level is built.
+            _check_size(depth, (edge_count := edge_count + len(level) * joint_actions) * widest)
+            found = branch(game, level, Sampling(rng=rng))
+            _check_size(depth, edge_count * (widest := max(widest, int(found.counts.max()))))
+            levels.append(found._replace(states=found.terminal))
+            states.append(found.states)
+            terminal.append(found.terminal)
+            live.append(size + np.flatnonzero(~found.terminal))
+            level, size = found.states[~found.terminal], size + len(found.states)
         self.states, self.terminal = np.concatenate(states), np.concatenate(terminal)
         self.depths = np.repeat(np.arange(len(states)), [len(part) for part in states])
-        self.inner, self.children, self.rewards, *self._legal = map(np.concatenate, zip(*edges, strict=True))
+        self.inner, edges = np.concatenate(live[:-1]), join_branches(levels)
+        self.rewards, self._legal = edges.expected(edges.rewards), (edges.counts.any(axis=2), edges.counts.any(axis=1))
+        is_child = np.arange(widest) < edges.counts[..., None]
+        self._children, self._probabilities = np.full(is_child.shape, -1), np.zeros(is_child.shape)
+        self._children[is_child], self._probabilities[is_child] = np.arange(len(states[0]), size), edges.probabilities
+        shape = is_child.shape if game.has_chance else is_child.shape[:3]
+        self.children, self.probabilities = self._children.reshape(shape), self._probabilities.reshape(shape)
 
     def __len__(self) -> int:
         return len(self.states)
@@ -131,7 +143,8 @@ class GameTree:
         strategies = np.empty(legal.shape)
         for depth in range(self.depths[self.inner[-1]], -1, -1):
             rows = self.depths[self.inner] == depth
-            payoffs = self.rewards[rows] + self.game.discount * values[self.children[rows]]
+            after = (self._probabilities[rows] * values[self._children[rows]]).sum(axis=3)
+            payoffs = self.rewards[rows] + self.game.discount * after
             values[self.inner[rows]], strategies[rows] = solve_batch(payoffs, legal[rows])
         first, second = np.hsplit(strategies, [self.game.num_actions[0]])
         return TreeSolution(values, (first, second))
@@ -154,12 +167,10 @@ class GameTree:
         fixed = check_shape("the opponent's strategies", opponent, legal.shape, np.float64)
         if not ((fixed >= 0).all() and np.allclose((fixed * legal).sum(axis=1), 1) and np.allclose(fixed[~legal], 0)):
             raise ValueError("each of the opponent's strategies must be a distribution over its legal actions")
-        axes, values = (0, 2, 1) if seat else (0, 1, 2), self._leaf_values(value)
-        children, rewards = (np.ascontiguousarray(part.transpose(axes)) for part in (self.children, self.rewards))
+        values, parts = self._leaf_values(value), (self._children, self._probabilities, self.rewards)
+        moves = (np.ascontiguousarray(part.swapaxes(1, 1 + seat)) for part in parts)
         discount, sign = float(self.game.discount), 1.0 - 2 * seat
-        return BestResponse(
-            values, _respond(self.inner, children, rewards, self._legal[seat], fixed, discount, sign, values)
-        )
+        return BestResponse(values, _respond(self.inner, *moves, self._legal[seat], fixed, discount, sign, values))
 
     def nash_gap(self, strategies: tuple[Any, Any], value: ValueFunction | None = None) -> float:
         """What both players together could gain by deviating.
@@ -178,7 +189,9 @@ class GameTree:
         return float(gaps[self.depths == 0].mean())
 
 
-def shapley_backup(game: Game, states: Array, depth: int, value: ValueFunction | None = None) -> Array:
+def shapley_backup(
+    game: Game, states: Array, depth: int, value: ValueFunction | None = None, *, rng: np.random.Generator | None = None
+) -> Array:
     """The exact depth-D minimax backup.
 
     Args:
@@ -186,6 +199,7 @@ def shapley_backup(game: Game, states: Array, depth: int, value: ValueFunction |
         states: Non-terminal states [n, S].
         depth: The number of moves.
         value: Scores the non-terminal states at the full depth; by default 0.
+        rng: For a game that does not list its chance, as in `GameTree`.
 
     Returns:
         Player 1's values [n].
@@ -196,6 +210,12 @@ def shapley_backup(game: Game, states: Array, depth: int, value: ValueFunction |
     states, depth = game.check_states(states), check_count("depth", depth, low=0, high=MAX_DEPTH)
     if not (depth and len(states)):
         return oracle_values(Oracle(value), states)
-    size = max(_BACKUP_EDGES // int(game.num_actions[0] * game.num_actions[1]) ** depth, 1)
+    size = max(
+        _BACKUP_EDGES
+        // int(game.num_actions[0] * game.num_actions[1] * (DEFAULT_OUTCOMES if game.has_chance else 1)) ** depth,
+        1,
+    )
     batches = (states[start : start + size] for start in range(0, len(states), size))
-    return np.concatenate([GameTree(game, roots, depth).solve(value).values[: len(roots)] for roots in batches])
+    return np.concatenate(
+        [GameTree(game, roots, depth, rng=rng).solve(value).values[: len(roots)] for roots in batches]
+    )

@@ -9,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from simaz_agent.agents import AGENTS, available_agents, load_agent
+from simaz_agent.agents import AGENTS, available_agents
 from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.cross_play import check_size, cross_play, try_out
-from simaz_agent.evaluation.curves import budget_curves, curve_arena, learning_curves
+from simaz_agent.evaluation.curves import Loader, budget_curves, curve_arena, learning_curves
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import check_episodes, count_seeds
 from simaz_agent.evaluation.results import Results
+from simaz_agent.experiments.affordable import DEFAULT_EPISODES, size_evaluation
 from simaz_agent.experiments.benchmark_folder import BenchmarkFolder, trial_play
 from simaz_agent.experiments.own_learners import sort_learners
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_agent.limits import MAX_DEPTH
 from simaz_agent.models.model import describe_game
 from simaz_agent.storage import read_json
 from simaz_agent.training.api import train
@@ -35,7 +37,7 @@ def benchmark(
     *,
     minutes: float = 5.0,
     seeds: int = 3,
-    episodes: int = 1000,
+    episodes: int | None = None,
     seed: int = 0,
     learners: Sequence[Any] | Mapping[str, Any] = BENCHMARK_LEARNERS,
     agents: Mapping[str, Any] | Sequence[Any] = (),
@@ -43,6 +45,7 @@ def benchmark(
     threads: int | None = None,
     progress: bool = True,
     distributed: bool | None = None,
+    depth: int | None = None,
 ) -> Results:
     """Train each learner for the same time on the same seeds, cross-play them, and write a report.
 
@@ -53,7 +56,7 @@ def benchmark(
         out: A folder that is new, or holds the same benchmark.
         minutes: Of training, for each learner and seed, on one thread.
         seeds: How many training seeds.
-        episodes: For each ordered pair.
+        episodes: For each ordered pair; by default 1,000, or fewer on an adapted game that is slow.
         seed: The first training seed, and the evaluation's.
         learners: Names of ours, and classes of yours or their dotted import paths; a dict names yours. Such a
             class is built as `Class(game, seed)`, and has `train(clock)` and `agent()`.
@@ -62,6 +65,7 @@ def benchmark(
         threads: For search in the evaluation; by default every core.
         progress: Whether to show it on standard error.
         distributed: As in `cross_play`.
+        depth: The depth limit of our searches in the evaluation; by default their own, or 1 on such a game.
 
     Returns:
         The results, which are also in `out` beside `report.html`.
@@ -76,14 +80,16 @@ def benchmark(
         ['random', 'heuristic', 'sm-mcts', 'ppo']
     """
     minutes, seeds, seed = check_real("minutes", minutes, above=0), check_count("seeds", seeds, low=1), check_seed(seed)
-    episodes, guests, (ours, own) = check_episodes(episodes, seeds), named(agents), sort_learners(learners)
+    episodes = None if episodes is None else check_episodes(episodes, seeds)
+    depth = None if depth is None else check_count("depth", depth, low=1, high=MAX_DEPTH)
+    guests, (ours, own) = named(agents), sort_learners(learners)
     check_real("exploit_minutes", exploit_minutes, low=0)
     fixed = [name for name in available_agents(game) if not AGENTS[name].learner]
     learned = {name: kind.learner for name, kind in AGENTS.items() if kind.learner in ours}
     names = [*fixed, *learned, *(learner.name for learner in own), *guests]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"the benchmark already has an agent named {repeated[0]!r}; give yours another name")
-    check_size(game, len(names), episodes)
+    check_size(game, len(names), check_episodes(episodes or DEFAULT_EPISODES, seeds))
     entrants = {name: _admit(name, agent, game, seeds, threads) for name, agent in guests.items()}
     with needs_extra("agent", "The benchmark"):
         import torch  # noqa: F401
@@ -101,48 +107,48 @@ def benchmark(
         if cluster.is_leader:
             stack.enter_context(locked(folder.path))
 
+        searches = sum(bool(AGENTS[name].search) for name in (*fixed, *learned))
+        training = 60 * minutes * seeds * (len(ours) + len(own))
+        episodes, depth, notes = size_evaluation(game, folder, 2 * searches * len(names), training, episodes, depth)
+        episodes, load = max(episodes, seeds), Loader(game, threads, depth)
         few, training_seeds = max(episodes // 5, 2 * seeds), range(seed, seed + seeds)
         runs = {algo: [folder.path / "runs" / f"{algo}-seed{one}" for one in training_seeds] for algo in ours}
         for k in range(seeds):
             for learner in own:  # First, so that a fault of theirs shows early.
                 folder.say(f"{learner.name}, seed {seed + k}: training")
-                learner.train(curve_arena(game, few, seed), training_seeds, k, minutes, folder.path / "runs", threads)
+                learner.train(curve_arena(game, few, seed), training_seeds, k, minutes, folder.path / "runs", load)
             for algo in ours:
                 _train_unless_finished(game, algo, runs[algo][k], runs[algo][0], minutes, seed + k, folder, progress)
         entrants = {learner.name: learner.entrant() for learner in own} | entrants
         models = {algo: [read_json("model", run / "model.json") for run in runs[algo]] for algo in ours}
-        inputs = [episodes, [model["sha256"] for algo in ours for model in models[algo]]]
+        inputs = [episodes, [model["sha256"] for algo in ours for model in models[algo]], *([depth] if depth else [])]
 
         def play() -> dict[str, Any]:
-            trained = {
-                name: [load_agent(name, game, model=run, threads=threads) for run in runs[algo]]
-                for name, algo in learned.items()
-            }
-            entries = {name: name for name in fixed} | trained | entrants
-            return cross_play(game, entries, episodes=episodes, seed=seed, threads=threads).as_dict()
+            trained = {name: [load(name, model=run) for run in runs[algo]] for name, algo in learned.items()}
+            entries = {name: load(name) for name in fixed} | trained | entrants
+            return cross_play(game, entries, episodes=episodes, seed=seed, threads=threads, progress=progress).as_dict()
 
         # A user's code may have changed in ways that we cannot see, so its games are never reused.
         results = Results.from_dict(play() if entrants else folder.part("cross-play", inputs, play))
         efforts = {algo: [model["effort"] for model in models[algo]] for algo in ours}
         efforts |= {learner.name: learner.efforts for learner in own}
-        notes = [note for learner in own for note in learner.unfairness(minutes)]
+        unfair = [note for learner in own for note in learner.unfairness(minutes)]
         results.benchmark = {
             "minutes": minutes,
             "seeds": seeds,
             "learners": [*efforts],
             "effort": efforts,
-            "notes": notes,
+            "notes": notes + unfair,
         }
-        results.curves = folder.part("learning-curves", inputs, lambda: learning_curves(game, runs, few, seed, threads))
+        results.curves = folder.part("learning-curves", inputs, lambda: learning_curves(load, runs, few, seed))
         results.curves += [point for learner in own for point in learner.curves()]
         try:  # A user's learner cannot be trained again for free, so whatever fails here, the report is written.
-            if searching := {algo: folders for algo, folders in runs.items() if AGENTS[algo].search}:
-                sweep = partial(budget_curves, game, searching, next(iter(searching)), few, seed, threads)
+            if searching := {algo: folders for algo, folders in runs.items() if AGENTS[algo].search and depth != 1}:
+                sweep = partial(budget_curves, load, searching, next(iter(searching)), few, seed)
                 results.budgets = folder.part("search-budgets", inputs, sweep)
             options = {"minutes": exploit_minutes, "episodes": episodes, "seed": seed, "threads": threads}
             for algo in ours if exploit_minutes else ():
-                agent = load_agent(algo, game, model=runs[algo][0], threads=threads)
-                attack = partial(_exploit, game, algo, agent, options)
+                attack = partial(_exploit, game, algo, load(algo, model=runs[algo][0]), options)
                 results.exploits.append(folder.part(f"exploit-{algo}", [inputs, exploit_minutes], attack))
             for name, entrant in entrants.items() if exploit_minutes else ():
                 results.exploits.append(_exploit(game, name, entrant.first_seed(), options))
@@ -151,7 +157,7 @@ def benchmark(
                 folder.publish(results)
             raise
         folder.publish(results)
-    for note in notes:
+    for note in unfair:
         warnings.warn(note, stacklevel=2)
     return results
 

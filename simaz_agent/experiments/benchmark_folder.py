@@ -26,7 +26,7 @@ def trial_play(game: Game) -> dict[str, float]:
     for _ in range(min(game.max_cycles, 50)):
         seen = np.abs(game.observe(states)).sum(dtype=np.float64)
         actions_1, actions_2 = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, states))
-        states, rewards, terminal = checked_step(game, states, actions_1, actions_2)
+        states, rewards, terminal = checked_step(game, states, actions_1, actions_2, rng)
         sums += len(states), seen, rewards.sum() + 2 * np.abs(rewards).sum()
         if not len(states := states[~terminal]):
             break

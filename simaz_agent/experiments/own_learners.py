@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.evaluation.cross_play import try_out
-from simaz_agent.evaluation.curves import curve_opponents
+from simaz_agent.evaluation.curves import Loader, curve_opponents
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.matches import Arena
 from simaz_agent.evaluation.statistics import estimate
@@ -72,12 +72,13 @@ class OwnLearner:
             if not callable(getattr(learner, method, None)):
                 raise ValueError(f"the learner {self.name!r} has no method {method}. {_INTERFACE}")
 
-    def train(self, arena: Arena, seeds: range, index: int, minutes: float, runs: Path, threads: int | None) -> None:
+    def train(self, arena: Arena, seeds: range, index: int, minutes: float, runs: Path, load: Loader) -> None:
         """Train on `seeds[index]`. Curves are played on that seed's block of the arena's episodes."""
         from simaz_agent.learners.common.seeding import seeded_globals
         from simaz_agent.training.guards import one_torch_thread
 
-        game, seed, opponents = arena.game, seeds[index], curve_opponents(arena.game, threads)
+        game, seed, opponents, threads = arena.game, seeds[index], curve_opponents(load), load.threads
+        game.forget()
 
         def measure(stage: int, spent: dict[str, float]) -> Entrant:
             with seeded_globals(seed, torch_seed=seed):  # Being measured must not change what it learns.

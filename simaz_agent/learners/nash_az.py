@@ -9,6 +9,7 @@ from simaz_agent.learners.common.learner import Setup
 from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp
 from simaz_agent.limits import MAX_QUERIES, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.model import network_oracle
+from simaz_agent.search.forest import oracle_values
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_envs.game import Array, legal_masks
@@ -50,13 +51,15 @@ class NashAZ(FittedLearner):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._search = NashSettings(queries=self.settings.queries, depth=self.settings.depth)
+        self._search = NashSettings(
+            queries=self.settings.queries, depth=self.settings.depth, outcomes=self.settings.outcomes
+        )
         # Nearly greedy games reach the end of long lines of best play, wild ones cover mistakes,
         # and games with one player of each kind visit the states to which an exploiter would lead.
-        spread, draws = self.settings.exploration_spread, self.start_rng.random((2, len(self.episodes.states)))
+        spread, draws = self.settings.exploration_spread, self.start_rng.random((2, self.most_games))
         self.exploration = np.minimum(self.settings.exploration * (spread + 1) * draws**spread, 1)  # [2, games]
         # Compiles before the clock starts.
-        nash_search(self.game, self.probe, network_oracle(self.game, self.networks()), self._search)
+        nash_search(self.game, self.probe, network_oracle(self.game, self.networks()), self._search, rng=self.start_rng)
 
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         game, settings = self.game, self.settings
@@ -64,7 +67,7 @@ class NashAZ(FittedLearner):
         rows, rollout = np.arange(len(self.episodes.states)), []
         for _ in range(settings.rollout_steps):
             states = self.episodes.states
-            result = nash_search(game, states, oracle, self._search, threads=self.threads)
+            result = nash_search(game, states, oracle, self._search, threads=self.threads, rng=rng)
             followed = result.strategies  # The play whose value is learned.
             if settings.tremble:
                 legal = legal_masks(game, states)
@@ -74,11 +77,14 @@ class NashAZ(FittedLearner):
                     (1 - settings.tremble) * first + settings.tremble * uniform(legal[0]),
                     (1 - settings.tremble) * second + settings.tremble * uniform(legal[1]),
                 )
-            actions, mixtures = self.episodes.explore(result.strategies, self.exploration, rng)
+            actions, mixtures = self.episodes.explore(result.strategies, self.exploration[:, rows], rng)
             step = self.episodes.step(actions[0], actions[1], rng)
             ratios = [followed[seat][rows, actions[seat]] / mixtures[seat][rows, actions[seat]] for seat in (0, 1)]
             trace = settings.trace_decay * np.minimum(ratios[0] * ratios[1], 1) * ~(step.terminal | step.truncated)
-            rollout.append((states, result, trace, step.rewards - result.payoffs[rows, actions[0], actions[1]]))
+            reward_minus_entry = step.rewards - result.payoffs[rows, actions[0], actions[1]]
+            if game.has_chance and settings.queries == 1:  # The same on average, without the luck of the draw.
+                reward_minus_entry[trace > 0] = -game.discount * oracle_values(oracle, step.next_states[trace > 0])
+            rollout.append((states, result, trace, reward_minus_entry))
 
         # Retrace: the later target corrects the one matrix entry that was played, as far as the
         # equilibrium would have played it.

@@ -11,7 +11,6 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
-from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import FLOAT, Footprint
 from simaz_agent.learners.common.learner import Learner, Setup, interpolate
 from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
@@ -112,15 +111,22 @@ class PPO(Learner):
         super().__init__(setup)
         game, settings = self.game, self.settings
         self.modules = _TwoSeatNetworks(self.num_features, settings.hidden, game.num_actions, self.weight_rng)
-        self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
-        self.env = SelfPlayVecEnv(self.episodes, self.learner_seats(), self.start_rng)
         self._pool: list[Network] = []
         self._iterations, self._rate = 0, settings.learning_rate
+        self.optimizer = make_optimizer(settings.optimizer, self.modules, adam_epsilon=1e-5)
+        self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
+        self._set_up(self.start_rng)
+        self.networks()["strategy"].strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
+
+    def _set_up(self, rng: np.random.Generator) -> None:
+        """Stable-Baselines3 fixes the number of environments, so this is done again when that changes."""
+        game, settings = self.game, self.settings
+        self.env = SelfPlayVecEnv(self.episodes, self.learner_seats(), rng)
         samples = self.env.num_envs * settings.rollout_steps
         batches = max(round(samples / self.cluster.share(settings.batch_size)), 1)
         while samples % batches or samples // batches < 2:  # Equal minibatches, of about the size asked for.
             batches -= 1
-        with _seeded(self.start_rng):
+        with _seeded(rng):
             self._ppo = stable_baselines3.PPO(
                 _TwoSeatPolicy,
                 self.env,
@@ -137,10 +143,11 @@ class PPO(Learner):
                 device="cpu",
             )
         self._ppo.set_logger(Logger(None, []))
-        self.optimizer = make_optimizer(settings.optimizer, self.modules, adam_epsilon=1e-5)
         self._ppo.policy.optimizer = self.optimizer
-        self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
-        self.networks()["strategy"].strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
+
+    def resize(self, games: int, rng: np.random.Generator) -> None:
+        super().resize(games, rng)
+        self._set_up(rng)
 
     @classmethod
     def memory_needs(cls, settings: PPOSettings, footprint: Footprint) -> dict[str, float]:
@@ -208,6 +215,7 @@ class PPO(Learner):
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self.episodes.restore(arrays)
+        self._set_up(self.start_rng)
         self._iterations, members = map(int, arrays["counts"])
         layers = range(len(self.settings.hidden) + 1)
         self._pool = [

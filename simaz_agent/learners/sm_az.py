@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from simaz_agent.learners.common.episodes import Episodes
+from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.learners.common.fitted import FittedLearner, FittedSettings
 from simaz_agent.learners.common.learner import Setup, interpolate
 from simaz_agent.learners.common.networks import export_mlp
@@ -16,8 +16,7 @@ from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_QUERIES
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.forest import SearchResult
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
-from simaz_envs.game import Array, Game, legal_masks
-from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.game import Array
 from simaz_envs.settings import setting
 
 
@@ -45,7 +44,8 @@ class SMAZ(FittedLearner):
     def _searcher(self, exploration: float) -> Callable[[Array, np.random.Generator], SearchResult]:
         value = export_mlp(self.modules["averaged_value"], self.game.value_scale)
         oracle = network_oracle(self.game, {"value": value})
-        search = MCTSSettings(queries=self.settings.queries, depth=self.settings.depth, exploration=exploration)
+        own = self.settings
+        search = MCTSSettings(queries=own.queries, depth=own.depth, exploration=exploration, outcomes=own.outcomes)
         return lambda states, rng: sm_mcts(self.game, states, rng, oracle, search, threads=self.threads)
 
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
@@ -73,7 +73,7 @@ class SMAZMu(SMAZ):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.sample_states = setup.sample_states
-        self.replay = Replay(len(self.episodes.states) * self.settings.rollout_steps, self.replay.widths)
+        self.replay = Replay(self.most_games * self.settings.rollout_steps, self.replay.widths)
 
     @classmethod
     def check(cls, setup: Setup) -> None:
@@ -95,15 +95,3 @@ class SMAZMu(SMAZ):
         result = self._searcher(exploration)(states, rng)
         self.remember(states, result, result.value)
         return self.effort([result], moves) | {"exploration": exploration}
-
-
-def random_play_states(game: Game, count: int, rng: np.random.Generator) -> tuple[Array, int]:
-    """Independent states, each after a uniform number of random moves with restarts. Also counts the moves."""
-    episodes = Episodes(game, count, rng)
-    episodes.ages[:] = 0
-    stops, states = rng.integers(game.max_cycles, size=count), episodes.states.copy()
-    for move in range(1, stops.max() + 1):
-        actions = [sample_actions(uniform(legal), rng) for legal in legal_masks(game, episodes.states)]
-        episodes.step(actions[0], actions[1], rng)
-        states = np.where((stops == move)[:, None], episodes.states, states)
-    return states, int(stops.max()) * count

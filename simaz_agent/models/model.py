@@ -53,7 +53,7 @@ def describe_game(game: Game) -> dict[str, Any]:
         "preset": game.preset,
         "game_settings": as_plain(game.settings),
         "num_actions": [int(count) for count in game.num_actions],
-    }
+    } | ({"caveats": list(game.caveats)} if game.caveats else {})
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,7 @@ def as_html(results: Results) -> str:
         game=results.game["game"],
         description=tables.describe(results),
         benchmark=results.benchmark,
+        notes=tables.notes(results),
         one_seed=max(map(len, results.options)) == 1,
         efforts=[_table(table) for table in tables.effort_tables(results)],
         ranking=_table(tables.ranking_table(results)),

@@ -124,6 +124,11 @@ def describe_budget(exploit: dict[str, Any]) -> str:
     )
 
 
+def notes(results: Results) -> list[str]:
+    """What a reader must know before quoting the figures."""
+    return [*results.game.get("caveats", ()), *results.benchmark.get("notes", ())]
+
+
 def describe(results: Results) -> str:
     game, seeds = results.game, max(len(options) for options in results.options)
     preset = f", {game['preset']} preset" if game["preset"] else ""

@@ -13,6 +13,7 @@ from simaz_agent.reports.tables import (
     exploit_table,
     format_rows,
     is_played,
+    notes,
     printable,
     ranking_table,
     utility_tables,
@@ -54,7 +55,7 @@ def format_results(results: Results) -> str:
         The tables, with standard errors, in characters that standard output can encode.
     """
     blocks = [for_terminal(f"{printable(describe(results))}\nEach cell is a mean ± its standard error.")]
-    blocks += [for_terminal(printable(f"Note: {note}.")) for note in results.benchmark.get("notes", ())]
+    blocks += [for_terminal(printable(f"Note: {note}.")) for note in notes(results)]
     tables = [*effort_tables(results), *utility_tables(results), ranking_table(results)]
     tables += map(exploit_table, results.exploits)
     return "\n\n".join(blocks + [format_table(table, "standard_error") for table in tables])

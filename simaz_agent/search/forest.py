@@ -18,12 +18,28 @@ from numpy.typing import DTypeLike
 
 from simaz_agent.limits import MAX_THREADS, MAX_TREE_EDGES
 from simaz_agent.search.oracle import Oracle
+from simaz_envs.chance import Sampling, branch, evaluate
 from simaz_envs.game import Array, Game, check_shape, legal_masks
 from simaz_envs.settings import check_count
 
 # Fixed, so that results do not depend on the number of threads.
 _CHUNK_TREES = 256
 _CHUNK_EDGES = 600_000
+_OBJECT_WEIGHT = 30  # A state that is a Python object counts as this many edges.
+_TYPICAL_OUTCOMES = 4
+
+# A branch's `child` is a node's index, or one of these. Without chance, an edge is its own only branch.
+UNVISITED, VISITED_ONCE, TERMINAL = -1, -2, -3
+BRANCH = np.dtype(
+    [
+        ("probability", "f8"),
+        ("value", "f8"),  # The oracle's, until the search knows better.
+        ("edge", "i8"),  # Its flat index in [nodes, A1 * A2].
+        ("child", "i8"),
+        ("urgency", "f8"),  # With `leaf`, as on an edge of the search with exact backups.
+        ("leaf", "i8"),
+    ]
+)
 
 
 class SearchResult(NamedTuple):
@@ -43,6 +59,14 @@ class Expansion(NamedTuple):
     terminal: Array  # [k, A1, A2]
     values: Array  # [k, A1, A2], the oracle's, for the successors
     legal: Array  # [k or more, A1 + A2]
+
+
+class Chance(NamedTuple):
+    """The outcomes of every edge. Kernels get None instead for a game without chance, and compile none of it."""
+
+    branches: Array  # [m] of BRANCH
+    offsets: Array  # [nodes * A1 * A2 + 1]: edge e has the branches from offsets[e] to offsets[e + 1].
+    taken: Array  # [nodes], the branch of the simulation under way
 
 
 class Queue(NamedTuple):
@@ -75,6 +99,8 @@ class StatePool:
     Rows 0 to n - 1 are the roots. Node h's successors follow at n + h A1 A2, in row-major order.
     """
 
+    chance: tuple[Array, ...] | None = None
+
     def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int, scratch: Scratch) -> None:
         self._game, self._oracle = game, oracle
         joint_actions = game.num_actions[0] * game.num_actions[1]
@@ -83,6 +109,11 @@ class StatePool:
         self._used = len(roots)
         self._all_legal = np.ones((len(roots), sum(game.num_actions)), dtype=bool)
         self._is_masked = game.legal_actions(roots) is not None
+
+    def _values(self, states: Array) -> Array:
+        if self._oracle.value is None:
+            return np.zeros(len(states))
+        return evaluate(self._game, lambda distinct: oracle_values(self._oracle, distinct), states)
 
     def take(self, rows: Array) -> Array:
         return self._states.take(rows, axis=0)
@@ -103,9 +134,55 @@ class StatePool:
             values = oracle_values(self._oracle, successors).reshape(shape)
         else:
             values = np.zeros(shape)
-            values[~terminal] = oracle_values(self._oracle, successors[~terminal.ravel()])
+            values[~terminal] = self._values(successors[~terminal.ravel()])
         legal = np.concatenate(legal_masks(game, states), axis=1) if self._is_masked else self._all_legal
         return Expansion(rewards, terminal, values, legal)
+
+
+class ChancePool(StatePool):
+    """With chance, branch b's state is row n + b. An expansion holds each joint action's expectations."""
+
+    def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int, sampling: Sampling) -> None:
+        self._game, self._oracle, self._sampling = game, oracle, sampling
+        self._states, self._roots, self._edges = roots, len(roots), 0
+        offsets = np.zeros(capacity * game.num_actions[0] * game.num_actions[1] + 1, dtype=np.int64)
+        self.chance = np.empty(0, BRANCH), offsets, np.zeros(capacity, dtype=np.int64)
+
+    def expand(self, states: Array) -> Expansion:
+        assert self.chance is not None
+        found, (branches, offsets, taken) = branch(self._game, states, self._sampling), self.chance
+        start, moves = int(offsets[self._edges]), found.moves()
+        if (stop := start + len(moves)) > MAX_TREE_EDGES:
+            raise ValueError(f"a search has passed the limit of {MAX_TREE_EDGES:,} outcomes. Lower queries or outcomes")
+        values = np.zeros(len(moves))
+        values[~found.terminal] = self._values(found.states[~found.terminal])
+        self._states = _with_room(self._states, self._roots + stop, np.result_type(self._states, found.states))
+        self._states[self._roots + start : self._roots + stop] = found.states
+        new = (branches := _with_room(branches, stop, BRANCH))[start:stop]
+        new["probability"], new["value"], new["edge"] = found.probabilities, values, self._edges + moves
+        new["child"] = np.where(found.terminal, TERMINAL, UNVISITED)
+        offsets[self._edges + 1 :][: found.counts.size] = start + np.cumsum(found.counts)
+        self._edges, self.chance = self._edges + found.counts.size, (branches, offsets, taken)
+        legal = np.concatenate([found.counts.any(axis=2), found.counts.any(axis=1)], axis=1)
+        return Expansion(
+            found.expected(found.rewards), found.expected(~found.terminal) == 0, found.expected(values), legal
+        )
+
+
+def _with_room(array: Array, rows: int, dtype: DTypeLike) -> Array:
+    if len(array) >= rows and array.dtype == dtype:
+        return array
+    larger = np.empty((max(rows, 2 * len(array)), *array.shape[1:]), dtype)
+    larger[: len(array)] = array
+    return larger
+
+
+def make_pool(
+    game: Game, oracle: Oracle, roots: Array, capacity: int, scratch: Scratch, sampling: Sampling
+) -> StatePool:
+    if game.has_chance:
+        return ChancePool(game, oracle, roots, capacity, sampling)
+    return StatePool(game, oracle, roots, capacity, scratch)
 
 
 def oracle_values(oracle: Oracle, states: Array) -> Array:
@@ -114,14 +191,14 @@ def oracle_values(oracle: Oracle, states: Array) -> Array:
     return check_shape("the oracle's values", oracle.value(states), (len(states),), np.float64)
 
 
-def nodes_per_tree(game: Game, queries: int, depth: int) -> int:
-    """The most nodes that one search can expand."""
+def nodes_per_tree(game: Game, queries: int, depth: int, outcomes: int) -> int:
+    """The most nodes that one search can expand, with at most `outcomes` for a joint action."""
     joint_actions = game.num_actions[0] * game.num_actions[1]
     nodes = level = 1
     for _ in range(depth - 1):
         if nodes >= queries:
             break
-        level *= joint_actions
+        level *= joint_actions * (outcomes if game.has_chance else 1)
         nodes += level
     nodes = min(nodes, queries)
     if nodes * joint_actions > MAX_TREE_EDGES:
@@ -141,13 +218,13 @@ def count_threads(threads: int | None) -> int:
 
 def search_in_chunks(
     game: Game,
-    count: int,
+    roots: Array,
     nodes: int,
     threads: int | None,
     search_chunk: Callable[[slice, SearchResult, Scratch], None],
 ) -> SearchResult:
-    """Call `search_chunk(rows, result, scratch)` over all `count` roots; it fills `result`, a view of those rows."""
-    count_1, count_2 = game.num_actions
+    """Call `search_chunk(rows, result, scratch)` over all roots; it fills `result`, a view of those rows."""
+    count, (count_1, count_2) = len(roots), game.num_actions
     strategies, regrets = ((np.zeros((count, count_1)), np.zeros((count, count_2))) for _ in range(2))
     value, payoffs, expansions = np.zeros(count), np.zeros((count, count_1, count_2)), np.zeros(count, dtype=np.int64)
 
@@ -160,7 +237,8 @@ def search_in_chunks(
         search_chunk(rows, SearchResult(pairs[0], value[rows], pairs[1], payoffs[rows], expansions[rows]), scratch)
 
     most = _CHUNK_TREES * 16 if nodes <= 4 else _CHUNK_TREES  # Tiny trees need more company per call.
-    size = min(max(_CHUNK_EDGES // (nodes * count_1 * count_2), 1), most)
+    weight = _OBJECT_WEIGHT if roots.dtype == object else _TYPICAL_OUTCOMES if game.has_chance else 1
+    size = min(max(_CHUNK_EDGES // (weight * nodes * count_1 * count_2), 1), most)
     starts = range(0, count, size)
     workers = min(count_threads(threads), len(starts))
     if workers > 1 and game.thread_safe:

@@ -5,19 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simaz_agent.limits import MAX_DEPTH, MAX_QUERIES
+from simaz_agent.limits import MAX_DEPTH, MAX_OUTCOMES, MAX_QUERIES
 from simaz_agent.search import sm_mcts_kernels as kernels
 from simaz_agent.search.forest import (
     Scratch,
     SearchResult,
-    StatePool,
     check_finite,
+    make_pool,
     make_queue,
     nodes_per_tree,
     oracle_values,
     search_in_chunks,
 )
 from simaz_agent.search.oracle import Oracle
+from simaz_envs.chance import DEFAULT_OUTCOMES, Sampling
 from simaz_envs.game import Array, Game, check_shape
 from simaz_envs.jit import announce_compilation
 from simaz_envs.settings import Settings, setting
@@ -35,6 +36,7 @@ class MCTSSettings(Settings):
         regret_weight: How much of that mass goes to the regrets.
         strategy_weight: How much goes to the strategy sums.
         count_weight: How much goes to the counts and the value.
+        outcomes: With chance, a joint action with more outcomes, or with unlisted ones, gets this many draws.
 
     Raises:
         ValueError: A value is out of range.
@@ -47,6 +49,7 @@ class MCTSSettings(Settings):
     regret_weight: float = setting(1.0, low=0)
     strategy_weight: float = setting(0.0, low=0)
     count_weight: float = setting(0.0, low=0)
+    outcomes: int = setting(DEFAULT_OUTCOMES, low=1, high=MAX_OUTCOMES)
 
 
 def sm_mcts(
@@ -63,7 +66,7 @@ def sm_mcts(
     Args:
         game: Any game.
         states: Non-terminal states [n, S].
-        rng: For the simulations.
+        rng: For the simulations, and for sampling chance.
         oracle: Values at the leaves, and priors. Without one, leaves are worth 0.
         settings: By default `MCTSSettings()`.
         threads: By default every core. The results do not depend on it.
@@ -81,14 +84,14 @@ def sm_mcts(
         (4,)
     """
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or MCTSSettings()
-    nodes = nodes_per_tree(game, settings.queries, settings.depth)
+    nodes = nodes_per_tree(game, settings.queries, settings.depth, settings.outcomes)
     seeds = rng.integers(2**64, size=len(states), dtype=np.uint64)
 
     def search_chunk(rows: slice, result: SearchResult, scratch: Scratch) -> None:
         _read_roots(game, _grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch), result)
 
     with announce_compilation(kernels.run_round):
-        return search_in_chunks(game, len(states), nodes, threads, search_chunk)
+        return search_in_chunks(game, states, nodes, threads, search_chunk)
 
 
 def _grow(
@@ -108,7 +111,8 @@ def _grow(
         edges=scratch.empty("edges", (capacity, *game.num_actions), kernels.EDGE),
         actions=scratch.empty("actions", (capacity, width), kernels.ACTION),
     )
-    pool, no_prior = StatePool(game, oracle, roots, capacity, scratch), np.zeros((count, width))
+    sampling = Sampling(settings.outcomes, np.random.default_rng(seeds[0]) if game.has_chance else None)
+    pool, no_prior = make_pool(game, oracle, roots, capacity, scratch, sampling), np.zeros((count, width))
 
     def prior(part: Callable[[Array], Array] | None, name: str, states: Array) -> Array:
         if part is None or not any(masses):
@@ -121,7 +125,8 @@ def _grow(
         states = pool.take(queue.state_rows[:waiting])
         regrets = prior(oracle.regret, "the oracle's regrets", states)
         priors = regrets, prior(oracle.strategy, "the oracle's strategies", states)
-        waiting = check_finite(kernels.run_round(parameters, groups, tuple(pool.expand(states)), priors, used))
+        new_nodes = tuple(pool.expand(states))
+        waiting = check_finite(kernels.run_round(parameters, groups, new_nodes, priors, pool.chance, used))
         used += len(states)
     return trees
 

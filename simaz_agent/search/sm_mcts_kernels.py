@@ -3,18 +3,18 @@
 Expansion is lazy. A node's first visit only returns V(s), which its parent already knows, so the
 successors and priors are fetched at the second visit. The statistics are the same, and most
 leaves never cost a call to the game or the oracle.
+
+With chance, a simulation follows one drawn branch of an edge, and backs up the expectation over all of them.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_agent.search.forest import Expansion, Queue
+from simaz_agent.search.forest import TERMINAL, UNVISITED, VISITED_ONCE, Chance, Expansion, Queue
 from simaz_envs.game import Array
 from simaz_envs.jit import inline_kernel, kernel
 
-# An edge's `child` is a node's index, or one of these.
-UNVISITED, VISITED_ONCE, TERMINAL = -1, -2, -3
 NO_NODE = -1
 
 SEARCH = np.dtype(
@@ -175,8 +175,34 @@ def update(node: Any, edges: Array, actions: Array, child_value: float, discount
     return node.payoff_sum / node.visits
 
 
+@inline_kernel
+def _edge_in_play(trees: Trees, at: int) -> int:
+    return (at * trees.edges.shape[1] + trees.nodes[at].action_1) * trees.edges.shape[2] + trees.nodes[at].action_2
+
+
+@inline_kernel
+def _draw_branch(chance: Chance, at: int, edge: int, search: Any) -> Any:
+    taken, last = chance.offsets[edge], chance.offsets[edge + 1] - 1
+    left = _draw(search) if taken < last else 0.0
+    while taken < last and left >= chance.branches[taken].probability:
+        left -= chance.branches[taken].probability
+        taken += 1
+    chance.taken[at] = taken
+    return chance.branches[taken]
+
+
+@inline_kernel
+def _expectation(chance: Chance, at: int, value: float) -> float:
+    """Over the branches of the edge in play, once the one that was taken has `value`."""
+    taken, expected = chance.branches[chance.taken[at]], 0.0
+    taken.value = value
+    for branch in chance.branches[chance.offsets[taken.edge] : chance.offsets[taken.edge + 1]]:
+        expected += branch.probability * branch.value
+    return expected
+
+
 @kernel
-def simulate(parameters: Any, trees: Trees, root: int, at: int) -> int:
+def simulate(parameters: Any, trees: Trees, chance: Any, root: int, at: int) -> int:
     """Carry on from node `at` until the budget is spent, or the child of the returned node is needed."""
     search, nodes, edges, actions = trees.searches[root], trees.nodes, trees.edges, trees.actions
     split = edges.shape[1]
@@ -185,6 +211,9 @@ def simulate(parameters: Any, trees: Trees, root: int, at: int) -> int:
         node.action_1 = select(actions[at, :split], parameters.exploration, _draw(search))
         node.action_2 = select(actions[at, split:], parameters.exploration, _draw(search))
         edge = edges[at, node.action_1, node.action_2]
+        if chance is not None:  # The edge stands in for the branch that is drawn.
+            branch = _draw_branch(Chance(*chance), at, _edge_in_play(trees, at), search)
+            edge.child, edge.oracle_value = branch.child, branch.value
         if edge.child >= 0:
             at = edge.child
             continue
@@ -192,8 +221,12 @@ def simulate(parameters: Any, trees: Trees, root: int, at: int) -> int:
             return at
         if edge.child == UNVISITED and node.depth + 1 < parameters.depth:
             edge.child = VISITED_ONCE
+            if chance is not None:
+                branch.child = VISITED_ONCE
         value = edge.oracle_value
         while at != NO_NODE:
+            if chance is not None:
+                value = _expectation(Chance(*chance), at, value)
             value = update(nodes[at], edges[at], actions[at], value, parameters.discount)
             at = nodes[at].parent
         search.queries_left -= 1
@@ -203,11 +236,11 @@ def simulate(parameters: Any, trees: Trees, root: int, at: int) -> int:
 
 @kernel
 def run_round(
-    packed: Array, groups: tuple[Any, ...], new_nodes: tuple[Array, ...], priors: Any, first_node: int
+    packed: Array, groups: tuple[Any, ...], new_nodes: tuple[Array, ...], priors: Any, chance: Any, first_node: int
 ) -> int:
     """Give each waiting tree its new node and run it on until it needs another. Returns the queue's length, or -1."""
     trees, queue, batch, learned = Trees(*groups[0]), Queue(*groups[1]), Expansion(*new_nodes), Priors(*priors)
-    parameters, (_, count_1, count_2), nodes, waiting = packed[0], trees.edges.shape, trees.nodes, 0
+    parameters, count_1, nodes, waiting = packed[0], trees.edges.shape[1], trees.nodes, 0
     for k in range(len(batch.rewards)):
         root, index = queue.roots[k], first_node + k
         search, node = trees.searches[root], nodes[index]
@@ -220,12 +253,16 @@ def run_round(
             edge.child, value = index, edge.oracle_value
             node.depth = parent.depth + 1
             node.reach = parent.reach * choices[parent.action_1].prior * choices[count_1 + parent.action_2].prior
+            if chance is not None:
+                branch = Chance(*chance).branches[Chance(*chance).taken[node.parent]]
+                branch.child = index
+                node.reach *= branch.probability
         if not expand(parameters, trees, index, value, batch, learned, k):
             return -1
         search.expansions += 1
-        search.waiting_at = at = simulate(parameters, trees, root, index)
+        search.waiting_at = at = simulate(parameters, trees, chance, root, index)
         if at != NO_NODE:
-            leaf = (at * count_1 + nodes[at].action_1) * count_2 + nodes[at].action_2
+            leaf = _edge_in_play(trees, at) if chance is None else Chance(*chance).taken[at]
             queue.roots[waiting], queue.state_rows[waiting] = root, len(queue.roots) + leaf
             waiting += 1
     return waiting

@@ -16,6 +16,7 @@ from simaz_agent.learners import DEFAULT_LEARNER, LEARNERS
 from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
+from simaz_envs.adapters.openspiel import OpenSpielGame
 from simaz_envs.game import Game
 from simaz_envs.games import GAMES
 from simaz_envs.settings import (
@@ -120,6 +121,9 @@ class RunConfig:
         words += _assignments("--set", self.settings.as_dict(), learner_settings(self.algo, self.game, {}).as_dict())
         if (kind := GAMES.get(self.game.name)) and isinstance(self.game, kind):
             words += _assignments("--game-set", self.game.settings, kind(str(self.game.preset)).settings)
+        elif isinstance(getattr(self.game, "original", self.game), OpenSpielGame):
+            words += _assignments("--game-set", {"discount": self.game.discount}, {"discount": 1})
+        words += ["--tabulate"] if self.game.is_tabulated else []
         return shlex.join([*words, "--out", "DIR"])
 
 

@@ -25,6 +25,7 @@ from simaz_agent.training.config import RunConfig
 from simaz_agent.training.guards import deferred_signals, one_torch_thread
 from simaz_agent.training.lock import locked
 from simaz_agent.training.logs import MetricsLog
+from simaz_agent.training.pacing import first_games, pace
 from simaz_envs.memory_limit import check_memory
 
 
@@ -37,7 +38,8 @@ class Run:
         threads: int | None,
         sampler: StateSampler | None,
     ) -> None:
-        self._setup = Setup(config.game, config.settings, config.seed, cluster, threads, sampler)
+        games = first_games(config.game, config.budget)
+        self._setup = Setup(config.game, config.settings, config.seed, cluster, threads, sampler, games)
         self._kind: type[Learner] = LEARNERS[config.algo].load()
         self._kind.check(self._setup)
         check_memory(self._kind.memory_needs(config.settings, Footprint(config.game, cluster.size)))
@@ -50,6 +52,7 @@ class Run:
             stack.enter_context(one_torch_thread())
             if self.own_folder:
                 stack.enter_context(locked(self.own_folder))
+            self.config.game.forget()
             self.learner = self._kind(self._setup)
             if self.folder and (checkpoint := self.folder / "checkpoint.safetensors").exists():
                 self.effort = load_checkpoint(checkpoint, self.learner)
@@ -111,6 +114,7 @@ class Run:
                 "Any earlier checkpoint is kept; try a lower learning_rate"
             ) from None
         follow_leader(self.learner.modules, cluster)
+        pace(self.learner, self.config.budget, time.perf_counter() - started, rng)
         # The ranks must agree on when to stop, so they share one clock and their signals.
         own = [metrics["states"], metrics["simulator_calls"], time.perf_counter() - started, len(signals)]
         states, calls, seconds, signalled = cluster.sum(np.array(own, dtype=np.float64))

@@ -1,5 +1,6 @@
 """Recovering the masks of a running environment that gave them only in infos, which it does not keep."""
 
+import dataclasses
 import pickle
 from collections import defaultdict
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.adapters.opaque import OpaqueGame, Position, as_states
+from simaz_envs.chance import Sampling, branch
 
 _STARTS, _MOST_POSITIONS = 32, 2_000
 
 
 def _key(position: Position) -> tuple[bytes, bytes]:
-    return position.features.tobytes(), np.concatenate(position.legal).tobytes()
+    return position.features, position.legal
 
 
 def _plain_state(handle: Any) -> bytes:
@@ -35,22 +37,22 @@ class MaskFinder:
         for position in waiting:  # The list grows.
             if _key(position) not in seen:
                 seen.add(_key(position))
-                self._known[position.features.tobytes()].append(position)
+                self._known[position.features].append(position)
                 waiting += self._successors(position) if len(waiting) < _MOST_POSITIONS else []
-        self._are_all_legal = all(legal.all() for position in waiting for legal in position.legal)
+        self._are_all_legal = all(all(position.legal) for position in waiting)
 
     def _successors(self, position: Position) -> list[Position]:
-        following, _, ends = self._game.expand(as_states([position]))
-        return list(following[~ends][:, 0])
+        found = branch(self._game, as_states([position]), Sampling(rng=np.random.default_rng(0)))
+        return list(found.states[~found.terminal, 0])
 
     def complete(self, position: Position) -> Position:
         """`position` with its true masks."""
-        features = position.features.tobytes()
-        alike = [one for one in self._recent if one.features.tobytes() == features] + self._known.get(features, [])
+        features = position.features
+        alike = [one for one in self._recent if one.features == features] + self._known.get(features, [])
         if len(set(map(_key, alike))) > 1:  # The masks depend on more than the features.
             alike = [one for one in alike if _plain_state(one.handle) == _plain_state(position.handle)]
         if len(set(map(_key, alike))) == 1:
-            position = position._replace(legal=alike[0].legal)
+            position = dataclasses.replace(position, legal=alike[0].legal)
         elif not self._are_all_legal:
             raise ValueError(
                 f"{self._game.name} gives its action masks in the infos, and they cannot be worked out here. "

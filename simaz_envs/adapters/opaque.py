@@ -1,20 +1,28 @@
 """The part shared by games whose states are Python objects."""
 
+import warnings
 from abc import abstractmethod
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from simaz_envs.chance import Branches
 from simaz_envs.game import Array, Game, Transition, check_actions
 
 
-class Position(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Position:
     """Features and masks are read once, when the position is reached."""
 
-    handle: Any  # Whatever the other library needs to continue from here.
-    features: Array
-    legal: tuple[Array, Array]
+    handle: Any  # Whatever the other library needs to continue from here. None once the game has ended.
+    features: bytes  # float32 [F]
+    legal: bytes  # bool [A1 + A2]
+    detail: Hashable = None  # What else tells it from other positions.
+
+
+Outcome: TypeAlias = tuple[float, Position, float]  # Its probability, where it leads, and player 1's reward.
 
 
 def as_states(positions: Iterable[Position]) -> Array:
@@ -22,44 +30,82 @@ def as_states(positions: Iterable[Position]) -> Array:
 
 
 class OpaqueGame(Game):
-    """States are arrays [n, 1] of `Position`s."""
+    """A state's first column is a `Position`."""
 
+    _columns = 1
     _num_features: int
 
     @abstractmethod
-    def _advance(self, position: Position, action_1: int, action_2: int) -> tuple[Position, float, float, bool]:
-        """Return the next position, both players' rewards and whether it is terminal."""
+    def _advance(self, states: Array, joints: list[tuple[int, int]], rng: np.random.Generator | None) -> Transition:
+        """`sample_step` on checked input, or `step` without `rng`."""
+
+    @abstractmethod
+    def _keys(self, states: Array) -> list[Hashable]:
+        """Equal for states that seem to be the same. Whoever relies on that must put it to the test."""
+
+    def _warn(self, caveat: str) -> None:
+        self.caveats += (caveat,)
+        warnings.warn(caveat, stacklevel=3)
+
+    def _options(self, position: Position) -> tuple[list[int], list[int]]:
+        """Each player's legal actions."""
+        split = self.num_actions[0]
+        first, second = (
+            [a for a, ok in enumerate(own) if ok] for own in (position.legal[:split], position.legal[split:])
+        )
+        return first, second
+
+    def _joints(self, position: Position) -> Iterator[tuple[int, int]]:
+        first, second = self._options(position)
+        return ((action_1, action_2) for action_1 in first for action_2 in second)
+
+    def _as_branches(self, position: Position, outcomes: Sequence[Sequence[Outcome]]) -> Branches:
+        """From the outcomes of each of `_joints(position)`."""
+        if not outcomes:
+            raise ValueError(f"{self.name} leaves a player with no legal action in a non-terminal state")
+        counts = np.zeros((1, *self.num_actions), dtype=np.int64)
+        counts[0][np.ix_(*self._options(position))] = np.reshape(
+            [*map(len, outcomes)], (len(self._options(position)[0]), -1)
+        )
+        probabilities, reached, rewards = zip(*(outcome for own in outcomes for outcome in own), strict=True)
+        terminal = np.array([one.handle is None for one in reached])
+        return Branches(counts, np.array(probabilities), as_states(reached), np.array(rewards, np.float64), terminal)
 
     def check_states(self, states: Any) -> Array:
         array = super().check_states(states)
-        if array.shape[1] != 1 or not all(isinstance(position, Position) for position in array[:, 0]):
+        if array.shape[1] != self._columns or not all(isinstance(position, Position) for position in array[:, 0]):
             raise ValueError(f"states of {self.name} must come from its own sample_initial, step or states_of")
         return array
 
+    def _checked_joints(self, states: Array, actions_1: Array, actions_2: Array) -> list[tuple[int, int]]:
+        columns = []
+        for agent, own, legal in zip(self.agents, (actions_1, actions_2), self.legal_actions(states), strict=True):
+            own = check_actions(agent, own, len(states), legal.shape[1])
+            if len(wrong := np.flatnonzero(~legal[np.arange(len(own)), own])):
+                valid = np.flatnonzero(legal[wrong[0]]).tolist()
+                raise ValueError(f"action {own[wrong[0]]} is illegal for {agent}. Legal: {valid}")
+            columns.append(own.tolist())
+        return list(zip(*columns, strict=True))
+
     def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
-        positions = self.check_states(states)[:, 0]
-        actions = [
-            check_actions(agent, own, len(positions), count).tolist()
-            for agent, own, count in zip(self.agents, (actions_1, actions_2), self.num_actions, strict=True)
-        ]
-        reached, rewards, terminal = [], np.empty(len(positions)), np.empty(len(positions), dtype=bool)
-        for row, (position, *joint) in enumerate(zip(positions, *actions, strict=True)):
-            for agent, legal, action in zip(self.agents, position.legal, joint, strict=True):
-                if not legal[action]:
-                    raise ValueError(f"action {action} is illegal for {agent}. Legal: {np.flatnonzero(legal).tolist()}")
-            following, rewards[row], other, terminal[row] = self._advance(position, *joint)
-            if abs(rewards[row] + other) > 1e-6 * max(abs(other), 1):
-                raise ValueError(f"{self.name} is not zero-sum: one step paid {rewards[row]:g} and {other:g}")
-            reached.append(following)
-        return as_states(reached), rewards, terminal
+        states = self.check_states(states)
+        return self._advance(states, self._checked_joints(states, actions_1, actions_2), None)
+
+    def sample_step(self, states: Array, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Transition:
+        states = self.check_states(states)
+        return self._advance(states, self._checked_joints(states, actions_1, actions_2), rng)
 
     def observe(self, states: Array) -> Array:
-        rows = [position.features for position in states[:, 0]]
-        return np.array(rows, dtype=np.float32).reshape(len(states), self._num_features)
+        joined = bytearray().join([position.features for position in states[:, 0]])
+        return np.frombuffer(joined, np.float32).reshape(len(states), self._num_features)
 
     def legal_actions(self, states: Array) -> tuple[Array, Array]:
-        first, second = (
-            np.array([position.legal[seat] for position in states[:, 0]], dtype=bool).reshape(len(states), count)
-            for seat, count in enumerate(self.num_actions)
-        )
-        return first, second
+        joined = bytearray().join([position.legal for position in states[:, 0]])
+        both, split = np.frombuffer(joined, bool).reshape(len(states), sum(self.num_actions)), self.num_actions[0]
+        return both[:, :split], both[:, split:]
+
+
+def as_transition(results: Sequence[tuple[Position, float]]) -> Transition:
+    """From each row's next position and reward."""
+    rewards = np.array([reward for _, reward in results], dtype=np.float64)
+    return as_states(one for one, _ in results), rewards, np.array([one.handle is None for one, _ in results], bool)

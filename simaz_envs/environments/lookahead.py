@@ -36,6 +36,9 @@ class Cloneable(ABC):
             ValueError: It is from another game, configuration or seat. The environment stays as it was.
         """
 
+    def _fork_chance(self) -> None:  # noqa: B027
+        """Go on with other random numbers than the real episode will have."""
+
     def lookahead(self) -> AbstractContextManager[Self]:
         """Step freely inside the block. The episode is put back on leaving it, even by an exception.
 
@@ -51,6 +54,8 @@ class Cloneable(ABC):
 def _restoring(env: Env, episodes: list[Cloneable], wrappers: Contents) -> Iterator[Env]:
     snapshots = [one.clone_state() for one in episodes]
     try:
+        for one in episodes:
+            one._fork_chance()
         yield env
     finally:
         for one, snapshot in zip(episodes, snapshots, strict=True):
@@ -63,7 +68,8 @@ def lookahead(env: Env) -> Iterator[Env]:
     """Step `env` freely inside a `with` block. On leaving it, the episode and every wrapper are put back.
 
     Step counts, frame stacks, running statistics and the wrappers' random generators are restored
-    in place. What a wrapper wrote to a file or a screen stays written.
+    in place. What a wrapper wrote to a file or a screen stays written. In a game with chance, each block
+    has draws of its own, which say nothing of the real episode's.
 
     Args:
         env: One of our environments in any form, under any wrappers in this process.

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, has_heuristic, legal_masks
+from simaz_envs.game import Array, Game, draw_columns, has_heuristic, legal_masks
 from simaz_envs.settings import unknown
 
 StrategyFunction: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
@@ -29,8 +29,7 @@ def uniform(legal: Array) -> Array:
 
 def sample_actions(strategies: Array, rng: np.random.Generator) -> Array:
     """Draw one action from each row of [n, A]. An action of probability 0 is never drawn."""
-    cumulative = np.cumsum(strategies, axis=1)
-    return (cumulative <= rng.random((len(strategies), 1)) * cumulative[:, -1:]).sum(axis=1)
+    return draw_columns(strategies, rng)
 
 
 def _random(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:

@@ -33,6 +33,12 @@ def check_wrappers(env: Any, agent: str) -> None:
             raise ValueError(f"a wrapper in {env} changes the observations of {agent}. {_ADVICE}")
 
 
+def _random_action(env: Any, agent: str, rng: np.random.Generator) -> int:
+    if hasattr(type(env.unwrapped), "action_mask"):
+        return int(rng.choice(np.flatnonzero(env.unwrapped.action_mask(agent))))
+    return int(rng.integers(env.action_space(agent).n))
+
+
 def shown_and_true(env: Any, agent: str) -> list[tuple[Any, Any]]:
     """Play on at random. At each step, what the wrappers show to `agent` and what the game does."""
     inner, rng, pairs = env.unwrapped, np.random.default_rng(0), []
@@ -45,8 +51,8 @@ def shown_and_true(env: Any, agent: str) -> list[tuple[Any, Any]]:
         elif isinstance(env, AECEnv):
             if env.agent_selection == agent:
                 pairs.append((copy.deepcopy(env.observe(agent)), inner.observe(agent)))
-            env.step(int(rng.integers(env.action_space(env.agent_selection).n)))
+            env.step(_random_action(env, env.agent_selection, rng))
         else:
-            shown = env.step({one: int(rng.integers(env.action_space(one).n)) for one in env.agents})[0]
+            shown = env.step({one: _random_action(env, one, rng) for one in env.agents})[0]
             pairs += [(copy.deepcopy(shown[agent]), inner.observe(agent))] if agent in shown else []
     return pairs

@@ -73,9 +73,17 @@ def test_an_agent_for_other_settings_gets_a_warning(dubins):
         cross_play(make_game("dubins_tag", tag_radius=2), [agent], episodes=2)
 
 
+class Halved(BaseParallelWrapper):
+    def reset(self, seed=None, options=None):
+        observations, infos = super().reset(seed, options)
+        return {agent: own / 2 for agent, own in observations.items()}, infos
+
+
 def test_an_adapted_game_gets_what_the_wrappers_show():
-    env = supersuit.normalize_obs_v0(dubins_tag_v0.parallel_env())
-    game = PettingZooGame(env, discount=0.95)
+    game = PettingZooGame(env := supersuit.normalize_obs_v0(dubins_tag_v0.parallel_env()), discount=0.95)
+    shown = env.reset(seed=0)[0]
+    np.testing.assert_array_equal(game.observe(game.states_of(env))[0], np.concatenate([*shown.values()]))
+    game = PettingZooGame(env := Halved(dubins_tag_v0.parallel_env()), discount=0.95)
     observations, infos = env.reset(seed=0)
     with pytest.raises(ValueError, match="observations=observations"):
         load_agent("sm-mcts", game).act(env, "attacker_0")

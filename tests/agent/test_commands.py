@@ -73,7 +73,8 @@ def test_reproduce_cross_play(simaz):
     ("line", "message"),
     [
         ("", "required: COMMAND"),
-        ("eval chess random", "dubins_tag, sda_custody"),
+        ("eval tag random", "dubins_tag, sda_custody"),
+        ("eval chess random", "turn-based"),
         ("eval dubins_tag random --preset hard", "standard, paper"),
         ("eval dubins_tag alpha", "random, heuristic, sm-mcts"),
         ("eval dubins_tag sm-az:queries", "expected key=value"),

@@ -154,7 +154,7 @@ def test_an_install_with_nowhere_to_cache_and_no_extras(tmp_path):
     (tmp_path / "home").touch()
     program = """
 import sys
-sys.modules.update(dict.fromkeys(["torch", "tqdm", "jinja2", "filelock", "astropy"]))
+sys.modules.update(dict.fromkeys(["torch", "jinja2", "filelock", "astropy"]))
 import simaz_agent, simaz_envs
 env = simaz_envs.dubins_tag_v0.parallel_env()
 env.reset(seed=0)

@@ -15,13 +15,15 @@ from simaz_agent import (
     benchmark,
     cross_play,
     load_agent,
+    load_results,
     nash_search,
     sm_mcts,
     train,
 )
 from simaz_agent.exact import GameTree, shapley_backup
+from simaz_agent.experiments import affordable
 from simaz_agent.learners import LEARNERS
-from simaz_envs import OpenSpielGame, PettingZooGame, dubins_tag_v0
+from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, dubins_tag_v0, tabulate
 from tests.games import PenniesEnv, TableGame
 
 GOOFSPIEL, OSHI_ZUMO = "goofspiel(num_cards=4,points_order=descending)", "oshi_zumo(coins=6,size=1,min_bid=1)"
@@ -80,6 +82,62 @@ def test_solved_positions(description, opening, value, rng):
     states = game.step(game.sample_initial(1, rng), opening[:1], opening[1:])[0]
     assert shapley_backup(game, states, 6)[0] == pytest.approx(value)
     assert nash_search(game, states, settings=NashSettings(queries=5000)).value[0] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("cards", "history", "value"), [(3, (2, 2, 0), 1 / 2), (4, (3, 3, 0), 0.101812), (4, (3, 3, 1), 1 / 2)]
+)
+def test_solved_positions_with_random_prizes(cards, history, value):
+    pyspiel = pytest.importorskip("pyspiel")
+    game = OpenSpielGame(description := f"goofspiel(num_cards={cards})")
+    states = game.states_of(pyspiel.load_game(description).new_initial_state().child(history[0]))
+    shares, after, _, _ = game.chance_outcomes(states, history[1:2], history[2:])
+    assert shares[0] @ shapley_backup(game, after[0], 3) == pytest.approx(value, abs=1e-6)
+    found = nash_search(game, states, settings=NashSettings(queries=20_000))
+    assert found.payoffs[0][history[1:]] == pytest.approx(value, abs=1e-6)
+
+
+def test_an_agent_acts_in_openspiel_and_in_the_games_own_environment():
+    pyspiel = pytest.importorskip("pyspiel")
+    game = OpenSpielGame(description := "goofspiel(num_cards=3)")
+    state = pyspiel.load_game(description).new_initial_state().child(2)
+    for form in (game, tabulate(game)):
+        agent = load_agent("sm-mcts", form, queries=3000, exploration=0.01)
+        assert agent.act(state, 0) == agent.act(state, "player_1") == 2  # The best card for the best prize.
+        for env in map(as_parallel_env, (game, tabulate(game))):
+            env.reset(seed=0)
+            while env.agents:
+                env.step({player: agent.act(env, player) for player in env.agents})
+    with pytest.raises(ValueError, match="chance is to move"):
+        agent.act(pyspiel.load_game(description).new_initial_state(), 0)
+
+
+@pytest.mark.parametrize(
+    ("words", "shown"),
+    [
+        ("goofspiel(num_cards=3)", "goofspiel(num_cards=3)"),
+        ("goofspiel --game-set num_cards=3 --tabulate", "goofspiel(num_cards=3)"),
+        ("laser_tag --game-set zero_sum=true --game-set discount=0.5", "laser_tag(zero_sum=True)"),
+        ("matrix_pd --game-set zero_sum=true", "matrix_pd"),
+        ("classic/rps-v2", "Note: rps_v2 ends after 15 steps"),
+        ("mpe2.simple_push_v3 --game-set zero_sum=true --game-set max_cycles=2", "Note: simple_push_v3 hides"),
+        ("tests.games.PenniesEnv --game-set discount=0.9", "pennies"),
+    ],
+)
+def test_other_libraries_games_on_the_command_line(simaz, words, shown):
+    game, *flags = words.split()
+    assert shown in simaz(f"eval {game} random sm-mcts:depth=1 --episodes 2", *flags).out
+
+
+def test_a_benchmark_on_a_slow_game_says_what_it_lowered(simaz, monkeypatch):
+    monkeypatch.setattr(affordable, "_seconds_per_move", lambda game: (0.001, 1.0))
+    line = "benchmark tests.games.PenniesEnv --minutes 0.001 --seeds 1 --learners nash-az --out report"
+    printed = simaz(line).out
+    assert "look only one move ahead" in printed and "each pairing has 30 episodes" in printed
+    results = load_results("report")
+    assert results.returns.shape[2] == 30 and results.options[results.names.index("nash-az")][0]["depth"] == 1
+    monkeypatch.setattr(affordable, "_seconds_per_move", None)
+    assert simaz(line).out == printed
 
 
 def openspiel_nash_conv(description, agent, rng):

@@ -21,7 +21,8 @@ RECORD = json.loads((Path(__file__).parent / "shipped_versions.json").read_text(
 def describe(agent, game, version):
     options = load_agent(agent, game, version=version).options
     folder = shipped.shipped_model(AGENTS[agent].learner, game, version)
-    settings = {key: value for key, value in options.items() if key not in ("agent", "model", "version", "training")}
+    idle = ("agent", "model", "version", "training", *(() if game.has_chance else ("outcomes",)))
+    settings = {key: value for key, value in options.items() if key not in idle}
     return [json.loads((folder / "model.json").read_text())["sha256"][:16], settings]
 
 

@@ -2,7 +2,7 @@ import copy
 
 import numpy as np
 import pytest
-from gymnasium.utils import EzPickle
+from pettingzoo import AECEnv, ParallelEnv
 
 from simaz_envs import OpenSpielGame, PettingZooGame, check_game, dubins_tag_v0
 from tests.games import PenniesEnv, TableGame
@@ -69,27 +69,16 @@ class Noisy(PenniesEnv):
         return {"even": (gain := NOISE.random()), "odd": -gain}
 
 
-class SeededNoise(PenniesEnv):
-    def reset(self, seed=None, options=None):
-        self.rng = np.random.default_rng(seed)
-        return super().reset()
-
-    def payoffs(self, actions):
-        return {"even": (gain := self.rng.random()), "odd": -gain}
+class Spaceless(PenniesEnv):
+    observation_space = ParallelEnv.observation_space
 
 
-class NestedNoise(PenniesEnv):
-    def reset(self, seed=None, options=None):
-        self.sources = [np.random.default_rng(seed)]
-        return super().reset()
-
-    def payoffs(self, actions):
-        return {"even": (gain := self.sources[0].random()), "odd": -gain}
+class Nameless(ParallelEnv):
+    pass
 
 
-class Forgetful(PenniesEnv, EzPickle):
-    def __init__(self):
-        EzPickle.__init__(self)
+class InTurns(AECEnv):
+    possible_agents, metadata = ("a", "b"), {}
 
 
 class Sharing(PenniesEnv):
@@ -106,12 +95,11 @@ class Crowd(PenniesEnv):
     [
         (GeneralSum, "not zero-sum"),
         (Noisy, "not deterministic"),
-        (SeededNoise, "stochastic: its step draws"),
-        (NestedNoise, "stochastic: from one start"),
-        (Forgetful, "loses state"),
+        (Spaceless, "must give each player's observation_space"),
+        (Nameless, "possible_agents"),
         (Sharing, "shares it"),
         (Crowd, "3 players"),
-        (dubins_tag_v0.env, "turn-based"),
+        (InTurns, "turn-based"),
     ],
 )
 def test_unsuitable_environments_are_refused(make, message):
@@ -137,7 +125,6 @@ def test_masks_come_from_the_infos(rng):
     ("description", "message"),
     [
         ("tic_tac_toe", "turn-based"),
-        ("goofspiel(num_cards=3)", "stochastic"),
         ("goofspiel(num_cards=3,players=3,points_order=descending)", "3 players"),
         ("goofspiel(num_cards=3,imp_info=True,points_order=descending)", "hides information"),
         ("matrix_pd", "not zero-sum"),

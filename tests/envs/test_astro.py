@@ -87,9 +87,22 @@ def test_orbits_in_and_out():
     np.testing.assert_allclose(astro.state_from_orbits(observer[1], target[1]), env.game_state)
 
 
-def test_an_inclined_orbit_is_refused():
+@pytest.mark.parametrize("degrees", [0.001, 51.6, 90, 98])
+def test_one_inclined_plane_is_turned_into_the_equator(degrees):
+    def pair(inc):
+        angles = {"inc": inc * u.deg, "raan": 0 * u.deg, "argp": 20 * u.deg}
+        return [
+            Orbit.from_classical(Earth, a * u.km, 0.01 * u.one, nu=a * u.mrad - 7 * u.rad, **angles)
+            for a in (7200, 7400)
+        ]
+
+    expected = astro.state_from_orbits(*pair(0 if degrees <= 90 else 180))
+    np.testing.assert_allclose(astro.state_from_orbits(*pair(degrees)), expected, atol=1e-3)
+
+
+def test_orbits_in_two_planes_are_refused():
     flat, inclined = (Orbit.circular(Earth, 700 * u.km, inc=angle * u.deg) for angle in (0, 51.6))
-    with pytest.raises(ValueError, match=r"target's orbit is inclined by 51.6°.*planar"):
+    with pytest.raises(ValueError, match=r"inclined to each other by 51.6°.*planar"):
         astro.state_from_orbits(flat, inclined)
 
 

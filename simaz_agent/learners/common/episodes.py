@@ -17,13 +17,19 @@ class Step(NamedTuple):
 
 class Episodes:
     def __init__(self, game: Game, count: int, rng: np.random.Generator) -> None:
-        self.game = game
+        self.game, self._key = game, "episodes.table_states" if game.is_tabulated else "episodes.states"
         self.states = game.check_states(game.sample_initial(count, rng))
         # Staggered, or all games would be in the same phase at every moment of training.
         self.ages = rng.integers(game.max_cycles, size=count)
 
+    def resize(self, count: int, rng: np.random.Generator) -> None:
+        if count > len(self.states):
+            more = Episodes(self.game, count - len(self.states), rng)
+            self.states, self.ages = np.concatenate([self.states, more.states]), np.concatenate([self.ages, more.ages])
+        self.states, self.ages = self.states[:count], self.ages[:count]
+
     def step(self, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Step:
-        next_states, rewards, terminal = checked_step(self.game, self.states, actions_1, actions_2)
+        next_states, rewards, terminal = checked_step(self.game, self.states, actions_1, actions_2, rng)
         self.ages += 1
         truncated = (self.ages >= self.game.max_cycles) & ~terminal
         self.states = next_states.copy()
@@ -47,8 +53,22 @@ class Episodes:
 
     def arrays(self) -> dict[str, Array]:
         """Opaque states cannot be stored without pickle, so such games restart on resuming."""
-        return {} if self.states.dtype == object else {"episodes.states": self.states, "episodes.ages": self.ages}
+        return {} if self.states.dtype == object else {self._key: self.states, "episodes.ages": self.ages}
 
     def restore(self, arrays: dict[str, Array]) -> None:
-        if "episodes.states" in arrays:
-            self.states, self.ages = arrays["episodes.states"], arrays["episodes.ages"]
+        if self._key in arrays:
+            self.states, self.ages = arrays[self._key], arrays["episodes.ages"]
+
+
+def random_play_states(
+    game: Game, count: int, rng: np.random.Generator, most_moves: int | None = None
+) -> tuple[Array, int]:
+    """Independent states, each after a uniform number of random moves with restarts. Also counts the moves."""
+    episodes = Episodes(game, count, rng)
+    episodes.ages[:] = 0
+    stops, states = rng.integers(most_moves or game.max_cycles, size=count), episodes.states.copy()
+    for move in range(1, stops.max() + 1):
+        actions = [sample_actions(uniform(legal), rng) for legal in legal_masks(game, episodes.states)]
+        episodes.step(actions[0], actions[1], rng)
+        states = np.where((stops == move)[:, None], episodes.states, states)
+    return states, int(stops.max()) * count

@@ -1,5 +1,6 @@
 """The paper's Fit: regression of networks on search results, shared by SM-AZ and nash-az."""
 
+import time
 from abc import abstractmethod
 from collections import defaultdict
 from dataclasses import dataclass
@@ -9,19 +10,20 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
 from simaz_agent.learners.common.learner import Learner, Setup, interpolate
 from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
 from simaz_agent.learners.common.ranks import average_gradients
 from simaz_agent.learners.common.replay import Replay
-from simaz_agent.limits import MAX_DEPTH, MAX_REPEATS, MAX_ROWS, MAX_WIDTH
+from simaz_agent.limits import MAX_DEPTH, MAX_OUTCOMES, MAX_REPEATS, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
+from simaz_envs.chance import DEFAULT_OUTCOMES
 from simaz_envs.game import Array, legal_masks
 from simaz_envs.settings import Settings, setting
 
 _REGRET_SCALE = 0.1  # Average regrets are about this share of the value scale.
+_FEWEST_SAMPLES = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +43,7 @@ class FittedSettings(Settings):
     prior_interval: int = setting(2, low=1)  # They train on one gradient step in this many.
     strategy_loss_weight: float = setting(0.5, low=0)
     depth: int = setting(5, low=1, high=MAX_DEPTH)
+    outcomes: int = setting(DEFAULT_OUTCOMES, low=1, high=MAX_OUTCOMES)  # Of one joint action, in search.
 
 
 class FittedLearner(Learner):
@@ -62,7 +65,6 @@ class FittedLearner(Learner):
         )
         self._parameters = list(self.modules.parameters())
         self.optimizer = make_optimizer(settings.optimizer, self.modules)
-        self.episodes = Episodes(game, self.cluster.share(settings.parallel_games), self.start_rng)
         widths = {"features": self.num_features, "legal": width} | {head: sizes[-1] for head, sizes in layers.items()}
         self.replay = Replay(self.cluster.share(settings.replay_size), widths)
 
@@ -96,13 +98,18 @@ class FittedLearner(Learner):
         }
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        return self.collect(progress, rng) | self.fit(progress, rng)
+        started = time.perf_counter()
+        metrics = self.collect(progress, rng)
+        self.play_seconds = time.perf_counter() - started
+        return metrics | self.fit(progress, rng)
 
     def fit(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         settings, history = self.settings, defaultdict(list)
         rate = self.optimizer.param_groups[0]["lr"] = settings.learning_rate * interpolate(1, 0.01, progress)
+        # With fewer games, the whole replay would hold targets from too many iterations ago.
+        latest = max(len(self.replay) * len(self.episodes.states) // self.most_games, _FEWEST_SAMPLES)
         for step in range(settings.gradient_steps):
-            batch = self.replay.sample(self.cluster.share(settings.batch_size), rng)
+            batch = self.replay.sample(self.cluster.share(settings.batch_size), rng, latest)
             heads = self.heads if step % settings.prior_interval == 0 else ("value",)
             self.optimizer.zero_grad()
             for head in heads:

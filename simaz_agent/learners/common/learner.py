@@ -9,6 +9,7 @@ import torch
 from torch import nn
 
 from simaz_agent.cluster import Cluster
+from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import Footprint
 from simaz_agent.models.network import Network
 from simaz_envs.game import Array, Game
@@ -26,6 +27,7 @@ class Setup(NamedTuple):
     cluster: Cluster = Cluster()
     threads: int | None = None  # For search.
     sample_states: StateSampler | None = None
+    first_games: int | None = None  # To begin with, where the run fits their number to the game's speed.
 
 
 class Learner(ABC):
@@ -34,6 +36,7 @@ class Learner(ABC):
     settings_type: ClassVar[type[Settings]]
     modules: nn.Module
     optimizer: torch.optim.Optimizer
+    play_seconds: float | None = None  # Of the last iteration, the part that grows with the games, if not all.
 
     def __init__(self, setup: Setup) -> None:
         self.game, self.settings, self.cluster, self.threads = setup.game, setup.settings, setup.cluster, setup.threads
@@ -41,6 +44,8 @@ class Learner(ABC):
         self.start_rng = np.random.default_rng([setup.seed, 1, self.cluster.rank])
         self.probe = self.game.sample_initial(1, self.start_rng)
         self.num_features = self.game.observe(self.probe).shape[1]
+        self.most_games = self.cluster.share(self.settings.parallel_games)
+        self.episodes = Episodes(self.game, min(setup.first_games or self.most_games, self.most_games), self.start_rng)
 
     @classmethod
     def check(cls, setup: Setup) -> None:
@@ -56,6 +61,10 @@ class Learner(ABC):
     @abstractmethod
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         """Play and learn once, at `progress` in [0, 1). Metrics include `states` and `simulator_calls`."""
+
+    def resize(self, games: int, rng: np.random.Generator) -> None:
+        """Play this many games at once from now on, at most `most_games`."""
+        self.episodes.resize(games, rng)
 
     @abstractmethod
     def networks(self) -> dict[str, Network]:

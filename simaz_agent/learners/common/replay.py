@@ -14,14 +14,21 @@ class Replay:
         self._rows = np.zeros((capacity, sum(widths.values())), dtype=np.float32)
         self._added = 0
 
+    def __len__(self) -> int:
+        """The capacity."""
+        return len(self._rows)
+
     def add(self, **columns: Array) -> None:
         parts = [columns[name].reshape(-1, width) for name, width in self.widths.items()]
         rows = np.concatenate(parts, axis=1, dtype=np.float32)[-len(self._rows) :]
         self._rows[(self._added + np.arange(len(rows))) % len(self._rows)] = rows
         self._added += len(rows)
 
-    def sample(self, count: int, rng: np.random.Generator) -> dict[str, torch.Tensor]:
-        rows = self._rows.take(rng.integers(min(self._added, len(self._rows)), size=count), axis=0)
+    def sample(self, count: int, rng: np.random.Generator, latest: int) -> dict[str, torch.Tensor]:
+        """From the `latest` rows that were added."""
+        held = min(self._added, len(self))
+        drawn = rng.integers(min(held, latest), size=count)
+        rows = self._rows.take(drawn if latest >= held else (self._added - 1 - drawn) % len(self), axis=0)
         return dict(zip(self.widths, torch.from_numpy(rows).split(list(self.widths.values()), dim=1), strict=True))
 
     def arrays(self) -> dict[str, Array]:

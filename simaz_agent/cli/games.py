@@ -1,0 +1,80 @@
+"""From the GAME of a command line to a `Game`."""
+
+import importlib
+import re
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from types import ModuleType
+from typing import Any
+
+import pettingzoo
+
+from simaz_agent.specs import import_object, is_import_path
+from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game, make_game
+from simaz_envs.adapters.openspiel_rules import is_openspiel_name
+from simaz_envs.adapters.openspiel_rules import load_game as load_openspiel
+from simaz_envs.games import GAMES
+from simaz_envs.settings import check_choice, unknown
+
+_ADAPTER_SETTINGS = ("discount", "zero_sum", "max_cycles", "value_scale", "chance")
+
+
+def built_in_game(name: str, preset: str | None, settings: dict[str, Any], config: Mapping[str, Any]) -> Game:
+    """The flags override what a configuration file says."""
+    if config.get("game", name) != name:
+        raise ValueError(f"the configuration is for {config['game']}, not {name}")
+    presets, stated = GAMES[name].presets, config.get("game_settings", {})
+    own = check_choice("preset", config.get("preset", "standard"), presets)
+    if (preset := check_choice("preset", preset or own, presets)) != own:
+        # A run's file spells out its preset's every constant, which would undo the flag.
+        defaults = make_game(name, own).settings
+        stated = {key: value for key, value in stated.items() if key not in defaults or value != defaults[key]}
+    return make_game(name, preset, **stated | settings)
+
+
+def outside_game(text: str, settings: dict[str, Any]) -> Game:
+    """The adapter gets those of its settings that the game itself does not take."""
+    if is_import_path(text):
+        found = import_object(text)
+        found = getattr(found, "parallel_env", found) if isinstance(found, ModuleType) else found
+        game, left = _call(found, settings) if callable(found) else (found, settings)
+    elif re.fullmatch(r"[\w/]+-v\d+|\w+/\w+", text):
+        game, left = _call(partial(_from_registry, text), settings)
+    elif is_openspiel_name(text):
+        parameters = load_openspiel(text).get_type().parameter_specification
+        left = {key: value for key, value in settings.items() if key in _ADAPTER_SETTINGS and key not in parameters}
+        game = load_openspiel(text, {key: value for key, value in settings.items() if key not in left})
+    else:
+        others = "a dotted import path, a PettingZoo id, or with the openspiel extra one of OpenSpiel's games"
+        raise unknown("game", text, [*GAMES, others])
+    is_openspiel, is_env = hasattr(game, "new_initial_state"), hasattr(game, "reset") and not isinstance(game, Game)
+    taken = _ADAPTER_SETTINGS[:3] if is_openspiel else _ADAPTER_SETTINGS if is_env else ()
+    if refused := [key for key in left if key not in taken]:
+        raise ValueError(f"{text} takes no setting {refused[0]!r}")
+    if taken:
+        game = (OpenSpielGame if is_openspiel else PettingZooGame)(game, **left)
+    check_game(game)
+    return game
+
+
+def _call(factory: Callable[..., Any], settings: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """What `factory` makes, and the adapter's settings that it refused. Most factories take `**kwargs`, so try."""
+    left: dict[str, Any] = {}
+    while True:
+        try:
+            return factory(**{key: value for key, value in settings.items() if key not in left}), left
+        except TypeError as error:
+            unused = [key for key in _ADAPTER_SETTINGS if key in settings and key not in left]
+            if not (refused := [key for key in unused if f"'{key}'" in str(error) or "takes no arg" in str(error)]):
+                raise
+            left |= {key: settings[key] for key in refused}
+
+
+def _from_registry(name: str, **settings: Any) -> Any:
+    if not hasattr(pettingzoo, "make"):
+        raise ValueError(f"this PettingZoo has no registry. Upgrade it, or give the dotted path of {name}'s module")
+    if name.startswith("mpe/"):  # That package registers its environments when it is imported.
+        with suppress(ImportError):
+            importlib.import_module("mpe2")
+    return pettingzoo.make("parallel", name, **settings)
