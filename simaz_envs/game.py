@@ -31,6 +31,8 @@ class Game(ABC):
         value_scale: The typical size of a return; learners divide their targets by it.
         version: Raise it when the rules or the features change: models load only for their own.
         thread_safe: Whether search may call the game from several threads at once.
+        num_states: For a finite game that numbers its states by `index_of` and `states_at`. Exact tools then
+            need not find them.
 
     Example:
         >>> class Pennies(Game):
@@ -52,6 +54,7 @@ class Game(ABC):
     preset: str | None = None
     version: int = 0
     thread_safe: bool = False
+    num_states: int | None = None
     has_trusted_expand: bool = False  # Its results need no checks, and its terminal states may be observed.
     feature_limit: float = math.inf  # No feature is larger in size. It shows up a model trained on other inputs.
     caveats: tuple[str, ...] = ()  # What an adapter found that a reader of results must know.
@@ -89,6 +92,39 @@ class Game(ABC):
 
         Returns:
             States [n, S] and their probabilities [n], or None if the game cannot list them.
+        """
+        return None
+
+    def index_of(self, states: Array) -> Array:
+        """Number the states, in a game that sets `num_states`.
+
+        Args:
+            states: Non-terminal states [n, S].
+
+        Returns:
+            Their numbers [n], from 0 to `num_states` - 1.
+        """
+        raise NotImplementedError(f"{self.name} must write index_of, since it sets num_states")
+
+    def states_at(self, indices: Array) -> Array:
+        """The inverse of `index_of`. Every number must stand for a state that can be stepped.
+
+        Args:
+            indices: Numbers [n].
+
+        Returns:
+            States [n, S].
+        """
+        raise NotImplementedError(f"{self.name} must write states_at, since it sets num_states")
+
+    def start_weights(self, states: Array) -> Array | None:
+        """In place of `all_starts`, for a game that sets `num_states` and has too many starts to list.
+
+        Args:
+            states: A batch [n, S].
+
+        Returns:
+            Numbers [n] in proportion to each one's probability as a start, or None.
         """
         return None
 
@@ -244,6 +280,18 @@ class Game(ABC):
             Flags [n] by name, with the same names for any n.
         """
         return {"terminal": np.ones(len(rewards), dtype=bool)}
+
+    def positions(self, states: Array, seat: int) -> Array | None:
+        """Where a player is, for the map of an agent's losses.
+
+        Args:
+            states: Non-terminal states [n, S].
+            seat: 0 or 1.
+
+        Returns:
+            x and y [n, 2], or None if the game has no such geometry.
+        """
+        return None
 
     def conditions(self, states: Array) -> dict[str, Array]:
         """Name conditions whose share of an episode's steps is worth reporting.

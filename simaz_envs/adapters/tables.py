@@ -120,6 +120,9 @@ class TabulatedGame(Game):
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
         return self.original.endings(self.graph.ends[-1 - next_states[:, 0]], rewards)
 
+    def positions(self, states: Array, seat: int) -> Array | None:
+        return self.original.positions(self.to_original(states), seat)
+
     def conditions(self, states: Array) -> dict[str, Array]:
         return self.original.conditions(self.to_original(states))
 

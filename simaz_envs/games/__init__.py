@@ -3,19 +3,20 @@
 from typing import Any
 
 from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games.dubins_grid.game import DubinsGrid
 from simaz_envs.games.dubins_tag.game import DubinsTag
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.settings import unknown
 
-GAMES: dict[str, type[CompiledGame]] = {str(kind.name): kind for kind in (DubinsTag, SDACustody)}
+GAMES: dict[str, type[CompiledGame]] = {str(kind.name): kind for kind in (DubinsTag, SDACustody, DubinsGrid)}
 
 
 def make_game(name: str, preset: str = "standard", **settings: Any) -> CompiledGame:
     """Build a built-in game.
 
     Args:
-        name: `dubins_tag` or `sda_custody`.
-        preset: `standard` or `paper`.
+        name: `dubins_tag`, `sda_custody` or `dubins_grid`.
+        preset: `standard` or `paper`, and for `dubins_grid` also `small`.
         **settings: Constants that override the preset's, as numbers or astropy quantities.
 
     Returns:

@@ -10,17 +10,14 @@ _TURN_IN_DEGREES = DEGREES._replace(low=math.pi + 1e-6)  # More than half a turn
 
 
 @dataclass(frozen=True, kw_only=True)
-class DubinsTagConfig(Settings):
+class ArenaConfig(Settings):
+    """All but how the cars move."""
+
     arena_width: float = setting(10.0, above=0)
     arena_height: float = setting(10.0, above=0)
     goal_center: tuple[float, float] = setting((5.0, 5.0), length=2)
     goal_radius: float = setting(1.0, above=0)
     tag_radius: float = setting(1.0, above=0)
-    attacker_speed: float = setting(1.0, above=0)
-    defender_speed: float = setting(1.0, above=0)
-    attacker_turn_rate: float = setting(math.pi / 4, low=0, unit="rad", suspect=_TURN_IN_DEGREES)  # per unit time
-    defender_turn_rate: float = setting(math.pi / 4, low=0, unit="rad", suspect=_TURN_IN_DEGREES)
-    dt: float = setting(1.0, above=0)
     goal_reward: float = setting(1.0, above=0)
     tag_penalty: float = setting(1.0, above=0)
     discount: float = setting(0.95, above=0, high=1)
@@ -40,6 +37,15 @@ class DubinsTagConfig(Settings):
 
     def contains(self, x: float, y: float) -> bool:
         return 0 <= x <= self.arena_width and 0 <= y <= self.arena_height
+
+
+@dataclass(frozen=True, kw_only=True)
+class DubinsTagConfig(ArenaConfig):
+    attacker_speed: float = setting(1.0, above=0)
+    defender_speed: float = setting(1.0, above=0)
+    attacker_turn_rate: float = setting(math.pi / 4, low=0, unit="rad", suspect=_TURN_IN_DEGREES)  # per unit time
+    defender_turn_rate: float = setting(math.pi / 4, low=0, unit="rad", suspect=_TURN_IN_DEGREES)
+    dt: float = setting(1.0, above=0)
 
 
 PRESETS = {"standard": {}, "paper": {"start": "fixed"}}

@@ -1,6 +1,7 @@
 """Dubins Tag behind the `Game` interface."""
 
 import math
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from simaz_envs.game import Array, check_seat
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.dubins_tag import features, rules
-from simaz_envs.games.dubins_tag.config import PRESETS, DubinsTagConfig
+from simaz_envs.games.dubins_tag.config import PRESETS, ArenaConfig, DubinsTagConfig
 from simaz_envs.settings import check_count
 from simaz_envs.units import DEGREES, warn_if_suspect
 
@@ -19,19 +20,14 @@ def _unit(vectors: Array) -> Array:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
 
 
-class DubinsTag(CompiledGame):
-    """A state is the attacker's x, y and heading, then the defender's."""
+class TagGame(CompiledGame):
+    """What Dubins Tag shares with its lattice. A state is the attacker's x, y and heading, then the defender's."""
 
-    name = "dubins_tag"
-    title = "Dubins Tag"
     agents = ("attacker_0", "defender_0")
     action_names = ("right", "straight", "left")
     state_size = 6
-    presets = PRESETS
-    config_type = DubinsTagConfig
-    rule_set = rules
     features = features
-    config: DubinsTagConfig
+    config: ArenaConfig
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         super().__init__(preset, **settings)
@@ -45,12 +41,6 @@ class DubinsTag(CompiledGame):
         constants = {name: getattr(config, name) for name in copied}
         constants["goal_x"], constants["goal_y"] = config.goal_center
         constants["feature_length"] = 0.25 * max(config.arena_width, config.arena_height)
-        for car in ("attacker", "defender"):
-            turn = getattr(config, f"{car}_turn_rate") * config.dt
-            stride = getattr(config, f"{car}_speed") * config.dt
-            constants[f"{car}_turn"] = turn
-            constants[f"{car}_straight"] = stride
-            constants[f"{car}_bent"] = stride * (2 + math.cos(turn / 2)) / 3
         return constants
 
     def check_start(self, state: Any) -> Array:
@@ -62,17 +52,26 @@ class DubinsTag(CompiledGame):
         start[2::3] = [math.remainder(heading, math.tau) for heading in start[2::3]]
         return start
 
+    @abstractmethod
+    def _draw_poses(self, n: int, rng: np.random.Generator) -> Array:
+        """Uniform states [n, 6]."""
+
+    @abstractmethod
+    def _turn(self, seat: int) -> float:
+        """In one step, in radians."""
+
+    def _may_start(self, states: Array) -> Array:
+        is_far = np.hypot(*(states[:, :2] - self.config.goal_center).T) >= self.config.start_goal_distance
+        return is_far & (np.hypot(*(states[:, :2] - states[:, 3:5]).T) >= self.config.start_separation)
+
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
         config, n = self.config, check_count("n", n, low=0)
         if config.start == "fixed":
             return np.tile(config.fixed_start, (n, 1))
-        low, high = [0, 0, -math.pi] * 2, [config.arena_width, config.arena_height, math.pi] * 2
         states, missing = np.empty((n, 6)), np.arange(n)
         for redraw in range(_MAX_REDRAWS):
-            states[missing] = drawn = rng.uniform(low, high, (len(missing), 6))
-            near_goal = np.hypot(*(drawn[:, :2] - config.goal_center).T) < config.start_goal_distance
-            crowded = np.hypot(*(drawn[:, :2] - drawn[:, 3:5]).T) < config.start_separation
-            missing = missing[near_goal | crowded]
+            states[missing] = drawn = self._draw_poses(len(missing), rng)
+            missing = missing[~self._may_start(drawn)]
             if not len(missing):
                 return states
             if len(missing) == n and redraw * n > _MAX_REDRAWS:
@@ -87,9 +86,37 @@ class DubinsTag(CompiledGame):
             wanted = _unit(config.goal_center - states[:, :2]) + urgency * _unit(away)
         else:
             wanted = away
-        turn = (config.attacker_turn_rate, config.defender_turn_rate)[seat] * config.dt
-        headings = states[:, 3 * seat + 2, None] + turn * np.array([-1, 0, 1])  # [n, 3]
+        headings = states[:, 3 * seat + 2, None] + self._turn(seat) * np.array([-1, 0, 1])  # [n, 3]
         return np.argmax(np.cos(headings) * wanted[:, :1] + np.sin(headings) * wanted[:, 1:], axis=1)
 
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
         return {"goal": rewards > 0, "tag": rewards < 0}
+
+    def positions(self, states: Array, seat: int) -> Array:
+        return self.check_states(states)[:, 3 * check_seat(seat) :][:, :2]
+
+
+class DubinsTag(TagGame):
+    name = "dubins_tag"
+    title = "Dubins Tag"
+    presets = PRESETS
+    config_type = DubinsTagConfig
+    rule_set = rules
+    config: DubinsTagConfig
+
+    def _constants(self) -> dict[str, float]:
+        config, constants = self.config, super()._constants()
+        for car in ("attacker", "defender"):
+            turn = getattr(config, f"{car}_turn_rate") * config.dt
+            stride = getattr(config, f"{car}_speed") * config.dt
+            constants[f"{car}_turn"] = turn
+            constants[f"{car}_straight"] = stride
+            constants[f"{car}_bent"] = stride * (2 + math.cos(turn / 2)) / 3
+        return constants
+
+    def _draw_poses(self, n: int, rng: np.random.Generator) -> Array:
+        high = [self.config.arena_width, self.config.arena_height, math.pi]
+        return rng.uniform([0, 0, -math.pi] * 2, high * 2, (n, 6))
+
+    def _turn(self, seat: int) -> float:
+        return (self.config.attacker_turn_rate, self.config.defender_turn_rate)[seat] * self.config.dt

@@ -7,20 +7,20 @@ import numpy as np
 from matplotlib.patches import Circle, Polygon, Rectangle
 
 from simaz_envs.game import Array
-from simaz_envs.games.dubins_tag.game import DubinsTag
+from simaz_envs.games.dubins_tag.game import TagGame
 from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
 
 _CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as complex points.
 
 
-def describe(game: DubinsTag, moment: Moment) -> str:
+def describe(game: TagGame, moment: Moment) -> str:
     if not moment.terminal:
         return "in play"
     return "the attacker reached the goal" if moment.reward > 0 else "the attacker was tagged"
 
 
-def draw_scene(axes: Any, game: DubinsTag, trail: Sequence[Moment], states: Array) -> None:
+def draw_scene(axes: Any, game: TagGame, trail: Sequence[Moment], states: Array) -> None:
     config = game.config
     size = max(config.arena_width, config.arena_height)
     margin = 0.05 * size
@@ -45,7 +45,7 @@ def draw_scene(axes: Any, game: DubinsTag, trail: Sequence[Moment], states: Arra
         axes.text(0.05 + 0.15 * seat, 0.012, name, color=PLAYERS[seat], fontsize=9, transform=axes.transAxes)
 
 
-def draw_chart(axes: Any, game: DubinsTag, steps: Array, states: Array) -> None:
+def draw_chart(axes: Any, game: TagGame, steps: Array, states: Array) -> None:
     config = game.config
     style_chart(axes, "The attacker's distance")
     top = 1.15 * max(config.arena_width, config.arena_height)

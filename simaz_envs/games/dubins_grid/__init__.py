@@ -1,0 +1,1 @@
+"""Dubins Tag on a lattice, so that it can be solved exactly."""
