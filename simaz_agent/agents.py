@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_agent.agent import Agent
+from simaz_agent.exact.solution import solve
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.models.model import Model, load_model, seat_strategy
 from simaz_agent.models.sb3_files import load_sb3
@@ -32,11 +33,12 @@ class Search(NamedTuple):
 
 
 class AgentKind(NamedTuple):
-    """With neither a learner nor a search, an agent is the game's script of that name."""
+    """With no learner, search or solving, an agent is the game's script of that name."""
 
     learner: str | None = None  # Whose model it plays.
     parts: tuple[str, ...] = ()  # Of the oracle, those that it needs.
     search: Search | None = None  # Without one, it plays the strategy network.
+    solves: bool = False  # It plays the solution of a finite game.
 
 
 def _exact_backups(game: Game, states: Array, rng: Any, oracle: Oracle, settings: Any, threads: Any) -> SearchResult:
@@ -52,6 +54,7 @@ AGENTS = {
     "sm-az": AgentKind("sm-az", ("value", "regret", "strategy"), Search(sm_mcts, MCTSSettings, {"prior_mass": 2.5})),
     "nash-az": AgentKind("nash-az", ("value",), Search(_exact_backups, NashSettings)),
     "nash-az-policy": AgentKind("nash-az", ("strategy",)),
+    "equilibrium": AgentKind(solves=True),
 }
 AGENTS |= {name: AgentKind(name, ("strategy",)) for name in BENCHMARK_LEARNERS if name not in AGENTS}
 
@@ -114,7 +117,7 @@ class _SavedAgent(Agent):
 
 def _find_oracle(name: str, game: Game, model: Any) -> tuple[Oracle, dict[str, Any]]:
     """The oracle for a learned agent, and a record of where it came from."""
-    algo, parts, search = AGENTS[name]
+    algo, parts, search, _ = AGENTS[name]
     origin: dict[str, Any] = {"model": str(model) if isinstance(model, str | Path) else type(model).__name__}
     if isinstance(model, str | Path):
         model = load_model(model)
@@ -178,7 +181,7 @@ def load_agent(
         raise unknown("agent", name, [*AGENTS, "sb3:path=FILE"])
     if not isinstance(game, Game):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
-    (algo, _, search), settings = AGENTS.get(name, AgentKind()), normalise_keys(settings)
+    (algo, _, search, _), settings = AGENTS.get(name, AgentKind()), normalise_keys(settings)
     if model is not None and not algo:
         raise ValueError(f"{name} takes no model")
     if version is not None and (model is not None or not algo):
@@ -188,6 +191,8 @@ def load_agent(
         return _SavedAgent(game, seed, options.get("name", name), options)
     if settings and not search:
         raise unknown(f"setting of {name}", next(iter(settings)), ["model", "version"] if algo else [])
+    if AGENTS[name].solves:
+        return solve(game, threads=threads, seed=seed)
     if not (algo or search):
         return _ScriptedAgent(game, seed, name)
 
@@ -210,9 +215,11 @@ def load_agent(
 
 
 def available_agents(game: Game) -> list[str]:
-    """The agents that can play `game` without any training."""
+    """The agents that can play `game` without any training or solving."""
     return [
         name
         for name, kind in AGENTS.items()
-        if (name != "heuristic" or has_heuristic(game)) and (not kind.learner or shipped_model(kind.learner, game))
+        if not kind.solves
+        and (name != "heuristic" or has_heuristic(game))
+        and (not kind.learner or shipped_model(kind.learner, game))
     ]

@@ -6,16 +6,17 @@ import numpy as np
 
 from simaz_agent.cluster import join_cluster
 from simaz_agent.experiments.benchmark_folder import BenchmarkFolder
-from simaz_agent.learners.common.episodes import random_play_states
+from simaz_agent.learners.common.episodes import Episodes, random_play_states
 from simaz_agent.search.nash import NashSettings, nash_search
-from simaz_envs.game import Game
+from simaz_envs.game import Game, legal_masks
+from simaz_envs.policies.basic import sample_actions, uniform
 
 DEFAULT_EPISODES = 1000
 _ENOUGH_EPISODES, _FEWEST_EPISODES = 200, 30
 _LEAST_SECONDS = 300
 _EXPANSIONS = 35  # For one decision at the searches' default settings, on average.
 _CURVE_SEATS = 120  # Seats that a search takes in all the curves, which have a fifth of the episodes.
-_PROBES = 16
+_PROBES, _LONGEST_PROBE = 16, 2_000
 
 
 def _seconds_per_move(game: Game) -> tuple[float, float]:
@@ -33,16 +34,27 @@ def _seconds_per_move(game: Game) -> tuple[float, float]:
     return max(one - each, 0), each
 
 
+def _random_length(game: Game) -> float:
+    """The mean number of moves in an episode of random play."""
+    episodes, lengths = Episodes(game, _PROBES, rng := np.random.default_rng(0)), np.zeros(_PROBES)
+    episodes.ages[:], is_first = 0, np.ones(_PROBES, dtype=bool)
+    while is_first.any() and lengths.max() < _LONGEST_PROBE:
+        first, second = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, episodes.states))
+        step, lengths = episodes.step(first, second, rng), lengths + is_first
+        is_first &= ~(step.terminal | step.truncated)
+    return float(lengths.mean())
+
+
 def _affordable(game: Game, seats: int, seconds: float, episodes: int | None, depth: int | None) -> list[int | None]:
     """Fill in `episodes` and `depth`, so that evaluation takes about `seconds` at most, if it can.
 
-    `seats` counts the places of searching agents in the table. Episodes are taken to last until `max_cycles`.
+    `seats` counts the places of searching agents in the table. A pairing lasts until its longest episode ends.
     """
-    call, each = _seconds_per_move(game)
+    (call, each), length = _seconds_per_move(game), _random_length(game)
 
     def most_episodes(expansions: int) -> float:
-        per_move = max(seconds, _LEAST_SECONDS) / (game.max_cycles * expansions)
-        return (per_move - call * (seats + _CURVE_SEATS)) / (each * (seats + _CURVE_SEATS / 5))
+        calls = call * min(game.max_cycles, 4 * length) * (seats + _CURVE_SEATS)
+        return (max(seconds, _LEAST_SECONDS) / expansions - calls) / (each * length * (seats + _CURVE_SEATS / 5))
 
     if depth is None and most_episodes(_EXPANSIONS) < (episodes or _ENOUGH_EPISODES):
         depth = 1

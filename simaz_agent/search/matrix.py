@@ -17,7 +17,7 @@ from simaz_envs.jit import inline_kernel, kernel, python_calling_kernel
 _TOLERANCE = 1e-11
 _SLACK = 1e-9  # Any less, and nearly tied payoffs force pivots so small that they amplify rounding.
 
-_ACCURACY = 1e-8  # Of an answer, relative to the payoffs that its equilibrium uses.
+ACCURACY = 1e-8  # Of an answer, relative to the payoffs that its equilibrium uses.
 _ROUNDING = 2.0**-52
 _LARGE_GAME = 64  # actions of both players
 
@@ -96,7 +96,9 @@ def _safest(payoffs: Array, own: Array, other: Array, sign: float) -> tuple[int,
 
 
 @inline_kernel
-def _holds(payoffs: Array, rows: Array, columns: Array, strategies: Array, value: float, at_stake: float) -> bool:
+def _holds(
+    payoffs: Array, rows: Array, columns: Array, strategies: Array, value: float, at_stake: float, enough: float
+) -> bool:
     """Whether neither player can gain on `value`. `at_stake` is the gap between the pure strategies' guarantees."""
     split, error, largest, smallest, typical = payoffs.shape[0], 0.0, 0.0, np.inf, 0.0
     for i in rows:
@@ -117,8 +119,10 @@ def _holds(payoffs: Array, rows: Array, columns: Array, strategies: Array, value
     # Whichever payoffs the true equilibrium uses, the largest is at least this. Judging by our own
     # answer's could flatter it, but a large game worth about 0 has no other bound that float64 can meet.
     used = max(abs(value), smallest, 0.01 * typical if count > _LARGE_GAME else 0.0)
-    is_close = error + rounding < _ACCURACY * used and error <= _ACCURACY * at_stake + 8 * count * _ROUNDING * used
-    return is_close and abs(value) + typical < np.inf  # Also false for NaN, which `max` would hide.
+    is_close = error + rounding < ACCURACY * used and error <= ACCURACY * at_stake + 8 * count * _ROUNDING * used
+    return (is_close or error + rounding < enough) and abs(
+        value
+    ) + typical < np.inf  # Also false for NaN, which `max` would hide.
 
 
 @python_calling_kernel
@@ -129,10 +133,10 @@ def _solve_again(payoffs: Array, legal: Array, strategies: Array) -> float:
 
 
 @kernel
-def solve(payoffs: Array, legal: Array, strategies: Array, workspace: Workspace) -> float:
+def solve(payoffs: Array, legal: Array, strategies: Array, workspace: Workspace, enough: float) -> float:
     """Write an equilibrium of finite `payoffs` [A1, A2] into `strategies` [A1 + A2], and return its value.
 
-    `legal` [A1 + A2] must leave each player an action.
+    `legal` [A1 + A2] must leave each player an action. An answer that is within `enough` is accepted at any scale.
     """
     split, (tableau, kept, labels) = payoffs.shape[0], workspace
     rows = count = 0
@@ -176,19 +180,21 @@ def solve(payoffs: Array, legal: Array, strategies: Array, workspace: Workspace)
     for a in range(len(strategies)):
         strategies[a] /= total_1 if a < split else total_2
     value = low + (1 / tableau[rows, columns] - 1) * (high - low)
-    if _holds(payoffs, kept[:rows], kept[rows:count], strategies, value, ceiling - floor):
+    if _holds(payoffs, kept[:rows], kept[rows:count], strategies, value, ceiling - floor, enough):
         return value
     return _solve_again(payoffs, legal, strategies)
 
 
 @kernel
-def _solve_each(payoffs: Array, legal: Array, values: Array, strategies: Array, workspace: Workspace) -> None:
+def _solve_each(
+    payoffs: Array, legal: Array, values: Array, strategies: Array, workspace: Workspace, enough: float
+) -> None:
     for k in range(len(payoffs)):
-        values[k] = solve(payoffs[k], legal[k], strategies[k], workspace)
+        values[k] = solve(payoffs[k], legal[k], strategies[k], workspace, enough)
 
 
-def solve_batch(payoffs: Array, legal: Array) -> tuple[Array, Array]:
+def solve_batch(payoffs: Array, legal: Array, enough: float = 0.0) -> tuple[Array, Array]:
     """Values [n] and strategies [n, A1 + A2] of verified float64 `payoffs` [n, A1, A2]."""
     values, strategies = np.empty(len(payoffs)), np.empty(legal.shape)
-    _solve_each(payoffs, legal, values, strategies, make_workspace(*payoffs.shape[1:]))
+    _solve_each(payoffs, legal, values, strategies, make_workspace(*payoffs.shape[1:]), float(enough))
     return values, strategies

@@ -69,7 +69,7 @@ def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Arr
 def _solve_node(parameters: Any, payoffs: Array, legal: Array, edges: Array, workspace: NodeWorkspace) -> float:
     """Returns the value of a node's matrix game, and writes the reach of its `edges` [A1 * A2]."""
     strategies, reach, solver = workspace
-    value, (count_1, count_2) = solve(payoffs, legal, strategies, solver), payoffs.shape
+    value, (count_1, count_2) = solve(payoffs, legal, strategies, solver, 0.0), payoffs.shape
     first, second = strategies[:count_1], strategies[count_1:]
     _reach(parameters, payoffs, legal[:count_1], first, second, 1.0, reach[:count_1])
     _reach(parameters, payoffs.T, legal[count_1:], second, first, -1.0, reach[count_1:])

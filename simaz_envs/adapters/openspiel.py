@@ -11,10 +11,10 @@ from simaz_envs.adapters.opaque import OpaqueGame, Outcome, Position, as_states,
 from simaz_envs.adapters.openspiel_positions import Positions
 from simaz_envs.adapters.openspiel_rules import KNOWN, check_supported, has_chance_moves, load_game, replay
 from simaz_envs.chance import Branches, Sampling, join_branches
-from simaz_envs.game import Array, Outcomes, Transition, needs_generator
+from simaz_envs.game import Array, Outcomes, Transition, draw_columns, needs_generator
 from simaz_envs.settings import check_count, check_flag, check_real
 
-_RANDOM_TRIALS, _MOST_TRIAL_STEPS = 100, 1_000
+_RANDOM_TRIALS, _SCALE_TRIALS, _MOST_TRIAL_STEPS = 100, 8, 1_000
 _NO_HORIZON = 10**9
 _NEGLIGIBLE = 1e-4  # The discount at which an episode without a horizon is cut off.
 
@@ -74,6 +74,8 @@ class OpenSpielGame(OpaqueGame):
             raise ValueError(f"{game} is not supported: it ends before the players move")
         self._num_features, self._positions.end.features = len(start.features) // 4, bytes(len(start.features))
         self._shows_move_count = not self._is_lifted and self._needs_move_count()
+        if game.get_type().reward_model.name == "REWARDS":  # Its utility bounds are far from any real play.
+            self.value_scale = min(self.value_scale, max(self._typical_return(), 1.0))
         if not known and self._hides_state():
             self._warn(
                 f"the observation tensors of {self.name} leave out part of its state. Search uses that part, "
@@ -228,6 +230,18 @@ class OpenSpielGame(OpaqueGame):
     def _results(self, position: Position, move: int, joint: tuple[int, int]) -> set[tuple[Any, ...]]:
         listed: list[Outcome] = self._positions.outcomes(self._handle(position, move), joint) or []
         return {(one.features, one.handle is None, round(reward, 9)) for _, one, reward in listed}
+
+    def _typical_return(self) -> float:
+        """The discounted sum of the rewards' sizes in a trial game."""
+        total, rng = 0.0, np.random.default_rng(0)
+        states = self.sample_initial(_SCALE_TRIALS, rng)
+        for move in range(min(self.max_cycles, _MOST_TRIAL_STEPS)):
+            first, second = (draw_columns(legal, rng) for legal in self.legal_actions(states))
+            states, rewards, terminal = self.sample_step(states, first, second, rng)
+            total += self.discount**move * np.abs(rewards).sum()
+            if not len(states := states[~terminal]):
+                break
+        return float(total / _SCALE_TRIALS)
 
     def _needs_move_count(self) -> bool:
         """Whether one view comes up at different moves, in a game where the move makes a difference."""

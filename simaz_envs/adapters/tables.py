@@ -22,6 +22,7 @@ class TabulatedGame(Game):
         for name in ("num_actions", "agents", "discount", "max_cycles", "value_scale", "preset", "version", "caveats"):
             setattr(self, name, getattr(game, name))
         self._counts = np.diff(graph.offsets).astype(np.int32).reshape(len(graph), *game.num_actions)
+        self.num_states = len(graph)
         self.has_chance = bool(self._counts.max() > 1)
         self._features = np.asarray(game.observe(graph.states), dtype=np.float32)
         self._legal: Any = self._counts.any(axis=2), self._counts.any(axis=1)
@@ -60,6 +61,12 @@ class TabulatedGame(Game):
     def to_original(self, states: Array) -> Array:
         """The inverse of `from_original`."""
         return self.graph.states[self.check_states(states)[:, 0]]
+
+    def index_of(self, states: Array) -> Array:
+        return self.check_states(states)[:, 0]
+
+    def states_at(self, indices: Array) -> Array:
+        return self.check_states(np.asarray(indices)[:, None])
 
     def states_of(self, env: Any, **shown: Any) -> Array:
         return self.from_original(self.original.states_of(env, **shown))

@@ -24,6 +24,7 @@ from simaz_envs.settings import Settings, setting
 
 _REGRET_SCALE = 0.1  # Average regrets are about this share of the value scale.
 _FEWEST_SAMPLES = 4096
+_SCARCE_SAMPLES, _MOST_DECAY = 10_000, 4.0  # On a slow game, the weight decay is 1 after that many samples.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +107,7 @@ class FittedLearner(Learner):
     def fit(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         settings, history = self.settings, defaultdict(list)
         rate = self.optimizer.param_groups[0]["lr"] = settings.learning_rate * interpolate(1, 0.01, progress)
+        is_scarce = len(self.episodes.states) < self.most_games
         # With fewer games, the whole replay would hold targets from too many iterations ago.
         latest = max(len(self.replay) * len(self.episodes.states) // self.most_games, _FEWEST_SAMPLES)
         for step in range(settings.gradient_steps):
@@ -119,7 +121,16 @@ class FittedLearner(Learner):
             average_gradients(self._parameters, self.cluster)
             nn.utils.clip_grad_norm_(self._parameters, settings.max_gradient_norm, foreach=True)
             self.optimizer.step()
+            if is_scarce:
+                self._decay(rate * min(_SCARCE_SAMPLES / self.replay.added, _MOST_DECAY))
         return {name: float(np.mean(losses)) for name, losses in history.items()} | {"learning_rate": rate}
+
+    @torch.no_grad()
+    def _decay(self, share: float) -> None:
+        """On few samples the values keep slopes that no data supports, and a search would follow them."""
+        for layer in self.modules["value"].children():
+            if isinstance(layer, nn.Linear):
+                layer.weight.mul_(max(1 - share, 0.9))
 
     def _loss(self, head: str, output: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
         if head != "strategy":

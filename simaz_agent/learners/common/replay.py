@@ -12,7 +12,7 @@ class Replay:
     def __init__(self, capacity: int, widths: dict[str, int]) -> None:
         self.widths = widths
         self._rows = np.zeros((capacity, sum(widths.values())), dtype=np.float32)
-        self._added = 0
+        self.added = 0
 
     def __len__(self) -> int:
         """The capacity."""
@@ -21,19 +21,19 @@ class Replay:
     def add(self, **columns: Array) -> None:
         parts = [columns[name].reshape(-1, width) for name, width in self.widths.items()]
         rows = np.concatenate(parts, axis=1, dtype=np.float32)[-len(self._rows) :]
-        self._rows[(self._added + np.arange(len(rows))) % len(self._rows)] = rows
-        self._added += len(rows)
+        self._rows[(self.added + np.arange(len(rows))) % len(self._rows)] = rows
+        self.added += len(rows)
 
     def sample(self, count: int, rng: np.random.Generator, latest: int) -> dict[str, torch.Tensor]:
         """From the `latest` rows that were added."""
-        held = min(self._added, len(self))
+        held = min(self.added, len(self))
         drawn = rng.integers(min(held, latest), size=count)
-        rows = self._rows.take(drawn if latest >= held else (self._added - 1 - drawn) % len(self), axis=0)
+        rows = self._rows.take(drawn if latest >= held else (self.added - 1 - drawn) % len(self), axis=0)
         return dict(zip(self.widths, torch.from_numpy(rows).split(list(self.widths.values()), dim=1), strict=True))
 
     def arrays(self) -> dict[str, Array]:
-        return {"replay.rows": self._rows[: self._added], "replay.added": np.array([self._added])}
+        return {"replay.rows": self._rows[: self.added], "replay.added": np.array([self.added])}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self._rows[: len(arrays["replay.rows"])] = arrays["replay.rows"]
-        self._added = int(arrays["replay.added"][0])
+        self.added = int(arrays["replay.added"][0])

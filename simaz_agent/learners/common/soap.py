@@ -69,7 +69,10 @@ def _track_bases(state: State, gradient: torch.Tensor, steps: int) -> None:
         covariance = state[f"{side}_covariance"]
         if not covariance.isfinite().all():
             raise FloatingPointError("a gradient is not finite")
-        basis = torch.linalg.eigh(covariance.double()).eigenvectors.float().contiguous()
+        try:
+            basis = torch.linalg.eigh(covariance.double()).eigenvectors.float().contiguous()
+        except torch.linalg.LinAlgError:  # Many features that are always 0 can cause this. The old basis will do.
+            basis = state[f"{side}_basis"]
         turns.append(basis.T @ state[f"{side}_basis"])
         state[f"{side}_basis"] = basis
     state["mean"] = turns[0] @ state["mean"] @ turns[1].T

@@ -1,6 +1,7 @@
 """The constants of Dubins Grid. Speeds and turns are fixed by the lattice."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from simaz_envs.games.dubins_tag.config import ArenaConfig
 
@@ -18,7 +19,7 @@ class DubinsGridConfig(ArenaConfig):
                 raise ValueError(f"{name} must be a multiple of {CELL}, and at most {_LONGEST_SIDE:g}, got {size}")
 
 
-PRESETS = {
+PRESETS: dict[str, dict[str, Any]] = {
     "standard": {},
     "paper": {"start": "fixed"},
     "small": {"arena_width": 5.0, "arena_height": 5.0, "goal_center": (2.5, 2.5), "start_goal_distance": 2.0},

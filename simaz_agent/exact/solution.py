@@ -1,0 +1,145 @@
+"""Solving a whole finite game."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from simaz_agent.agent import Agent
+from simaz_agent.exact.cache import default_folder, read_values, write_values
+from simaz_agent.exact.sweeps import LARGEST, SOLVE, Sweeper, Task, payoffs_at
+from simaz_agent.exact.tables import Starts, Tables
+from simaz_agent.search.forest import count_threads
+from simaz_agent.search.matrix import ACCURACY, solve_batch
+from simaz_envs.game import Array, Game, check_seat
+from simaz_envs.settings import check_real
+
+_CACHED_EDGES = 1_000_000  # Smaller games are solved faster than they are looked up.
+_CERTAIN, _LONGEST = 1 - 1e-6, 1e7
+
+
+class Solution(Agent):
+    """A solved game, from `solve`. As an agent it plays an equilibrium.
+
+    Attributes:
+        num_states: How many states were solved.
+        error_bound: No value is further than this from the truth.
+        mean_value: Player 1's, over the game's starts.
+    """
+
+    def __init__(self, tables: Tables, values: Array, threshold: float, horizon: float, seed: int) -> None:
+        super().__init__(tables.game, seed, {"agent": "equilibrium"})
+        self.tables, self.values, self.threshold, self.horizon = tables, values, threshold, horizon
+        largest = max(-values.min(), values.max()) + np.abs(tables.moves.outcomes["reward"]).max(initial=0)
+        self.num_states, self.error_bound = tables.size, float((1.25 * threshold + ACCURACY * largest) * horizon)
+
+    def __repr__(self) -> str:
+        return f"<the solution of {self.game.name}: {self.num_states:,} states, within {self.error_bound:.1e}>"
+
+    @cached_property
+    def starts(self) -> Starts:
+        return self.tables.starts()
+
+    @property
+    def mean_value(self) -> float:
+        return float(self.starts.shares @ self.values[self.starts.states])
+
+    def value(self, states: Array) -> Array:
+        """Player 1's value, in the game without `max_cycles`.
+
+        Args:
+            states: Non-terminal states [n, S].
+
+        Returns:
+            Values [n].
+
+        Raises:
+            ValueError: A state is not one of the game's.
+        """
+        return self.values[self.tables.index_of(states)]
+
+    def payoffs(self, states: Array) -> Array:
+        """What each joint action is worth to player 1, with best play after it.
+
+        Args:
+            states: Non-terminal states [n, S].
+
+        Returns:
+            Matrices [n, A1, A2], with 0 for an illegal pair.
+
+        Raises:
+            ValueError: A state is not one of the game's.
+        """
+        return self.payoffs_by(self.values, self.tables.index_of(states))
+
+    def payoffs_by(self, values: Array, indices: Array) -> Array:
+        return payoffs_at(self.tables.moves, indices, values, self.game.discount).reshape(-1, *self.game.num_actions)
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+        indices, legal = self.tables.index_of(states), self.tables.moves.legal
+        both = solve_batch(self.payoffs_by(self.values, indices), legal[indices % len(legal)], self.threshold / 4)[1]
+        return np.hsplit(both, [self.game.num_actions[0]])[check_seat(seat)]
+
+
+def _horizon(game: Game, size: int, sweeper: Sweeper) -> float:
+    """The most that a residual of 1 in every state can add up to: the discounted length of the longest game."""
+    if game.discount < 1:
+        return 1 / (1 - game.discount)
+    survival = np.ones(size)
+    sweeper.converge(Task(LARGEST, 1.0, reward_weight=0.0), survival, 1e-7, _LONGEST, "checking that play ends")
+    if survival.max() > _CERTAIN:
+        raise ValueError(f"play in {game.name} can go on for ever, so it can be solved only with a discount below 1")
+    lengths = np.zeros(size)
+    slack = sweeper.converge(Task(LARGEST, 1.0, reward_weight=0.0, pay=1.0), lengths, 0.1, _LONGEST, "measuring play")
+    return float(lengths.max() / (1 - slack))
+
+
+def solve(
+    game: Game,
+    *,
+    tolerance: float = 1e-6,
+    threads: int | None = None,
+    cache: bool | str | Path = True,
+    progress: bool = True,
+    seed: int = 0,
+) -> Solution:
+    """Solve a finite game by Shapley's value iteration.
+
+    Args:
+        game: Any finite game. It may have masks, and chance that it lists. Unless it sets `num_states`, its
+            states are found by playing from its starts. `max_cycles` is no part of the game that is solved.
+        tolerance: The error to aim for, as a share of the value scale, or of the largest reward if that is less.
+        threads: By default every core. The result does not depend on it.
+        cache: A folder for the values of large games, or False for none. By default it is `SIMAZ_CACHE_DIR`, or
+            else `simaz` in the user's cache folder. Stored values are checked against the game before they count.
+        progress: Whether to show bars, once a second has passed.
+        seed: For the draws of the solution's `act`.
+
+    Returns:
+        An agent that also has `value(states)`, `payoffs(states)`, `mean_value`, `error_bound` and `num_states`.
+
+    Raises:
+        ValueError: The game is not finite, is too large, only samples its chance, or has no discount and need not end.
+        TypeError: `game` is not a `Game`.
+
+    Example:
+        >>> soccer = exact.solve(OpenSpielGame("markov_soccer", discount=0.9))
+        >>> soccer.value(soccer.game.all_starts()[0]).round(5)
+        array([-0.21848,  0.21848])
+    """
+    if not isinstance(game, Game):
+        raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
+    tolerance, threads = check_real("tolerance", tolerance, low=1e-12, high=1), count_threads(threads)
+    tables = Tables(game, threads, progress)
+    sweeper = Sweeper(tables.moves, game.num_actions, threads, progress)
+    horizon, largest = _horizon(game, tables.size, sweeper), np.abs(tables.moves.outcomes["reward"]).max(initial=0)
+    folder = default_folder() if cache is True else Path(cache) if cache else None
+    is_cached = folder and (cache is not True or tables.moves.entries.size >= _CACHED_EDGES)
+    path = folder / f"{tables.fingerprint()[:32]}-{tolerance:g}.safetensors" if folder and is_cached else None
+    stored = read_values(path, tables.size, 2 * largest * horizon) if path else None
+    values = np.zeros(tables.size) if stored is None else stored
+    threshold, checksum = tolerance * min(game.value_scale, largest or 1) / horizon / 2, values.sum()
+    threshold = sweeper.converge(Task(SOLVE, game.discount), values, threshold, horizon, f"solving {game.name}")
+    if path and (stored is None or values.sum() != checksum):
+        write_values(path, values, game.name)
+    return Solution(tables, values, threshold, horizon, seed)

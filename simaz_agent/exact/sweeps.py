@@ -1,0 +1,212 @@
+"""Value iteration over the tables of a finite game, compiled.
+
+A sweep takes the states in waves. Threads back up a wave from the values before it, so the result does not depend on
+their number. A value is rewritten only if it moves by more than a threshold, and a state is backed up only if a
+successor was rewritten. A sweep that rewrites nothing therefore proves that no residual exceeds the threshold.
+"""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from simaz_agent.exact.tables import Moves
+from simaz_agent.search.matrix import Workspace, make_workspace, solve
+from simaz_envs.game import Array
+from simaz_envs.jit import inline_kernel, kernel
+
+# What a backup does with a state's matrix: solve it, reply to fixed play, follow earlier replies, or take its largest.
+SOLVE, REPLY, FOLLOW, LARGEST = range(4)
+
+_WAVE, _LEAST_WAVE, _LEAST_PART = 2**17, 64, 2**12
+_PARAMETERS = np.dtype([(name, "f8") for name in ("backup", "seat", "discount", "reward_weight", "pay", "threshold")])
+
+
+class Task(NamedTuple):
+    backup: int
+    discount: float
+    reward_weight: float = 1.0
+    pay: float = 0.0  # For each move, beside the game's rewards.
+    seat: int = 0  # Of the player who replies.
+    fixed: Array = np.zeros((0, 0), np.float32)  # [N, A], the other's strategies. A row of zeros is left out.
+    replies: Array = np.zeros(0, np.int32)  # [N]
+
+
+@inline_kernel
+def _payoff(moves: Moves, entry: int, values: Array, discount: float, reward_weight: float) -> float:
+    if entry >= 0:
+        return discount * values[entry]
+    total = 0.0
+    for outcome in moves.outcomes[moves.offsets[-1 - entry] : moves.offsets[-entry]]:
+        after = discount * values[outcome.successor] if outcome.successor >= 0 else 0.0
+        total += outcome.probability * (reward_weight * outcome.reward + after)
+    return total
+
+
+@inline_kernel
+def _is_stale(moves: Moves, state: int, stamps: Array, sweep: int) -> bool:
+    """Whether a successor changed in this sweep or the last. Stamps wrap around, which only costs a backup."""
+    stale = False
+    for entry in moves.entries[state]:
+        if entry >= 0:
+            stale |= (sweep - stamps[entry]) & 0xFE == 0
+        else:
+            for outcome in moves.outcomes[moves.offsets[-1 - entry] : moves.offsets[-entry]]:
+                stale |= outcome.successor >= 0 and (sweep - stamps[outcome.successor]) & 0xFE == 0
+    return stale
+
+
+@inline_kernel
+def _ceiling(payoffs: Array) -> float:
+    """The least that the second player can be sure to concede without mixing."""
+    ceiling = np.inf
+    for b in range(payoffs.shape[1]):
+        most = -np.inf
+        for a in range(payoffs.shape[0]):
+            most = max(most, payoffs[a, b])
+        ceiling = min(ceiling, most)
+    return ceiling
+
+
+@inline_kernel
+def _reply(payoffs: Array, legal: Array, fixed: Array, sign: float, only: int) -> tuple[float, int]:
+    """The best of the rows of `payoffs`, or else the row `only`, against `fixed`."""
+    best, reply, total = -np.inf, 0, 0.0
+    for b in range(len(fixed)):
+        total += fixed[b]
+    for a in range(len(legal)):
+        expected = 0.0
+        for b in range(len(fixed)):
+            expected += sign * payoffs[a, b] * fixed[b]
+        if legal[a] and (only < 0 or a == only) and expected > best:
+            best, reply = expected, a
+    return sign * best / total, reply
+
+
+@kernel
+def _back_up(packed: Array, groups: tuple[Any, ...], sweep: int, first: int, out: Array) -> None:
+    """New values for the states from `first` on. Sweep 0 takes them all."""
+    task, moves, (values, stamps, fixed, replies) = packed[0], Moves(*groups[0]), groups[1]
+    payoffs, strategies, solver = groups[2][0], groups[2][1], Workspace(*groups[3])
+    (split, columns), is_reply = payoffs.shape, task.backup in (REPLY, FOLLOW)
+    is_masked = len(moves.legal) == len(moves.entries)
+    for state in range(first, first + len(out)):
+        out[state - first], is_wanted = values[state], not is_reply
+        for b in range(fixed.shape[1]):
+            is_wanted |= fixed[state, b] > 0
+        if not is_wanted or (sweep > 0 and not _is_stale(moves, state, stamps, sweep)):
+            continue
+        legal, value, floor = moves.legal[state if is_masked else 0], -np.inf, -np.inf
+        for a in range(split):
+            least = np.inf
+            for b in range(columns):
+                entry = moves.entries[state, a * columns + b]
+                payoff = task.pay + _payoff(moves, entry, values, task.discount, task.reward_weight)
+                payoffs[a, b], least, value = payoff, min(least, payoff), max(value, payoff)
+            floor = max(floor, least)
+        if task.backup == SOLVE:
+            value, enough = floor, task.threshold / 4
+            if is_masked or _ceiling(payoffs) > floor + enough:  # Most states need no mixing.
+                value = solve(payoffs, legal, strategies, solver, enough)
+        elif is_reply:
+            only = replies[state] if task.backup == FOLLOW else -1
+            if task.seat:
+                value, replies[state] = _reply(payoffs.T, legal[split:], fixed[state], -1.0, only)
+            else:
+                value, replies[state] = _reply(payoffs, legal[:split], fixed[state], 1.0, only)
+        out[state - first] = value
+
+
+@kernel
+def _commit(new: Array, values: Array, stamps: Array, sweep: int, threshold: float) -> float:
+    """Returns the largest change made."""
+    largest = 0.0
+    for k in range(len(new)):
+        change = abs(new[k] - values[k])
+        if change > threshold:
+            values[k], stamps[k], largest = new[k], sweep & 0xFF, max(largest, change)
+    return largest
+
+
+@kernel
+def _write_payoffs(parts: tuple[Array, ...], states: Array, values: Array, discount: float, out: Array) -> None:
+    moves = Moves(*parts)
+    for k in range(len(states)):
+        for joint in range(out.shape[1]):
+            out[k, joint] = _payoff(moves, moves.entries[states[k], joint], values, discount, 1.0)
+
+
+def payoffs_at(moves: Moves, states: Array, values: Array, discount: float) -> Array:
+    """The matrices [n, A1 * A2] of the numbered `states`."""
+    payoffs = np.empty((len(states), moves.entries.shape[1]))
+    _write_payoffs(tuple(moves), states.astype(np.int64), values, float(discount), payoffs)
+    return payoffs
+
+
+class Sweeper:
+    def __init__(self, moves: Moves, num_actions: tuple[int, int], threads: int, progress: bool) -> None:
+        self._moves, self._num_actions, self._progress, count = moves, num_actions, progress, len(moves.entries)
+        self._wave = min(max(count // 8, _LEAST_WAVE), _WAVE)
+        self._threads = max(min(threads, self._wave // _LEAST_PART), 1)
+
+    def _groups(self, task: Task, values: Array, stamps: Array) -> tuple[Any, ...]:
+        scratch = np.empty(self._num_actions), np.empty(sum(self._num_actions))
+        arrays = values, stamps, task.fixed, task.replies
+        return tuple(self._moves), arrays, scratch, tuple(make_workspace(*self._num_actions))
+
+    @staticmethod
+    def _packed(task: Task, threshold: float) -> Array:
+        return np.array([(task.backup, task.seat, task.discount, task.reward_weight, task.pay, threshold)], _PARAMETERS)
+
+    def once(self, task: Task, values: Array) -> Array:
+        """One backup [N] of `values`, which stay as they are."""
+        out = np.empty(len(values))
+        _back_up(self._packed(task, 0.0), self._groups(task, values, np.zeros(0, np.uint8)), 0, 0, out)
+        return out
+
+    def converge(self, task: Task, values: Array, threshold: float, horizon: float, label: str) -> float:
+        """Change `values` in place until no backup moves one by more than the threshold that is returned.
+
+        That is the one given, unless rounding keeps the values moving for longer than `horizon` allows.
+        """
+        stamps, new = np.full(len(values), 128, np.uint8), np.empty(self._wave)
+        groups = [self._groups(task, values, stamps) for _ in range(self._threads)]
+        look = {"bar_format": "{l_bar}{bar}| {elapsed}{postfix}", "delay": 1, "mininterval": 1}
+        with (
+            ThreadPoolExecutor(self._threads) as pool,
+            tqdm(desc=label, total=1.0, disable=not self._progress, **look) as bar,
+        ):
+            sweep, first_change, patience = 0, 0.0, math.inf
+            while True:
+                packed, change = self._packed(task, threshold), 0.0
+                for start in reversed(range(0, len(values), self._wave)):  # Endings tend to be found last.
+                    rows = slice(start, start + self._wave)
+                    out = new[: len(values[rows])]
+                    size = -(-len(out) // self._threads)
+                    parts = [
+                        (packed, own, sweep, start + k * size, out[k * size :][:size]) for k, own in enumerate(groups)
+                    ]
+                    others = [pool.submit(_back_up, *part) for part in parts[1:]]
+                    _back_up(*parts[0])
+                    for other in others:
+                        other.result()
+                    change = max(change, _commit(out, values[rows], stamps[rows], sweep, threshold))
+                if not change:
+                    bar.update(1 - bar.n)
+                    return threshold
+                if not sweep:
+                    first_change, patience = (
+                        change,
+                        2 * horizon * (math.log(change / threshold) + math.log(horizon) + 1),
+                    )
+                sweep, threshold = sweep + 1, threshold * (1.5 if sweep > patience else 1)
+                bar.set_postfix(sweep=sweep, change=f"{change:.0e}", refresh=False)
+                bar.update(
+                    max(
+                        min(math.log(first_change / change) / (abs(math.log(first_change / threshold)) + 1e-9), 1)
+                        - bar.n,
+                        0,
+                    )
+                )
