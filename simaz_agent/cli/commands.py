@@ -10,16 +10,25 @@ import simaz_agent
 from simaz_agent.cli.games import built_in_game, outside_game
 from simaz_agent.cluster import is_under_torchrun, join_cluster
 from simaz_agent.evaluation.entrants import as_pair, named
+from simaz_agent.exact import solve
 from simaz_agent.learners import LEARNERS
-from simaz_agent.reports.folder import write_files
-from simaz_agent.reports.tables import describe_budget, exploit_table, responder_curve_table
+from simaz_agent.reports.folder import write_exploit, write_files
+from simaz_agent.reports.tables import (
+    describe_budget,
+    exploit_table,
+    printable,
+    responder_curve_table,
+    worst_line_table,
+)
 from simaz_agent.reports.text import for_terminal, format_table
 from simaz_agent.specs import parse_assignments
-from simaz_agent.storage import check_unused, write_json
+from simaz_agent.storage import check_unused
 from simaz_agent.training.config import read_config
 from simaz_envs import Game, tabulate
 from simaz_envs.games import GAMES
 from simaz_envs.settings import check_real, normalise_keys
+
+_SHOWN_STEPS = 12
 
 
 def _say(*blocks: str) -> None:
@@ -86,15 +95,20 @@ def _check_one_rank() -> None:
 
 def evaluate(arguments: Namespace) -> None:
     game, options = _load_game(arguments), _pick(arguments, "episodes", "seed", "threads")
-    if minutes := check_real("--exploit-minutes", arguments.exploit_minutes, low=0):
+    if (minutes := check_real("--exploit-minutes", arguments.exploit_minutes, low=0)) or arguments.exact:
         _check_one_rank()
+    if minutes and arguments.exact:
+        raise ValueError("give --exact or --exploit-minutes, not both")
     out = check_unused(arguments.out) if arguments.out else None
+    measure: dict[str, Any] = (
+        {"exact": solve(game, threads=arguments.threads)} if arguments.exact else {"minutes": minutes}
+    )
     results = simaz_agent.cross_play(game, arguments.agents, progress=True, **options)
     try:  # Whatever fails from here on, the finished work is stored, and then shown.
         if out:
             write_files(results, out)
-        for name, agent in named(arguments.agents).items() if minutes else ():
-            found = simaz_agent.exploit(game, agent, minutes=minutes, **options)
+        for name, agent in named(arguments.agents).items() if minutes or arguments.exact else ():
+            found = simaz_agent.exploit(game, agent, **measure, **options)
             results.exploits.append(found.as_dict() | {"agent": name})
             if out:
                 write_files(results, out)
@@ -110,15 +124,18 @@ def exploit(arguments: Namespace) -> None:
     agent = arguments.agent[0] if len(arguments.agent) == 1 else as_pair(arguments.agent)
     if agent is None:
         raise ValueError("exploit takes one agent, or two that have seat=0 and seat=1")
-    options = _pick(arguments, "minutes", "iterations", "episodes", "seed", "threads")
+    options = _pick(arguments, "minutes", "iterations", "episodes", "seed", "threads", "exact", "samples")
     found = simaz_agent.exploit(game, agent, **options).as_dict()
     try:
         if out:
-            out.mkdir(parents=True, exist_ok=True)
-            write_json("exploit", found, out / "exploit.json")
+            write_exploit(found, list(game.agents), out)
     finally:
-        tables = map(format_table, (responder_curve_table(found), exploit_table(found)))
-        _say(*tables, f"{describe_budget(found)} Each ± is half a 95% interval.")
+        tables = [worst_line_table(seat, _SHOWN_STEPS) for seat in found["seats"]]
+        tables += [exploit_table(found)] if found["exact"] else [responder_curve_table(found), exploit_table(found)]
+        notes = [printable(f"Note: {note}.") for note in game.caveats]
+        _say(*map(format_table, tables), *notes, f"{describe_budget(found)} Each ± is half a 95% interval.")
+    if out:
+        _say(f"\nReport: {out / 'report.html'}")
 
 
 def play(arguments: Namespace) -> None:

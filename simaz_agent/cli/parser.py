@@ -90,10 +90,13 @@ def build_parser() -> argparse.ArgumentParser:
     for command in (benchmark, evaluate):
         command.add_argument("--exploit-minutes", type=float, default=0.0, help="also bound exploitability, per agent")
 
-    exploit = add("exploit", commands.exploit, "bound an agent's NashConv from below", 2000)
+    exploit = add("exploit", commands.exploit, "measure an agent's NashConv: exactly, or from below", 2000)
     exploit.add_argument("agent", nargs="+", metavar="AGENT", help=f"one agent, or one for each seat=: {_AGENT_HELP}")
-    _add_budget(exploit, "training all responders")
-    exploit.add_argument("--out", help="a new folder for exploit.json")
+    _add_budget(exploit, "all responders")
+    for command in (evaluate, exploit):
+        command.add_argument("--exact", action="store_true", help="give the exact NashConv, in a finite game")
+    exploit.add_argument("--samples", type=count, default=16, help="with --exact: asks of a random agent (default 16)")
+    exploit.add_argument("--out", help="a new folder for exploit.json and its report")
 
     play = add("play", commands.play, "record one episode as a GIF")
     play.add_argument("agents", nargs=2, metavar="AGENT", help=_AGENT_HELP)

@@ -2,6 +2,7 @@
 
 import time
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from simaz_envs.policies.policy import Player
 from simaz_envs.settings import check_count, check_seed
 
 _BATCH = 1024  # Episodes played together. Each batch has its own random stream, whichever rank plays it.
+_TRACED_STATES = 200_000
 _FIRST_STREAM = 100  # Clear of the streams that training makes from the same seed.
 
 
@@ -24,11 +26,26 @@ def check_episodes(episodes: int, seeds: int = 1) -> int:
     return check_count("episodes", episodes, low=max(seeds, 2), high=MAX_EPISODES)
 
 
+def traced(game: Game, states: Array) -> int:
+    """How many episodes a trace holds."""
+    return min(max((_TRACED_STATES // 100 if states.dtype == object else _TRACED_STATES) // game.max_cycles, 1), _BATCH)
+
+
 def count_seeds(entrants: list[Entrant]) -> int:
     counts = {len(entrant.versions) for entrant in entrants} - {1}
     if len(counts) > 1:
         raise ValueError(f"agents with several training seeds need equally many, got {sorted(counts)}")
     return max(counts, default=1)
+
+
+class Move(NamedTuple):
+    """One step of the n episodes that are still running."""
+
+    episodes: Array  # [n], rising
+    states: Array  # [n, S]
+    strategies: list[Array]  # [n, A] for each seat
+    actions: list[Array]
+    rewards: Array
 
 
 class Arena:
@@ -49,6 +66,7 @@ class Arena:
         self.seconds: dict[str, float] = defaultdict(float)
         self.decisions: Counter[str] = Counter()
         self._batches = 0
+        self.trace: list[Move] | None = None  # Set it to a list to have the first episodes recorded.
 
     def play(self, first: Entrant, second: Entrant, only_seed: int | None = None) -> tuple[Array, dict[str, Array]]:
         """Player 1's discounted returns [N], and each outcome's value per episode [N].
@@ -103,7 +121,11 @@ class Arena:
                 returns[live] -= game.discount**step * self._luck(states, strategies, actions, judging)
             for name, flags in (conditions := game.conditions(states)).items():
                 outcomes[name][live] += flags
-            states, rewards, terminal = checked_step(game, states, actions[0], actions[1], chance)
+            before, (states, rewards, terminal) = states, checked_step(game, states, actions[0], actions[1], chance)
+            if self.trace is not None and rows.start == 0:
+                first = slice(np.searchsorted(live, traced(game, before)))
+                parts = [own[first].copy() for own in strategies], [own[first] for own in actions]
+                self.trace.append(Move(live[first], before[first].copy(), *parts, rewards[first]))
             returns[live] += game.discount**step * rewards
             lengths[live] += 1
             for name, flags in game.endings(states[terminal], rewards[terminal]).items():

@@ -139,7 +139,8 @@ def solve(
     stored = read_values(path, tables.size, 2 * largest * horizon) if path else None
     values = np.zeros(tables.size) if stored is None else stored
     threshold, checksum = tolerance * min(game.value_scale, largest or 1) / horizon / 2, values.sum()
-    threshold = sweeper.converge(Task(SOLVE, game.discount), values, threshold, horizon, f"solving {game.name}")
+    task = Task(SOLVE, game.discount, replies=np.zeros(tables.size, np.int32))
+    threshold = sweeper.converge(task, values, threshold, horizon, f"solving {game.name}")
     if path and (stored is None or values.sum() != checksum):
         write_values(path, values, game.name)
     return Solution(tables, values, threshold, horizon, seed)

@@ -31,7 +31,7 @@ class Task(NamedTuple):
     pay: float = 0.0  # For each move, beside the game's rewards.
     seat: int = 0  # Of the player who replies.
     fixed: Array = np.zeros((0, 0), np.float32)  # [N, A], the other's strategies. A row of zeros is left out.
-    replies: Array = np.zeros(0, np.int32)  # [N]
+    replies: Array = np.zeros(0, np.int32)  # [N], to be filled. In solving, it holds each state's last support.
 
 
 @inline_kernel
@@ -68,6 +68,33 @@ def _ceiling(payoffs: Array) -> float:
             most = max(most, payoffs[a, b])
         ceiling = min(ceiling, most)
     return ceiling
+
+
+@inline_kernel
+def _support(strategies: Array, split: int) -> int:
+    """The last two actions that each player uses, seven bits each. Any others would only be a worse guess."""
+    first = second = 0
+    for a in range(min(split, 128)):
+        first = (first << 7 | a) & 0x3FFF if strategies[a] > 0 else first
+    for b in range(min(len(strategies) - split, 128)):
+        second = (second << 7 | b) & 0x3FFF if strategies[split + b] > 0 else second
+    return first << 14 | second
+
+
+@inline_kernel
+def _value_on(payoffs: Array, support: int, enough: float) -> float:
+    """The value, if mixing the actions of `support` is an equilibrium, or else NaN. Supports seldom change."""
+    a, c, b, d = support >> 21, support >> 14 & 127, support >> 7 & 127, support & 127
+    scale = 1 / (payoffs[a, b] - payoffs[a, d] - payoffs[c, b] + payoffs[c, d])
+    p, q = (payoffs[c, d] - payoffs[c, b]) * scale, (payoffs[c, d] - payoffs[a, d]) * scale
+    if not (0 <= p <= 1 and 0 <= q <= 1):
+        return np.nan
+    floor, ceiling = np.inf, -np.inf
+    for column in range(payoffs.shape[1]):
+        floor = min(floor, p * payoffs[a, column] + (1 - p) * payoffs[c, column])
+    for row in range(payoffs.shape[0]):
+        ceiling = max(ceiling, q * payoffs[row, b] + (1 - q) * payoffs[row, d])
+    return floor if ceiling <= floor + enough else np.nan
 
 
 @inline_kernel
@@ -109,7 +136,10 @@ def _back_up(packed: Array, groups: tuple[Any, ...], sweep: int, first: int, out
         if task.backup == SOLVE:
             value, enough = floor, task.threshold / 4
             if is_masked or _ceiling(payoffs) > floor + enough:  # Most states need no mixing.
-                value = solve(payoffs, legal, strategies, solver, enough)
+                value = np.nan if is_masked else _value_on(payoffs, replies[state], enough)
+                if np.isnan(value):
+                    value = solve(payoffs, legal, strategies, solver, enough)
+                    replies[state] = _support(strategies, split)
         elif is_reply:
             only = replies[state] if task.backup == FOLLOW else -1
             if task.seat:

@@ -18,7 +18,7 @@ ILLEGAL = -1  # The entry of the empty lottery.
 
 _CHUNK_EDGES = 2**16
 _START_DRAWS = 200_000
-_BYTES_PER_STATE = 20  # For values, beside the tables.
+_BYTES_PER_STATE = 24  # For values, beside the tables.
 
 
 class Moves(NamedTuple):

@@ -1,6 +1,7 @@
 """Writing every form of a report into a folder."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from simaz_agent.cluster import current_cluster, is_under_torchrun
 from simaz_agent.evaluation.results import Results, load_results
 from simaz_agent.reports.latex import as_latex
 from simaz_agent.reports.text import as_csv
-from simaz_agent.storage import check_unused, write_atomically
+from simaz_agent.storage import check_unused, write_atomically, write_json
 from simaz_envs.extras import needs_extra
 
 REPORT_FILES = ("results.json", "results.csv", "table.tex", "report.html")
@@ -50,3 +51,11 @@ def write_report(results: Results, out: str | Path) -> Path:
 
 def _is_same(stored: Results, results: Results) -> bool:
     return stored.names == results.names and np.array_equal(stored.returns, results.returns, equal_nan=True)
+
+
+def write_exploit(exploit: dict[str, Any], players: list[str], folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_json("exploit", exploit, folder / "exploit.json")
+    with needs_extra("agent", "The HTML report"):
+        from simaz_agent.reports.html import exploit_as_html
+    write_atomically(folder / "report.html", exploit_as_html(exploit, players))

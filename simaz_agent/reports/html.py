@@ -9,11 +9,14 @@ from importlib import resources
 from typing import Any
 
 import jinja2
+from matplotlib.figure import Figure
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.reports import tables
-from simaz_agent.reports.plots import line_chart
+from simaz_agent.reports.plots import line_chart, loss_chart, path_chart
 from simaz_agent.storage import FORMAT_VERSION
+
+_MOST_STEPS = 100  # Of a line of play.
 
 
 def _table(table: tables.Table, heat: bool = False) -> dict[str, Any]:
@@ -25,10 +28,14 @@ def _table(table: tables.Table, heat: bool = False) -> dict[str, Any]:
     return {"title": table.title, "header": header, "rows": rows}
 
 
-def _chart(series: dict[str, list[dict[str, Any]]], x: str, x_label: str, title: str) -> dict[str, str]:
+def _picture(figure: Figure, description: str) -> dict[str, str]:
     picture = io.BytesIO()
-    line_chart(series, x, x_label, title).savefig(picture, format="svg", metadata={"Date": None})
-    return {"svg": base64.b64encode(picture.getvalue()).decode(), "description": f"{title}, by {x_label}"}
+    figure.savefig(picture, format="svg", metadata={"Date": None})
+    return {"svg": base64.b64encode(picture.getvalue()).decode(), "description": description}
+
+
+def _chart(series: dict[str, list[dict[str, Any]]], x: str, x_label: str, title: str) -> dict[str, str]:
+    return _picture(line_chart(series, x, x_label, title), f"{title}, by {x_label}")
 
 
 def _group(points: Iterable[dict[str, Any]], key: str) -> dict[str, list[dict[str, Any]]]:
@@ -49,23 +56,60 @@ def _charts_by_opponent(points: list[dict[str, Any]], axes: dict[str, str]) -> l
     ]
 
 
-def _exploit(exploit: dict[str, Any]) -> dict[str, Any]:
-    charts = [
-        _chart(seat["curves"], "states", "states played", f"Responders as {seat['player']}")
-        for seat in exploit["seats"]
-    ]
-    return {"table": _table(tables.exploit_table(exploit)), "budget": tables.describe_budget(exploit), "charts": charts}
+def _weakness(seat: dict[str, Any], players: list[str]) -> dict[str, Any]:
+    line, pictures = seat["worst"]["line"], []
+    if "positions" in line[0]:
+        title = f"The worst line against {seat['player']}, from the squares"
+        pictures.append(_picture(path_chart(line, players, title), title))
+    for player, losses in seat.get("maps", {}).items():
+        title = f"Its losses to {seat['player']}, by the place of {player}"
+        pictures.append(_picture(loss_chart(losses, title), title))
+    listed = [tables.largest_losses_table(seat)] if "largest_losses" in seat else []
+    return {
+        "charts": pictures,
+        "tables": [_table(table) for table in (tables.worst_line_table(seat, _MOST_STEPS), *listed)],
+    }
+
+
+def _exploit(exploit: dict[str, Any], players: list[str]) -> dict[str, Any]:
+    seats = exploit["seats"]
+    return {
+        "table": _table(tables.exploit_table(exploit)),
+        "budget": tables.describe_budget(exploit),
+        "charts": [
+            _chart(one["curves"], "states", "states played or searched", f"Responders as {one['player']}")
+            for one in seats
+            if one["curves"]
+        ],
+        "weaknesses": [_weakness(seat, players) for seat in seats if "worst" in seat],
+    }
+
+
+def _render(**content: Any) -> str:
+    source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return template.render(format_version=FORMAT_VERSION, **content)
+
+
+def exploit_as_html(exploit: dict[str, Any], players: list[str]) -> str:
+    game = exploit["game"]
+    return _render(
+        game=game["game"],
+        description=f"{tables.game_title(game)}.",
+        notes=game.get("caveats", ()),
+        one_seed=True,
+        exploits=[_exploit(exploit, players)],
+        settings=json.dumps(game, indent=2, ensure_ascii=False),
+    )
 
 
 def as_html(results: Results) -> str:
-    source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     settings = {
         **results.game,
         "benchmark": results.benchmark,
         "agents": dict(zip(results.names, results.options, strict=True)),
     }
-    return jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
-        format_version=FORMAT_VERSION,
+    return _render(
         game=results.game["game"],
         description=tables.describe(results),
         benchmark=results.benchmark,
@@ -79,6 +123,6 @@ def as_html(results: Results) -> str:
             results.curves, {"seconds": "training seconds", "simulator_calls": "simulator calls"}
         ),
         budgets=_charts_by_opponent(results.budgets, {"queries": "queries per decision"}),
-        exploits=[_exploit(exploit) for exploit in results.exploits],
+        exploits=[_exploit(exploit, results.game["players"]) for exploit in results.exploits],
         settings=json.dumps(settings, indent=2, ensure_ascii=False),
     )

@@ -47,3 +47,29 @@ def heat_maps(panels: Mapping[str, Any], columns: Sequence[float], rows: Sequenc
             colour = "white" if abs(value) > 0.6 * limit else "black"
             axes.text(column, row, f"{value:.3f}", ha="center", va="center", color=colour, fontsize=9)
     return figure
+
+
+def path_chart(line: Sequence[Mapping[str, Any]], players: Sequence[str], title: str) -> Figure:
+    """Both players' positions along a line of play. Rings mark the steps at which the agent lost value."""
+    figure = Figure(figsize=(5.2, 4.2), layout="constrained")
+    axes, places = figure.subplots(), np.array([move["positions"] for move in line])  # [T, 2, 2]
+    losses = np.array([move.get("loss", 0.0) for move in line])
+    drawn = [axes.plot(*places[:, seat].T, "-o", color=_COLOURS[seat], ms=3)[0] for seat in (0, 1)]
+    for seat in (0, 1):
+        axes.plot(*places[0, seat], "s", color=_COLOURS[seat], ms=8)
+        axes.plot(*places[losses > 0.1 * losses.max(), seat].T, "o", color="black", fillstyle="none", ms=11)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
+    for label in axes.legend(drawn, list(map(printable, players)), frameon=False, fontsize=8).get_texts():
+        label.set_parse_math(False)
+    return figure
+
+
+def loss_chart(losses: Mapping[str, Any], title: str) -> Figure:
+    """A map with `mean` [y][x] over its `extent`."""
+    figure = Figure(figsize=(5.2, 4.2), layout="constrained")
+    axes = figure.subplots()
+    image = axes.imshow(np.array(losses["mean"], float), "OrRd", vmin=0, origin="lower", extent=losses["extent"])
+    figure.colorbar(image, label="mean loss of one move")
+    axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
+    return figure

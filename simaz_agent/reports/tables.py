@@ -10,6 +10,8 @@ from simaz_agent.evaluation.statistics import Estimate, least_digits
 
 Cell: TypeAlias = str | Estimate
 
+_STATE_NUMBERS = 20
+
 
 class Table(NamedTuple):
     title: str
@@ -93,15 +95,52 @@ def effort_tables(results: Results) -> list[Table]:
 
 def exploit_table(exploit: dict[str, Any]) -> Table:
     """Every candidate's own utility against the agent, on the episodes used for choosing."""
-    seats = exploit["seats"]
-    rows: list[list[Cell]] = [
-        [name, *(Estimate(**seat["candidates"][name]) for seat in seats)] for name in seats[0]["candidates"]
-    ]
-    rows.append(["chosen", *(seat["responder"] for seat in seats)])
-    key, label = ("gain", "its gain over self-play") if exploit["nash_conv"] else ("utility", "its utility")
-    rows.append([f"{label}, on fresh episodes", *(Estimate(**seat[key]) for seat in seats)])
-    header = ["responder", *(f"as {seat['player']}" for seat in seats)]
+    seats, header = exploit["seats"], ["responder", *(f"as {seat['player']}" for seat in exploit["seats"])]
+
+    def scores(label: str, key: str) -> list[Cell]:
+        return [label, *(Estimate(**seat[key]) for seat in seats)]
+
+    if exploit.get("exact"):
+        rows = [scores("the best response's utility", "utility"), scores("its gain over the game's value", "gain")]
+        rows.append(["states that it can reach", *(f"{seat['states']:,}" for seat in seats)])
+    else:
+        names = dict.fromkeys(name for seat in seats for name in seat["candidates"])
+        rows = [
+            [name, *(Estimate(**seat["candidates"][name]) if name in seat["candidates"] else "" for seat in seats)]
+            for name in names
+        ]
+        rows.append(["chosen", *(seat["responder"] for seat in seats)])
+        key, label = ("gain", "its gain over self-play") if exploit["nash_conv"] else ("utility", "its utility")
+        rows.append(scores(f"{label}, on fresh episodes", key))
     return Table(f"{exploit['agent']}: {exploit['verdict']}", header, rows)
+
+
+def state_text(state: Any) -> str:
+    if isinstance(state, str):
+        return " / ".join(state.strip().splitlines())
+    return ", ".join(f"{number:.6g}" for number in state[:_STATE_NUMBERS]) + ", ..." * (len(state) > _STATE_NUMBERS)
+
+
+def worst_line_table(seat: dict[str, Any], most_steps: int | None = None) -> Table:
+    line, gain = seat["worst"]["line"], seat["worst"]["gain"]
+    header = ["step", "state", "the agent's strategy", "actions", "responder's reward"]
+    rows: list[list[Cell]] = [
+        [
+            *(str(step), state_text(move["state"])),
+            " ".join(f"{share:.2f}" for share in move["strategy"]),
+            *(", ".join(move["actions"]), f"{move['reward']:.4g}"),
+            *([f"{move['loss']:.3g}" if move["loss"] > 1e-5 * gain else ""] if "loss" in move else []),
+        ]
+        for step, move in enumerate(line[:most_steps])
+    ]
+    shown = f"; the first {len(rows)} of {len(line)} steps" if len(rows) < len(line) else ""
+    title = f"The worst line found: a responder as {seat['player']} gains {gain:.3g}{shown}"
+    return Table(title, header + ["the agent's loss"] * ("loss" in line[0]), rows)
+
+
+def largest_losses_table(seat: dict[str, Any]) -> Table:
+    rows: list[list[Cell]] = [[state_text(one["state"]), f"{one['loss']:.3g}"] for one in seat["largest_losses"]]
+    return Table(f"Its costliest single moves against {seat['player']}", ["state", "loss"], rows)
 
 
 def responder_curve_table(exploit: dict[str, Any]) -> Table:
@@ -119,6 +158,9 @@ def estimate_of(point: dict[str, Any]) -> Estimate:
 
 
 def describe_budget(exploit: dict[str, Any]) -> str:
+    if exact := exploit.get("exact"):
+        asked = f" The agent is random, so it was asked {exact['samples']} times a state." * (exact["samples"] > 1)
+        return f"Exact, in the game without a horizon, whose values are known to {exact['error_bound']:.0e}.{asked}"
     return (
         "Budget: " + ", ".join(f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items()) + "."
     )
@@ -129,9 +171,12 @@ def notes(results: Results) -> list[str]:
     return [*results.game.get("caveats", ()), *results.benchmark.get("notes", ())]
 
 
+def game_title(game: dict[str, Any]) -> str:
+    return f"{game['game']}, {game['preset']} preset" if game["preset"] else game["game"]
+
+
 def describe(results: Results) -> str:
-    game, seeds = results.game, max(len(options) for options in results.options)
-    preset = f", {game['preset']} preset" if game["preset"] else ""
+    seeds = max(len(options) for options in results.options)
     training = f", over {seeds} training seeds" if seeds > 1 else ""
     episodes = results.returns.shape[2]
-    return f"{game['game']}{preset}: {episodes:,} episodes per ordered pair{training}, seed {results.seed}."
+    return f"{game_title(results.game)}: {episodes:,} episodes per ordered pair{training}, seed {results.seed}."

@@ -79,6 +79,9 @@ class SDACustody(CompiledGame):
         check_seat(seat)
         return np.full(len(self.check_states(states)), self.action_names.index("coast"))
 
+    def positions(self, states: Array, seat: int) -> Array:
+        return self.check_states(states)[:, 4 * check_seat(seat) :][:, :2]
+
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
         lost = self._lost(next_states)
         return {"observer_lost": lost[:, 0], "target_lost": lost[:, 1]}
