@@ -39,7 +39,8 @@ def _payoff(moves: Moves, entry: int, values: Array, discount: float, reward_wei
     if entry >= 0:
         return discount * values[entry]
     total = 0.0
-    for outcome in moves.outcomes[moves.offsets[-1 - entry] : moves.offsets[-entry]]:
+    for at in range(moves.offsets[-1 - entry], moves.offsets[-entry]):
+        outcome = moves.outcomes[at]
         after = discount * values[outcome.successor] if outcome.successor >= 0 else 0.0
         total += outcome.probability * (reward_weight * outcome.reward + after)
     return total
@@ -48,14 +49,17 @@ def _payoff(moves: Moves, entry: int, values: Array, discount: float, reward_wei
 @inline_kernel
 def _is_stale(moves: Moves, state: int, stamps: Array, sweep: int) -> bool:
     """Whether a successor changed in this sweep or the last. Stamps wrap around, which only costs a backup."""
-    stale = False
-    for entry in moves.entries[state]:
+    for joint in range(moves.entries.shape[1]):
+        entry = moves.entries[state, joint]
         if entry >= 0:
-            stale |= (sweep - stamps[entry]) & 0xFE == 0
+            if (sweep - stamps[entry]) & 0xFE == 0:
+                return True
         else:
-            for outcome in moves.outcomes[moves.offsets[-1 - entry] : moves.offsets[-entry]]:
-                stale |= outcome.successor >= 0 and (sweep - stamps[outcome.successor]) & 0xFE == 0
-    return stale
+            for at in range(moves.offsets[-1 - entry], moves.offsets[-entry]):
+                successor = moves.outcomes[at].successor
+                if successor >= 0 and (sweep - stamps[successor]) & 0xFE == 0:
+                    return True
+    return False
 
 
 @inline_kernel

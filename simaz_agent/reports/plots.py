@@ -57,7 +57,7 @@ def path_chart(line: Sequence[Mapping[str, Any]], players: Sequence[str], title:
     drawn = [axes.plot(*places[:, seat].T, "-o", color=_COLOURS[seat], ms=3)[0] for seat in (0, 1)]
     for seat in (0, 1):
         axes.plot(*places[0, seat], "s", color=_COLOURS[seat], ms=8)
-        axes.plot(*places[losses > 0.1 * losses.max(), seat].T, "o", color="black", fillstyle="none", ms=11)
+        axes.plot(*places[losses > 0.1 * losses.max(), seat].T, "o", color="black", fillstyle="none", ms=16)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
     for label in axes.legend(drawn, list(map(printable, players)), frameon=False, fontsize=8).get_texts():
