@@ -1,6 +1,6 @@
 """Solving Dubins Grid, and the exact NashConv of its shipped agents. The machine should be idle.
 
-python -m benchmarks.exact PRESET [AGENT...]
+python -m benchmarks.exact [PRESET [AGENT...]]
 """
 
 import resource
@@ -13,7 +13,7 @@ from simaz_envs import make_game
 if __name__ == "__main__":
     warm_up = exact.solve(tiny := make_game("dubins_grid", "small", arena_width=3, arena_height=2.5), progress=False)
     exploit(tiny, "random", exact=warm_up, progress=False)
-    game, started = make_game("dubins_grid", sys.argv[1]), time.perf_counter()
+    game, started = make_game("dubins_grid", (sys.argv[1:] or ["standard"])[0]), time.perf_counter()
     solution = exact.solve(game, cache=False, progress=False)
     solving, megabytes = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     print(f"{solution} in {solving:.1f} s and {megabytes:.0f} MB; mean value {solution.mean_value:.6f}", flush=True)

@@ -49,16 +49,16 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
     reward_at, terminal_at, info_at = state_size, state_size + 1, state_size + 2  # In a record.
 
     @specialised(inline_kernel, rules)
-    def arrive(constants: Any, before: Any, after: Any, standing: float, out: Array) -> tuple[float, bool]:
+    def _arrive(constants: Any, before: Any, after: Any, standing: float, out: Array) -> tuple[float, bool]:
         _store(out, 0, after[0])
         _store(out, second_at, after[1])
         return judge(constants, before, after, standing)
 
     @specialised(inline_kernel, rules)
-    def transition(constants: Any, before: Any, action_1: int, action_2: int, out: Array) -> tuple[float, bool]:
+    def _transition(constants: Any, before: Any, action_1: int, action_2: int, out: Array) -> tuple[float, bool]:
         standing = standing_reward(constants, before)
         after = move(constants, before[0], 0, action_1), move(constants, before[1], 1, action_2)
-        return arrive(constants, before, after, standing, out)
+        return _arrive(constants, before, after, standing, out)
 
     @specialised(kernel, rules)
     def step(
@@ -66,7 +66,7 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
     ) -> None:
         """States [n, S] under actions `first` and `second` [n]."""
         for row in range(len(states)):
-            rewards[row], ends[row] = transition(packed[0], load(states[row]), first[row], second[row], moved[row])
+            rewards[row], ends[row] = _transition(packed[0], load(states[row]), first[row], second[row], moved[row])
 
     @specialised(kernel, rules)
     def expand(packed: Array, states: Array, moved: Array, rewards: Array, ends: Array) -> None:
@@ -81,7 +81,7 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
                 first = move(constants, before[0], 0, a1)
                 for a2 in range(count_2):
                     after = first, load(moved[row, 0, a2])[1]
-                    result = arrive(constants, before, after, standing, moved[row, a1, a2])
+                    result = _arrive(constants, before, after, standing, moved[row, a1, a2])
                     rewards[row, a1, a2], ends[row, a1, a2] = result
 
     @specialised(kernel, rules)
@@ -97,7 +97,7 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
         for row in range(len(records)):
             record, joint = records[row], (actions[row, 0], actions[row, 1])
             before = load(record)
-            reward, ended = transition(constants, before, joint[0], joint[1], record)
+            reward, ended = _transition(constants, before, joint[0], joint[1], record)
             after = load(record)
             record[reward_at], record[terminal_at] = reward, ended
             write_info(constants, before, after, joint, reward, record[info_at:])
