@@ -91,8 +91,8 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return _interpreted(function)
         # Entry points take a tenth of the compile time, so a private inline kernel has none: Python must not call it.
         is_hidden = options.get("forceinline", False) and function.__name__.startswith("_")
-        entries = {"no_cfunc_wrapper": True, "no_cpython_wrapper": is_hidden}
-        dispatcher = numba.njit(error_model="numpy", **entries, **options)(function)
+        entries: Any = {"no_cfunc_wrapper": True, "no_cpython_wrapper": is_hidden} | options
+        dispatcher = numba.njit(error_model="numpy", **entries)(function)
         with suppress(RuntimeError, OSError):  # No cache folder is writable, or the source is not a file.
             dispatcher._cache = _KernelCache(function)
         return dispatcher

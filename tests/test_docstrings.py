@@ -12,6 +12,7 @@ import simaz_agent
 import simaz_envs
 from simaz_agent import bounds, exact
 from simaz_agent.evaluation.results import Results
+from simaz_agent.exact.solution import Solution
 from simaz_agent.exploitability.exploit import Exploitability
 from simaz_agent.models.model import Model
 from simaz_envs import astro
@@ -21,7 +22,9 @@ NAMES = {
     name: getattr(module, name) for module in (simaz_envs, simaz_agent, exact, bounds, astro) for name in module.__all__
 }
 METHODS = {
-    simaz_envs.Game: "sample_initial step expand observe legal_actions states_of heuristic endings conditions",
+    simaz_envs.Game: "sample_initial step expand observe legal_actions states_of heuristic endings conditions "
+    "sample_step chance_outcomes all_starts index_of states_at start_weights positions",
+    Solution: "value payoffs",
     simaz_envs.PettingZooGame: "states_of",
     simaz_envs.OpenSpielGame: "states_of",
     SimultaneousEnv: "clone_state restore_state lookahead observe",
@@ -51,7 +54,7 @@ def test_arguments_and_results_are_described(label):
 @pytest.mark.parametrize("label", [label for label, item in PUBLIC.items() if ">>>" in inspect.getdoc(item)])
 def test_examples(label, dubins, rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = NAMES | {"game": dubins, "rng": rng, "np": np, "gymnasium": gymnasium, "simaz_envs": simaz_envs}
+    names = NAMES | {"game": dubins, "rng": rng, "np": np, "gymnasium": gymnasium, "simaz_envs": simaz_envs, "exact": exact}
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[label]), names, label, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed

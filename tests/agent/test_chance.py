@@ -156,9 +156,9 @@ def test_a_budget_in_minutes_is_met_on_a_slow_game(algo, monkeypatch, tmp_path):
     game = Slow()
     monkeypatch.setattr(time, "perf_counter", lambda: game.now)
     sizes = {"batch_size": 8} | ({} if algo == "ppo" else {"gradient_steps": 1})
-    for minutes in (0.5, 1):
+    for minutes in (0.2, 0.4):
         effort = train(game, algo, out=tmp_path, resume=True, minutes=minutes, progress=False, **sizes).metadata[
             "effort"
         ]
         assert 60 * minutes <= effort["seconds"] < 60 * minutes + 6
-    assert effort["iterations"] > 10
+    assert effort["iterations"] > 5

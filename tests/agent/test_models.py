@@ -57,7 +57,9 @@ def test_the_shipped_models_are_small():
 
 @pytest.mark.parametrize("agent", AGENTS)
 def test_agents_act_in_both_pettingzoo_forms(agent):
-    parallel, turns = simaz_envs.dubins_tag_v0.parallel_env(), simaz_envs.dubins_tag_v0.env()
+    tiny = {"preset": "small", "arena_width": 3, "arena_height": 2.5}
+    module, settings = (simaz_envs.dubins_grid_v0, tiny) if AGENTS[agent].solves else (simaz_envs.dubins_tag_v0, {})
+    parallel, turns = module.parallel_env(**settings), module.env(**settings)
     first, second = (load_agent(agent, env.game, seed=3) for env in (parallel, turns))
     with pytest.raises(RuntimeError, match="reset"):
         first.act(parallel, "attacker_0")

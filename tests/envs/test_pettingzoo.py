@@ -110,7 +110,7 @@ def test_the_environment_plays_the_game(module, preset, rng):
 
 def test_turn_taking_pays_what_simultaneous_play_pays(module):
     parallel, turns = module.parallel_env(), module.env()
-    options = {"state": [5, 3.5, 2, 9, 9, 0]} if module is dubins_tag_v0 else None
+    options = {"state": [5, 3.5, math.pi / 2, 9, 9, 0]} if "attacker_0" in turns.possible_agents else None
     parallel.reset(seed=5, options=options), turns.reset(seed=5, options=options)
     expected, totals = 0.0, dict.fromkeys(turns.agents, 0.0)
     while parallel.agents:

@@ -46,7 +46,7 @@ def test_sda_matches_an_independent_implementation(preset):
 
 def test_expand_agrees_with_step_bit_for_bit(name, preset, rng):
     game = make_game(name, preset)
-    states = make_game(name).sample_initial(50, rng)
+    states = make_game(name, "standard" if preset == "paper" else preset).sample_initial(50, rng)
     for _ in range(6):
         expanded = game.expand(states)
         for a1, a2 in np.ndindex(3, 3):
