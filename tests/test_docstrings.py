@@ -13,7 +13,7 @@ import simaz_envs
 from simaz_agent import bounds, exact
 from simaz_agent.evaluation.results import Results
 from simaz_agent.exact.solution import Solution
-from simaz_agent.exploitability.exploit import Exploitability
+from simaz_agent.exploitability.result import Exploitability
 from simaz_agent.models.model import Model
 from simaz_envs import astro
 from simaz_envs.environments.parallel import SimultaneousEnv
@@ -54,7 +54,14 @@ def test_arguments_and_results_are_described(label):
 @pytest.mark.parametrize("label", [label for label, item in PUBLIC.items() if ">>>" in inspect.getdoc(item)])
 def test_examples(label, dubins, rng, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = NAMES | {"game": dubins, "rng": rng, "np": np, "gymnasium": gymnasium, "simaz_envs": simaz_envs, "exact": exact}
+    names = NAMES | {
+        "game": dubins,
+        "rng": rng,
+        "np": np,
+        "gymnasium": gymnasium,
+        "simaz_envs": simaz_envs,
+        "exact": exact,
+    }
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(PUBLIC[label]), names, label, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
