@@ -33,7 +33,7 @@ class _Tables(weakref.WeakKeyDictionary[Any, _Table]):
         return _Tables()
 
 
-def _are_one_kind(*games: Game) -> bool:
+def _are_one_kind(*games: Game | None) -> bool:
     return len({type(game.original if isinstance(game, TabulatedGame) else game) for game in games}) == 1
 
 
@@ -104,7 +104,7 @@ class Agent(ABC):
         rng, is_ours = rng or self._rngs[seat], hasattr(type(inner), "episode_step")
         if is_ours and inner.episode_step is None:
             raise RuntimeError("no episode is running: call reset() first")
-        if is_ours and _are_one_kind(inner.game, self.game):
+        if is_ours and _are_one_kind(getattr(inner, "game", None), self.game):
             self._check(env, self.game.agents[seat])
             states = _translate(Game.states_of(inner.game, env), inner.game, self.game)
         elif type(self.game).states_of is not Game.states_of:  # An adapter reads what the wrappers show.

@@ -78,7 +78,8 @@ class Tables:
         states = game.check_states(game.states_at(indices))
         if not np.array_equal(self._number(states), indices):
             raise ValueError(f"index_of of {game.name} is not the inverse of its states_at")
-        if game.has_trusted_expand and game.legal_actions(states) is None:  # Spares copying what `branch` would.
+        is_simple = game.has_trusted_expand and not game.has_chance and game.legal_actions(states) is None
+        if is_simple:  # Spares copying what `branch` would.
             reached, rewards, terminal = (part.reshape(entries.size, *part.shape[3:]) for part in game.expand(states))
             counts, shares = np.ones(entries.size, np.int64), np.ones(entries.size)
             successors = np.where(terminal, -1, self._number(reached))

@@ -58,7 +58,7 @@ def record_episode(game: Game, first: Any, second: Any, out: str | Path, *, seed
         strategies = [player.strategy(states, rng).copy() for player in players]
         frames.append(screen.draw(trail, [(one.name, own[0]) for one, own in zip(entrants, strategies, strict=True)]))
         actions_1, actions_2 = (sample_actions(strategy, rng) for strategy in strategies)
-        states, rewards, terminal = game.step(states, actions_1, actions_2)
+        states, rewards, terminal = game.sample_step(states, actions_1, actions_2, rng)
         utility += game.discount ** trail[-1].step * float(rewards[0])
         trail.append(Moment(len(trail), tuple(states[0]), (actions_1[0], actions_2[0]), rewards[0], bool(terminal[0])))
     frames.append(screen.draw(trail, [(entrant.name, None) for entrant in entrants]))

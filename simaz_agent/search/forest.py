@@ -26,7 +26,6 @@ from simaz_envs.settings import check_count
 _CHUNK_TREES = 256
 _CHUNK_EDGES = 600_000
 _OBJECT_WEIGHT = 30  # A state that is a Python object counts as this many edges.
-_TYPICAL_OUTCOMES = 4
 
 # A branch's `child` is a node's index, or one of these. Without chance, an edge is its own only branch.
 UNVISITED, VISITED_ONCE, TERMINAL = -1, -2, -3
@@ -220,6 +219,7 @@ def search_in_chunks(
     game: Game,
     roots: Array,
     nodes: int,
+    outcomes: int,
     threads: int | None,
     search_chunk: Callable[[slice, SearchResult, Scratch], None],
 ) -> SearchResult:
@@ -237,7 +237,7 @@ def search_in_chunks(
         search_chunk(rows, SearchResult(pairs[0], value[rows], pairs[1], payoffs[rows], expansions[rows]), scratch)
 
     most = _CHUNK_TREES * 16 if nodes <= 4 else _CHUNK_TREES  # Tiny trees need more company per call.
-    weight = _OBJECT_WEIGHT if roots.dtype == object else _TYPICAL_OUTCOMES if game.has_chance else 1
+    weight = max(_OBJECT_WEIGHT * (roots.dtype == object), outcomes // 4 * game.has_chance, 1)  # Few have them all.
     size = min(max(_CHUNK_EDGES // (weight * nodes * count_1 * count_2), 1), most)
     starts = range(0, count, size)
     workers = min(count_threads(threads), len(starts))

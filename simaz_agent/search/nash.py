@@ -101,7 +101,7 @@ def nash_search(
         result.regrets[1][:] = (value[:, None] - np.einsum("nab,na->nb", payoffs, first)) * legal[:, split:]
 
     with announce_compilation(kernels.run_round):
-        return search_in_chunks(game, states, nodes, threads, search_chunk)
+        return search_in_chunks(game, states, nodes, settings.outcomes, threads, search_chunk)
 
 
 def _grow(

@@ -91,7 +91,7 @@ def sm_mcts(
         _read_roots(game, _grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch), result)
 
     with announce_compilation(kernels.run_round):
-        return search_in_chunks(game, states, nodes, threads, search_chunk)
+        return search_in_chunks(game, states, nodes, settings.outcomes, threads, search_chunk)
 
 
 def _grow(

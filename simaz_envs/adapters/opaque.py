@@ -21,6 +21,14 @@ class Position:
     legal: bytes  # bool [A1 + A2]
     detail: Hashable = None  # What else tells it from other positions.
 
+    def __deepcopy__(self, memo: Any) -> "Position":
+        return self  # It never changes.
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if hasattr(getattr(self.handle, "unwrapped", None), "_ezpickle_args"):
+            raise TypeError("a state of this environment cannot be pickled, since its EzPickle would lose the episode")
+        return Position, (self.handle, self.features, self.legal, self.detail)
+
 
 Outcome: TypeAlias = tuple[float, Position, float]  # Its probability, where it leads, and player 1's reward.
 

@@ -76,6 +76,11 @@ class Simulator:
             self.start(0)
             self._holds_generators = bool(self._generators())
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """`EzPickle` builds a new environment, which has its time limit again."""
+        vars(self).update(state)
+        self.env = self.copy(self.env)
+
     def copy(self, env: Any) -> Any:
         duplicate = self._copier(as_parallel(env))
         if self._lifts_limit and hasattr(duplicate.unwrapped, "max_cycles"):

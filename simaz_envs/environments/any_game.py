@@ -42,7 +42,7 @@ class GameEnv(Cloneable, ParallelEnv):
         self.observation_spaces = {agent: spaces.Box(-limit, limit, (width + 1,), np.float32) for agent in game.agents}
         self.action_spaces = dict(zip(game.agents, map(spaces.Discrete, game.num_actions), strict=True))
         self.state_space = spaces.Box(-limit, limit, (width,), np.float32)
-        self._states, self._steps, self._terminal, self._forks = start, 0, False, 0
+        self._states, self._steps, self._terminal, self._forks = start[:0], 0, False, 0
         self._rng: np.random.Generator | None = None  # Or copies of a new environment would all start alike.
 
     def observation_space(self, agent: str) -> spaces.Space:
@@ -80,15 +80,15 @@ class GameEnv(Cloneable, ParallelEnv):
     def action_mask(self, agent: str) -> Array:
         """int8 [A]. All are 1 after a terminal step, since trainers normalise over a mask."""
         seat = seat_index(self.game, agent)
+        self._check_started()
         if self._terminal:
             return np.ones(self.game.num_actions[seat], np.int8)
         return legal_masks(self.game, self._states)[seat][0].astype(np.int8)
 
     @property
     def infos(self) -> dict[str, dict[str, Array]]:
-        return {
-            agent: {"action_mask": self.action_mask(agent)} if self._is_masked else {} for agent in self.game.agents
-        }
+        is_masked = self._is_masked and self._rng is not None
+        return {agent: {"action_mask": self.action_mask(agent)} if is_masked else {} for agent in self.game.agents}
 
     def _observations(self) -> dict[str, Array]:
         features = self.state()
@@ -99,7 +99,7 @@ class GameEnv(Cloneable, ParallelEnv):
         rng = self._rng if seed is None and self._rng else np.random.default_rng(seed)
         if (given := (options or {}).get("state")) is None:
             start = self.game.sample_initial(1, rng)
-        elif (start := np.array([given], dtype=self._states.dtype)).shape != self._states.shape:
+        elif (start := np.array([given], dtype=self._states.dtype)).shape[1:] != self._states.shape[1:]:
             raise ValueError(f"a state of {self.game.name} has {self._states.shape[1]} entries, got {given!r}")
         self._states, self._rng = self.game.check_states(start), rng
         self._steps, self._terminal, self._forks, self.agents = 0, False, 0, list(self.game.agents)
@@ -135,7 +135,10 @@ class GameEnv(Cloneable, ParallelEnv):
 
     def restore_state(self, snapshot: GameSnapshot) -> None:
         check_snapshot(snapshot, GameSnapshot)
-        if snapshot.game != (self.game.name, self.game.is_tabulated) or snapshot.state.shape != self._states.shape:
+        if (
+            snapshot.game != (self.game.name, self.game.is_tabulated)
+            or snapshot.state.shape[1] != self._states.shape[1]
+        ):
             raise ValueError(f"the snapshot is from {snapshot.game[0]}, and does not fit this environment")
         if changed := rule_differences(self.game.settings, snapshot.settings):
             raise ValueError(f"the snapshot is from another configuration: {changed}")

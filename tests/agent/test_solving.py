@@ -6,6 +6,7 @@ import pytest
 from simaz_agent import Oracle, cross_play, exact, exploit, load_agent
 from simaz_agent.exact import GameTree
 from simaz_envs import OpenSpielGame, make_game, tabulate
+from simaz_envs.games.dubins_grid.game import DubinsGrid
 from tests.agent.test_own_games import openspiel_nash_conv
 from tests.games import DiceGame, SampledDiceGame, TableGame, backed_up
 
@@ -112,6 +113,11 @@ def test_without_a_discount_play_must_end():
         exact.solve(game)
 
 
+class Gusty(DubinsGrid):
+    def sample_step(self, states, actions_1, actions_2, rng):
+        return self.step(states, actions_1, rng.integers(3, size=len(states)))
+
+
 class Misnumbered(Numbered):
     def index_of(self, states):
         return states[:, 0]
@@ -123,6 +129,7 @@ class Misnumbered(Numbered):
         (make_game("dubins_tag"), "not finite"),
         (make_game("dubins_grid", arena_width=100, arena_height=100), "GB of memory"),
         (SampledDiceGame(), "does not list"),
+        (Gusty("small"), "does not list"),
         (Misnumbered(), "not the inverse"),
     ],
 )

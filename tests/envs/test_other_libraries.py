@@ -1,5 +1,6 @@
 """PettingZoo's and OpenSpiel's games as they ship, against plain loops over those libraries."""
 
+import pickle
 import random
 import threading
 import warnings
@@ -10,7 +11,7 @@ import pytest
 from gymnasium import spaces
 from gymnasium.utils import EzPickle
 
-from simaz_envs import OpenSpielGame, PettingZooGame, check_game, tabulate
+from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, check_game, tabulate
 from simaz_envs.chance import Sampling, branch
 from tests.games import PenniesEnv
 
@@ -68,6 +69,14 @@ def test_search_never_sees_a_move_that_an_aec_environment_holds():
     env.step(0)
     with pytest.raises(ValueError, match="already moved"):
         game.states_of(env)
+
+
+def test_pickling_never_loses_an_episode_or_a_rule_in_silence():
+    env = pickle.loads(pickle.dumps(as_parallel_env(PettingZooGame(shipped("rps"), discount=0.9, max_cycles=99))))
+    env.reset(seed=0)
+    assert not any(any(env.step(dict.fromkeys(env.agents, 0))[2].values()) for _ in range(20))  # Its own limit is 15.
+    with pytest.raises(TypeError, match="EzPickle"):
+        pickle.dumps(env.clone_state())
 
 
 def test_a_hidden_clock_is_part_of_a_table():
