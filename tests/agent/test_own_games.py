@@ -23,7 +23,7 @@ from simaz_agent import (
 from simaz_agent.exact import GameTree, shapley_backup
 from simaz_agent.experiments import affordable
 from simaz_agent.learners import LEARNERS
-from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, dubins_tag_v0, tabulate
+from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, dubins_tag_v0, make_game, tabulate
 from tests.games import PenniesEnv, TableGame
 
 GOOFSPIEL, OSHI_ZUMO = "goofspiel(num_cards=4,points_order=descending)", "oshi_zumo(coins=6,size=1,min_bid=1)"
@@ -138,6 +138,20 @@ def test_a_benchmark_on_a_slow_game_says_what_it_lowered(simaz, monkeypatch):
     assert results.returns.shape[2] == 30 and results.options[results.names.index("nash-az")][0]["depth"] == 1
     monkeypatch.setattr(affordable, "_seconds_per_move", None)
     assert simaz(line).out == printed
+
+
+def test_a_slow_games_decay_spares_a_network_that_has_seen_no_reward():
+    """A level network would tie all actions, and self-play would then never find a sparse reward."""
+    from simaz_agent.learners.common.learner import Setup
+    from simaz_agent.learners.nash_az import NashAZ, NashAZSettings
+
+    game, rng = make_game("dubins_tag", goal_radius=1e-3, tag_radius=1e-3), np.random.default_rng(0)
+    settings = NashAZSettings(hidden=(16, 16), batch_size=32, optimizer="adam", learning_rate=0.01)
+    learner = NashAZ(Setup(game, settings, 0, first_games=2))
+    before = np.linalg.norm(learner.networks()["value"].layers[1][0])
+    for _ in range(6):
+        learner.iterate(0.0, rng)
+    assert np.linalg.norm(learner.networks()["value"].layers[1][0]) > 0.3 * before
 
 
 def openspiel_nash_conv(description, agent, rng):

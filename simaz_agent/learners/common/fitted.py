@@ -25,6 +25,7 @@ from simaz_envs.settings import Settings, setting
 _REGRET_SCALE = 0.1  # Average regrets are about this share of the value scale.
 _FEWEST_SAMPLES = 4096
 _SCARCE_SAMPLES, _MOST_DECAY = 10_000, 4.0  # On a slow game, the weight decay is 1 after that many samples.
+_NOISY_LOSS = 0.01  # Below this value loss, the decay fades.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +123,9 @@ class FittedLearner(Learner):
             nn.utils.clip_grad_norm_(self._parameters, settings.max_gradient_norm, foreach=True)
             self.optimizer.step()
             if is_scarce:
-                self._decay(rate * min(_SCARCE_SAMPLES / self.replay.added, _MOST_DECAY))
+                # Before a sparse reward is found the targets are flat, and decay would level the network for good.
+                noise = min(history["value_loss"][-1] / _NOISY_LOSS, 1)
+                self._decay(rate * noise * min(_SCARCE_SAMPLES / self.replay.added, _MOST_DECAY))
         return {name: float(np.mean(losses)) for name, losses in history.items()} | {"learning_rate": rate}
 
     @torch.no_grad()
