@@ -1,6 +1,7 @@
 """The table of agents, and `load_agent`."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,6 +31,9 @@ class Search(NamedTuple):
     settings_type: type[MCTSSettings | NashSettings]
     defaults: Mapping[str, Any] = {}
     transfers: bool = True
+
+
+_POLICY_CHUNK = 16_384  # States for one thread at a time.
 
 
 class AgentKind(NamedTuple):
@@ -69,14 +73,22 @@ class _ScriptedAgent(Agent):
 
 
 class _PolicyAgent(Agent):
-    def __init__(self, game: Game, seed: int, options: Mapping[str, Any], oracle: Oracle) -> None:
+    def __init__(self, game: Game, seed: int, options: Mapping[str, Any], oracle: Oracle, threads: int | None) -> None:
         super().__init__(game, seed, options)
-        self.oracle = oracle
+        self.oracle, self._threads = oracle, threads
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        states = self.game.check_states(states)
-        assert self.oracle.strategy is not None
-        return seat_strategy(self.game, states, self.oracle.strategy(states), check_seat(seat))
+        states, seat = self.game.check_states(states), check_seat(seat)
+
+        def decide(own: Array) -> Array:
+            assert self.oracle.strategy is not None
+            return seat_strategy(self.game, own, self.oracle.strategy(own), seat)
+
+        if len(states) <= _POLICY_CHUNK or not self.game.thread_safe:
+            return decide(states)
+        with ThreadPoolExecutor(count_threads(self._threads)) as pool:
+            chunks = np.split(states, range(_POLICY_CHUNK, len(states), _POLICY_CHUNK))
+            return np.concatenate(list(pool.map(decide, chunks)))
 
 
 class _SearchAgent(Agent):
@@ -160,7 +172,7 @@ def load_agent(
         model: For a learned agent: a model, its folder or an `Oracle`. By default the shipped model.
         version: Of the shipped model, by default the latest. Results record it, so that a score can be repeated.
         seed: For the draws of `act`.
-        threads: For search; by default every core.
+        threads: For search and large batches; by default every core.
         **settings: The fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches.
 
     Returns:
@@ -210,7 +222,7 @@ def load_agent(
     return (
         _SearchAgent(game, seed, options, oracle, chosen, threads)
         if chosen
-        else _PolicyAgent(game, seed, options, oracle)
+        else _PolicyAgent(game, seed, options, oracle, threads)
     )
 
 

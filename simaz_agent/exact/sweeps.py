@@ -6,6 +6,7 @@ successor was rewritten. A sweep that rewrites nothing therefore proves that no 
 """
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -21,7 +22,10 @@ from simaz_envs.jit import inline_kernel, kernel
 SOLVE, REPLY, FOLLOW, LARGEST = range(4)
 
 _WAVE, _LEAST_WAVE, _LEAST_PART = 2**17, 64, 2**12
-_PARAMETERS = np.dtype([(name, "f8") for name in ("backup", "seat", "discount", "reward_weight", "pay", "threshold")])
+_PARAMETERS = np.dtype(
+    [(name, "i8") for name in ("backup", "seat", "sweep")]
+    + [(name, "f8") for name in ("discount", "reward_weight", "pay", "threshold")]
+)
 
 
 class Task(NamedTuple):
@@ -37,7 +41,7 @@ class Task(NamedTuple):
 @inline_kernel
 def _payoff(moves: Moves, entry: int, values: Array, discount: float, reward_weight: float) -> float:
     if entry >= 0:
-        return discount * values[entry]
+        return discount * values[np.uint32(entry)]
     total = 0.0
     for at in range(moves.offsets[-1 - entry], moves.offsets[-entry]):
         outcome = moves.outcomes[at]
@@ -47,12 +51,12 @@ def _payoff(moves: Moves, entry: int, values: Array, discount: float, reward_wei
 
 
 @inline_kernel
-def _is_stale(moves: Moves, state: int, stamps: Array, sweep: int) -> bool:
+def _is_stale(moves: Moves, state: int, joints: int, stamps: Array, sweep: int) -> bool:
     """Whether a successor changed in this sweep or the last. Stamps wrap around, which only costs a backup."""
-    for joint in range(moves.entries.shape[1]):
+    for joint in range(joints):
         entry = moves.entries[state, joint]
         if entry >= 0:
-            if (sweep - stamps[entry]) & 0xFE == 0:
+            if (sweep - stamps[np.uint32(entry)]) & 0xFE == 0:
                 return True
         else:
             for at in range(moves.offsets[-1 - entry], moves.offsets[-entry]):
@@ -101,33 +105,49 @@ def _value_on(payoffs: Array, support: int, enough: float) -> float:
     return floor if ceiling <= floor + enough else np.nan
 
 
-@inline_kernel
-def _reply(payoffs: Array, legal: Array, fixed: Array, sign: float, only: int) -> tuple[float, int]:
-    """The best of the rows of `payoffs`, or else the row `only`, against `fixed`."""
-    best, reply, total = -np.inf, 0, 0.0
-    for b in range(len(fixed)):
-        total += fixed[b]
-    for a in range(len(legal)):
-        expected = 0.0
-        for b in range(len(fixed)):
-            expected += sign * payoffs[a, b] * fixed[b]
-        if legal[a] and (only < 0 or a == only) and expected > best:
-            best, reply = expected, a
-    return sign * best / total, reply
+@kernel
+def _reply(packed: Array, groups: tuple[Any, ...], first: int, out: Array) -> None:
+    """As `_back_up`, for the best reply to `fixed`, or else for the one in `replies`.
+
+    A joint action is the sum of one number from each of two tuples. Their lengths are compiled in, which unrolls loops.
+    """
+    task, moves, (values, stamps, fixed, replies), (own, other) = packed[0], Moves(*groups[0]), groups[1], groups[2]
+    sign, offset = (-1.0, len(other)) if task.seat else (1.0, 0)
+    is_masked, sweep, discount, follows = (
+        len(moves.legal) == len(moves.entries),
+        task.sweep,
+        task.discount,
+        task.backup == FOLLOW,
+    )
+    for state in range(max(first, 0), first + len(out)):
+        out[state - first], total = values[state], 0.0
+        if sweep and not _is_stale(moves, state, len(own) * len(other), stamps, sweep):
+            continue
+        for b in range(len(other)):
+            total += fixed[state, b]
+        if total == 0:
+            continue
+        best, reply, only = -np.inf, 0, replies[state] if follows else -1
+        for a in range(len(own)):
+            expected = 0.0
+            for b in range(len(other)):
+                entry = moves.entries[state, np.uint64(own[a] + other[b])]
+                expected += fixed[state, b] * _payoff(moves, entry, values, discount, 1.0)
+            is_open = moves.legal[state if is_masked else 0, offset + a] & ((only < 0) | (a == only))
+            expected = sign * expected if is_open else -np.inf
+            best, reply = max(best, expected), a if expected > best else reply
+        out[state - first], replies[state] = sign * best / total, reply
 
 
 @kernel
-def _back_up(packed: Array, groups: tuple[Any, ...], sweep: int, first: int, out: Array) -> None:
+def _back_up(packed: Array, groups: tuple[Any, ...], first: int, out: Array) -> None:
     """New values for the states from `first` on. Sweep 0 takes them all."""
-    task, moves, (values, stamps, fixed, replies) = packed[0], Moves(*groups[0]), groups[1]
+    task, moves, (values, stamps, _, supports) = packed[0], Moves(*groups[0]), groups[1]
     payoffs, strategies, solver = groups[2][0], groups[2][1], Workspace(*groups[3])
-    (split, columns), is_reply = payoffs.shape, task.backup in (REPLY, FOLLOW)
-    is_masked = len(moves.legal) == len(moves.entries)
+    (split, columns), is_masked = payoffs.shape, len(moves.legal) == len(moves.entries)
     for state in range(first, first + len(out)):
-        out[state - first], is_wanted = values[state], not is_reply
-        for b in range(fixed.shape[1]):
-            is_wanted |= fixed[state, b] > 0
-        if not is_wanted or (sweep > 0 and not _is_stale(moves, state, stamps, sweep)):
+        out[state - first] = values[state]
+        if task.sweep and not _is_stale(moves, state, split * columns, stamps, task.sweep):
             continue
         legal, value, floor = moves.legal[state if is_masked else 0], -np.inf, -np.inf
         for a in range(split):
@@ -140,16 +160,10 @@ def _back_up(packed: Array, groups: tuple[Any, ...], sweep: int, first: int, out
         if task.backup == SOLVE:
             value, enough = floor, task.threshold / 4
             if is_masked or _ceiling(payoffs) > floor + enough:  # Most states need no mixing.
-                value = np.nan if is_masked else _value_on(payoffs, replies[state], enough)
+                value = np.nan if is_masked else _value_on(payoffs, supports[state], enough)
                 if np.isnan(value):
                     value = solve(payoffs, legal, strategies, solver, enough)
-                    replies[state] = _support(strategies, split)
-        elif is_reply:
-            only = replies[state] if task.backup == FOLLOW else -1
-            if task.seat:
-                value, replies[state] = _reply(payoffs.T, legal[split:], fixed[state], -1.0, only)
-            else:
-                value, replies[state] = _reply(payoffs, legal[:split], fixed[state], 1.0, only)
+                    supports[state] = _support(strategies, split)
         out[state - first] = value
 
 
@@ -185,62 +199,60 @@ class Sweeper:
         self._wave = min(max(count // 8, _LEAST_WAVE), _WAVE)
         self._threads = max(min(threads, self._wave // _LEAST_PART), 1)
 
-    def _groups(self, task: Task, values: Array, stamps: Array) -> tuple[Any, ...]:
-        scratch = np.empty(self._num_actions), np.empty(sum(self._num_actions))
-        arrays = values, stamps, task.fixed, task.replies
-        return tuple(self._moves), arrays, scratch, tuple(make_workspace(*self._num_actions))
+    def _groups(self, task: Task, values: Array, stamps: Array) -> list[Any]:
+        """The kernels' arrays, for each thread."""
+        shared, shape = (tuple(self._moves), (values, stamps, task.fixed, task.replies)), self._num_actions
+        if task.backup in (REPLY, FOLLOW):
+            joints = tuple(range(0, shape[0] * shape[1], shape[1])), tuple(range(shape[1]))
+            return [(*shared, (joints[task.seat], joints[1 - task.seat]))] * self._threads
+        return [
+            (*shared, (np.empty(shape), np.empty(sum(shape))), tuple(make_workspace(*shape)))
+            for _ in range(self._threads)
+        ]
 
-    @staticmethod
-    def _packed(task: Task, threshold: float) -> Array:
-        return np.array([(task.backup, task.seat, task.discount, task.reward_weight, task.pay, threshold)], _PARAMETERS)
+    def _sweep(self, task: Task, groups: list[Any], sweep: int, threshold: float) -> Iterator[Any]:
+        """Yields each wave's rows and their new values. The next wave sees whatever the caller commits."""
+        numbers = task.backup, task.seat, sweep, task.discount, task.reward_weight, task.pay, threshold
+        packed, back_up = np.array([numbers], _PARAMETERS), _reply if task.backup in (REPLY, FOLLOW) else _back_up
+        new, count = np.empty(self._wave), len(self._moves.entries)
+        with ThreadPoolExecutor(self._threads) as pool:
+            for start in reversed(range(0, count, self._wave)):  # Endings tend to be found last.
+                out = new[: count - start]
+                size = -(-len(out) // self._threads)
+                parts = [(packed, own, start + k * size, out[k * size :][:size]) for k, own in enumerate(groups)]
+                others = [pool.submit(back_up, *part) for part in parts[1:]]
+                back_up(*parts[0])
+                for other in others:
+                    other.result()
+                yield slice(start, start + len(out)), out
 
     def once(self, task: Task, values: Array) -> Array:
         """One backup [N] of `values`, which stay as they are."""
-        out = np.empty(len(values))
-        _back_up(self._packed(task, 0.0), self._groups(task, values, np.zeros(0, np.uint8)), 0, 0, out)
-        return out
+        result = np.empty(len(values))
+        for rows, new in self._sweep(task, self._groups(task, values, np.zeros(0, np.uint8)), 0, 0.0):
+            result[rows] = new
+        return result
 
     def converge(self, task: Task, values: Array, threshold: float, horizon: float, label: str) -> float:
         """Change `values` in place until no backup moves one by more than the threshold that is returned.
 
         That is the one given, unless rounding keeps the values moving for longer than `horizon` allows.
         """
-        stamps, new = np.full(len(values), 128, np.uint8), np.empty(self._wave)
-        groups = [self._groups(task, values, stamps) for _ in range(self._threads)]
+        stamps = np.full(len(values), 128, np.uint8)
+        groups = self._groups(task, values, stamps)
+        sweep, first_change, patience = 0, 0.0, math.inf
         look = {"bar_format": "{l_bar}{bar}| {elapsed}{postfix}", "delay": 1, "mininterval": 1}
-        with (
-            ThreadPoolExecutor(self._threads) as pool,
-            tqdm(desc=label, total=1.0, disable=not self._progress, **look) as bar,
-        ):
-            sweep, first_change, patience = 0, 0.0, math.inf
+        with tqdm(desc=label, total=1.0, disable=not self._progress, **look) as bar:
             while True:
-                packed, change = self._packed(task, threshold), 0.0
-                for start in reversed(range(0, len(values), self._wave)):  # Endings tend to be found last.
-                    rows = slice(start, start + self._wave)
-                    out = new[: len(values[rows])]
-                    size = -(-len(out) // self._threads)
-                    parts = [
-                        (packed, own, sweep, start + k * size, out[k * size :][:size]) for k, own in enumerate(groups)
-                    ]
-                    others = [pool.submit(_back_up, *part) for part in parts[1:]]
-                    _back_up(*parts[0])
-                    for other in others:
-                        other.result()
-                    change = max(change, _commit(out, values[rows], stamps[rows], sweep, threshold))
+                waves = self._sweep(task, groups, sweep, threshold)
+                change = max(_commit(new, values[rows], stamps[rows], sweep, threshold) for rows, new in waves)
                 if not change:
                     bar.update(1 - bar.n)
                     return threshold
                 if not sweep:
-                    first_change, patience = (
-                        change,
-                        2 * horizon * (math.log(change / threshold) + math.log(horizon) + 1),
-                    )
+                    first_change = change
+                    patience = 2 * horizon * (math.log(change / threshold) + math.log(horizon) + 1)
                 sweep, threshold = sweep + 1, threshold * (1.5 if sweep > patience else 1)
+                done = math.log(first_change / change) / (abs(math.log(first_change / threshold)) + 1e-9)
                 bar.set_postfix(sweep=sweep, change=f"{change:.0e}", refresh=False)
-                bar.update(
-                    max(
-                        min(math.log(first_change / change) / (abs(math.log(first_change / threshold)) + 1e-9), 1)
-                        - bar.n,
-                        0,
-                    )
-                )
+                bar.update(max(min(done, 1) - bar.n, 0))
