@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named

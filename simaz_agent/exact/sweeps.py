@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from simaz_agent.exact.tables import Moves
 from simaz_agent.search.matrix import Workspace, make_workspace, solve

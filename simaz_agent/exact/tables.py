@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from simaz_envs.adapters.tables import TabulatedGame, tabulate
 from simaz_envs.chance import Sampling, UnlistedChance, branch

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from simaz_agent.cluster import Cluster
 from simaz_agent.learners import LEARNERS

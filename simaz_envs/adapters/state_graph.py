@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from simaz_envs.chance import Branches, Sampling, UnlistedChance, branch, row_bytes
 from simaz_envs.game import Array, Game, checked_step, legal_masks
