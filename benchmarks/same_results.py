@@ -49,7 +49,7 @@ def results(name: str, preset: str) -> Iterator[tuple[str, Any]]:
         yield agent, [load_agent(agent, game).strategy(some, seat, np.random.default_rng(1)) for seat in (0, 1)]
     for algo in ("sm-az", "sm-az-mu", "nash-az", "ppo"):
         model = train(game, algo, iterations=3, seed=1, parallel_games=64, progress=False)
-        yield f"training {algo}", [model.metadata["settings"], {key: net.layers for key, net in model.networks.items()}]
+        yield f"training {algo}", {key: net.layers for key, net in model.networks.items()}
     yield "cross-play", cross_play(game, ["sm-az", "ppo", "random"], episodes=30).returns
     yield "exploit", exploit(game, "ppo", iterations=1, episodes=16).nash_conv
 
