@@ -37,11 +37,20 @@ def play(env, steps=5):
     return rewards
 
 
+def sampling_legal_actions(game):
+    """PettingZoo's seed test ignores the masks in infos, and so does its API test before 1.28."""
+    env = as_parallel_env(game)
+    for agent, space in env.action_spaces.items():
+        space.sample = lambda mask=None, agent=agent, sample=space.sample: sample(
+            env.action_mask(agent) if mask is None else mask
+        )
+    return env
+
+
 @pytest.mark.parametrize("game", GAMES)
 def test_pettingzoo_accepts_the_environment(game):
-    parallel_api_test(as_parallel_env(game), num_cycles=50)
-    if game.legal_actions(game.sample_initial(1, np.random.default_rng(0))) is None:  # That test ignores masks.
-        parallel_seed_test(lambda: as_parallel_env(game))
+    parallel_api_test(sampling_legal_actions(game), num_cycles=50)
+    parallel_seed_test(lambda: sampling_legal_actions(game))
 
 
 @pytest.mark.parametrize("game", GAMES)
