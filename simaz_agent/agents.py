@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,17 +12,19 @@ from simaz_agent.agent import Agent
 from simaz_agent.exact.solution import solve
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.models.model import Model, load_model, seat_strategy
+from simaz_agent.models.population import Population
 from simaz_agent.models.sb3_files import load_sb3
 from simaz_agent.models.shipped import shipped_model, shipped_versions, tuned
 from simaz_agent.search.forest import SearchResult, count_threads, nodes_per_tree
+from simaz_agent.search.kept import KeptValues
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.specs import split_spec
-from simaz_envs.game import Array, Game, check_seat, has_heuristic
+from simaz_envs.game import Array, Game, check_seat, checked_fold, has_heuristic
 from simaz_envs.policies.basic import built_in_strategy
 from simaz_envs.policies.policy import Policy
-from simaz_envs.settings import as_plain, normalise_keys, unknown
+from simaz_envs.settings import as_plain, check_flag, normalise_keys, unknown
 
 _TIMED_QUERIES = 100_000  # The cap on a search that is given only a time limit.
 
@@ -31,6 +34,7 @@ class Search(NamedTuple):
     settings_type: type[MCTSSettings | NashSettings]
     defaults: Mapping[str, Any] = {}
     transfers: bool = True
+    cheapest: Mapping[str, Any] = {}  # Settings with which it gets a second row on the leaderboard.
 
 
 _POLICY_CHUNK = 16_384  # States for one thread at a time.
@@ -43,6 +47,7 @@ class AgentKind(NamedTuple):
     parts: tuple[str, ...] = ()  # Of the oracle, those that it needs.
     search: Search | None = None  # Without one, it plays the strategy network.
     solves: bool = False  # It plays the solution of a finite game.
+    draws_member: bool = False  # Its model is a population, of which one member plays each episode.
 
 
 def _exact_backups(game: Game, states: Array, rng: Any, oracle: Oracle, settings: Any, threads: Any) -> SearchResult:
@@ -56,8 +61,9 @@ AGENTS = {
     "sm-mcts": AgentKind(search=_NO_TRANSFER),
     "sm-az-no-rt": AgentKind("sm-az", ("value",), _NO_TRANSFER),
     "sm-az": AgentKind("sm-az", ("value", "regret", "strategy"), Search(sm_mcts, MCTSSettings, {"prior_mass": 2.5})),
-    "nash-az": AgentKind("nash-az", ("value",), Search(_exact_backups, NashSettings)),
+    "nash-az": AgentKind("nash-az", ("value",), Search(_exact_backups, NashSettings, cheapest={"queries": 1})),
     "nash-az-policy": AgentKind("nash-az", ("strategy",)),
+    "psro": AgentKind("psro", draws_member=True),
     "equilibrium": AgentKind(solves=True),
 }
 AGENTS |= {name: AgentKind(name, ("strategy",)) for name in BENCHMARK_LEARNERS if name not in AGENTS}
@@ -66,7 +72,7 @@ AGENTS |= {name: AgentKind(name, ("strategy",)) for name in BENCHMARK_LEARNERS i
 class _ScriptedAgent(Agent):
     def __init__(self, game: Game, seed: int, name: str) -> None:
         super().__init__(game, seed, {"agent": name})
-        self._strategy = built_in_strategy(name, game)
+        self._strategy, self.is_symmetric = built_in_strategy(name, game), name == "random"
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         return self._strategy(self.game.check_states(states), check_seat(seat), rng)
@@ -91,6 +97,22 @@ class _PolicyAgent(Agent):
             return np.concatenate(list(pool.map(decide, chunks)))
 
 
+class _PopulationAgent(Agent):
+    """Its memory is the member [n] that plays each episode."""
+
+    def __init__(self, game: Game, seed: int, options: Mapping[str, Any], population: Population) -> None:
+        super().__init__(game, seed, options)
+        self._population = population
+
+    def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> Array:
+        return self._population.draw(n, check_seat(seat), rng)
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: Array | None = None) -> Any:
+        if memory is None:
+            raise ValueError("this agent has a memory: pass that of initial_memory(n, seat, rng) as a fourth argument")
+        return self._population.strategies(self.game.check_states(states), check_seat(seat), memory), memory
+
+
 class _SearchAgent(Agent):
     def __init__(
         self,
@@ -108,10 +130,13 @@ class _SearchAgent(Agent):
         count_threads(threads)
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        seat = check_seat(seat)
-        return self._search.run(self.game, states, rng, self.oracle, self.settings, threads=self._threads).strategies[
+        seat, maps = check_seat(seat), list[Array]()
+        if self.is_symmetric:  # Or else ties would break differently in mirror images.
+            states, *maps = checked_fold(self.game, self.game.check_states(states))
+        own = self._search.run(self.game, states, rng, self.oracle, self.settings, threads=self._threads).strategies[
             seat
         ]
+        return np.take_along_axis(own, maps[seat], axis=1) if maps else own
 
 
 class _SavedAgent(Agent):
@@ -127,9 +152,9 @@ class _SavedAgent(Agent):
         return self._policy(self.game.check_states(states), check_seat(seat), rng)
 
 
-def _find_oracle(name: str, game: Game, model: Any) -> tuple[Oracle, dict[str, Any]]:
-    """The oracle for a learned agent, and a record of where it came from."""
-    algo, parts, search, _ = AGENTS[name]
+def _find_model(name: str, model: Any) -> tuple[Any, dict[str, Any]]:
+    """What a learned agent plays by, and a record of where it came from."""
+    algo, _, search, *_ = AGENTS[name]
     origin: dict[str, Any] = {"model": str(model) if isinstance(model, str | Path) else type(model).__name__}
     if isinstance(model, str | Path):
         model = load_model(model)
@@ -137,12 +162,16 @@ def _find_oracle(name: str, game: Game, model: Any) -> tuple[Oracle, dict[str, A
         origin["training"] = {key: model.metadata.get(key) for key in ("algo", "seed", "settings", "effort")}
         if search is None and model.metadata["algo"] != algo:
             raise ValueError(f"{name} needs a model trained by {algo}, but this one is from {model.metadata['algo']}")
-        model = model.oracle(game)
+    return model, origin
+
+
+def _as_oracle(name: str, game: Game, model: Any) -> Oracle:
+    model = model.oracle(game) if isinstance(model, Model) else model
     if not isinstance(model, Oracle):
         raise TypeError(f"model must be a folder, a Model or an Oracle, got {type(model).__name__}")
-    if missing := [part for part in parts if getattr(model, part) is None]:
+    if missing := [part for part in AGENTS[name].parts if getattr(model, part) is None]:
         raise ValueError(f"{name} needs a model with a {' and a '.join(missing)} network")
-    return model, origin
+    return model
 
 
 def _search_settings(name: str, search: Search, *layers: Mapping[str, Any]) -> MCTSSettings | NashSettings:
@@ -161,6 +190,7 @@ def load_agent(
     version: int | None = None,
     seed: int = 0,
     threads: int | None = None,
+    reuse: bool = False,
     **settings: Any,
 ) -> Agent:
     """Build an agent by name.
@@ -173,6 +203,7 @@ def load_agent(
         version: Of the shipped model, by default the latest. Results record it, so that a score can be repeated.
         seed: For the draws of `act`.
         threads: For search and large batches; by default every core.
+        reuse: For a learned search: keep the values of its trees between moves. It decides the same, at less cost.
         **settings: The fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches.
 
     Returns:
@@ -193,11 +224,13 @@ def load_agent(
         raise unknown("agent", name, [*AGENTS, "sb3:path=FILE"])
     if not isinstance(game, Game):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
-    (algo, _, search, _), settings = AGENTS.get(name, AgentKind()), normalise_keys(settings)
+    (algo, _, search, *_), settings = AGENTS.get(name, AgentKind()), normalise_keys(settings)
     if model is not None and not algo:
         raise ValueError(f"{name} takes no model")
     if version is not None and (model is not None or not algo):
         raise ValueError(f"version chooses among shipped models, but here {name} uses none")
+    if check_flag("reuse", reuse) and not (algo and search):
+        raise ValueError(f"reuse is for a search with learned values, which {name} is not")
     if is_saved:
         options = normalise_keys(split_spec(name)[1]) | settings
         return _SavedAgent(game, seed, options.get("name", name), options)
@@ -217,13 +250,20 @@ def load_agent(
             )
         record = {"model": "shipped", "version": shipped_versions(algo, game).index(shipped)}
     chosen = _search_settings(name, search, tuned("agents", name, game, shipped), settings) if search else None
-    oracle, origin = _find_oracle(name, game, model) if algo else (Oracle(), {})
+    model, origin = _find_model(name, model) if algo else (Oracle(), {})
     options = {"agent": name, **origin, **record}
-    return (
+    if AGENTS[name].draws_member:
+        return _PopulationAgent(game, seed, options, Population.of(model, game))
+    oracle = _as_oracle(name, game, model)
+    if reuse and oracle.value:
+        oracle, options["reuse"] = replace(oracle, value=KeptValues(oracle.value)), True
+    agent = (
         _SearchAgent(game, seed, options, oracle, chosen, threads)
         if chosen
         else _PolicyAgent(game, seed, options, oracle, threads)
     )
+    agent.is_symmetric = isinstance(model, Model) and model.folds and game.symmetry is not None
+    return agent
 
 
 def available_agents(game: Game) -> list[str]:

@@ -1,6 +1,7 @@
 """Two-player zero-sum games with simultaneous moves. Importing this package registers its environments."""
 
 from simaz_envs.adapters.check import check_game
+from simaz_envs.adapters.folding import fold
 from simaz_envs.adapters.openspiel import OpenSpielGame
 from simaz_envs.adapters.parallel_env import PettingZooGame
 from simaz_envs.adapters.tables import tabulate
@@ -17,6 +18,7 @@ __all__ = [
     "PettingZooGame",
     "as_parallel_env",
     "check_game",
+    "fold",
     "lookahead",
     "make_game",
     "seat_observations",

@@ -13,6 +13,7 @@ from simaz_envs.settings import unknown
 
 Array: TypeAlias = NDArray[Any]
 Transition: TypeAlias = tuple[Array, Array, Array]  # next states, player 1's rewards, terminal flags
+Folded: TypeAlias = tuple[Array, Array, Array]  # representatives, and what each player's actions are called there
 Outcomes: TypeAlias = tuple[Array, Array, Array, Array]  # probabilities, and then as in a `Transition`
 
 
@@ -64,6 +65,11 @@ class Game(ABC):
     def has_chance(self) -> bool:
         """Whether a move's result can be random. A random start does not count."""
         return type(self).chance_outcomes is not Game.chance_outcomes or type(self).sample_step is not Game.sample_step
+
+    @property
+    def symmetry(self) -> str | None:
+        """Names what `fold` removes, or is None. A model that learned on folded states loads only for the same name."""
+        return None if type(self).fold is Game.fold else "fold"
 
     @property
     def name(self) -> str:
@@ -204,6 +210,21 @@ class Game(ABC):
         """
         return None
 
+    def fold(self, states: Array) -> Folded:
+        """Map states that differ only by a symmetry, such as a mirror, to one of them. Learners then see that alone.
+
+        A symmetry may rename each player's actions. It keeps the seats and the rewards, and need not keep the starts.
+
+        Args:
+            states: Non-terminal states [n, S].
+
+        Returns:
+            The representatives [n, S], and maps [n, A1] and [n, A2]: action `a` in state `k` is `map[k, a]` in its
+            representative. A representative maps to itself, and so do its actions.
+        """
+        same_1, same_2 = (np.tile(np.arange(count), (len(states), 1)) for count in self.num_actions)
+        return np.asarray(states), same_1, same_2
+
     def expand(self, states: Array) -> Transition:
         """Step under every joint action. An illegal pair keeps the state, pays 0 and is marked terminal.
 
@@ -306,7 +327,7 @@ class Game(ABC):
 
 
 def has_heuristic(game: Game) -> bool:
-    return type(getattr(game, "original", game) if game.is_tabulated else game).heuristic is not Game.heuristic
+    return has_heuristic(game._wrapped) if hasattr(game, "_wrapped") else type(game).heuristic is not Game.heuristic
 
 
 def check_seat(seat: Any) -> int:
@@ -385,6 +406,18 @@ def checked_expansion(game: Game, states: Array) -> Transition:
     """`game.expand`, with the shapes and rewards of its result verified."""
     shape = (len(states), *game.num_actions)
     return _checked_transition(f"{game.name}.expand", game.expand(states), shape, states.shape[1])
+
+
+def checked_fold(game: Game, states: Array) -> Folded:
+    """`game.fold`, with the shapes of its result verified."""
+    source, folded = f"{game.name}.fold", game.fold(states)
+    if not isinstance(folded, tuple | list) or len(folded) != 3:
+        raise ValueError(f"{source} must return the representatives [n, S], and maps of actions [n, A1] and [n, A2]")
+    first, second = (
+        check_shape(f"a map of actions from {source}", folded[1 + seat], (len(states), count))
+        for seat, count in enumerate(game.num_actions)
+    )
+    return check_shape(f"the states from {source}", folded[0], states.shape), first, second
 
 
 def checked_outcomes(game: Game, states: Array, actions_1: Array, actions_2: Array) -> Outcomes | None:

@@ -134,3 +134,30 @@ def backed_up(game, values):
     if game.masks:
         payoffs = [own[first][:, second] for own, first, second in zip(payoffs, *game.masks, strict=True)]
     return np.array([linear_program_value(own) for own in payoffs])
+
+
+class Corridor(Game):
+    """A runner and a guard on cells -2 to 2, a mirror image of itself. A guard may not leave by either end."""
+
+    num_actions, discount, max_cycles = (2, 3), 0.8, 20
+
+    def sample_initial(self, n, rng):
+        return np.stack([rng.integers(-1, 2, n), rng.integers(-2, 3, n)], axis=1)
+
+    def all_starts(self):
+        return np.array([(runner, guard) for runner in (-1, 0, 1) for guard in range(-2, 3)]), np.full(15, 1 / 15)
+
+    def step(self, states, actions_1, actions_2):
+        moved = states + np.stack([2 * actions_1 - 1, actions_2 - 1], axis=1)
+        caught, out = moved[:, 0] == moved[:, 1], np.abs(moved[:, 0]) == 2
+        return moved, np.where(caught, -1.0, 0.5 * out), caught | out
+
+    def observe(self, states):
+        return np.eye(25, dtype=np.float32)[5 * states[:, 0] + states[:, 1] + 12]
+
+    def legal_actions(self, states):
+        return np.ones((len(states), 2), bool), np.abs(states[:, 1:] + [-1, 0, 1]) <= 2
+
+    def fold(self, states):
+        mirrored = (np.where(states[:, 0], states[:, 0], states[:, 1]) < 0)[:, None]
+        return np.where(mirrored, -states, states), np.where(mirrored, [1, 0], [0, 1]), np.where(mirrored, [2, 1, 0], [0, 1, 2])

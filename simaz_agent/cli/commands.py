@@ -50,7 +50,7 @@ def benchmark(arguments: Namespace) -> None:
     label = re.sub(r"\W+", "_", game.name).strip("_") + (f"-{game.preset}" if game.preset else "")
     out = Path(arguments.out or f"runs/benchmark-{label}")
     options = _pick(
-        arguments, "minutes", "seeds", "episodes", "seed", "learners", "exploit_minutes", "threads", "depth"
+        arguments, "minutes", "seeds", "episodes", "seed", "learners", "exploit_minutes", "threads", "depth", "exact"
     )
     results = simaz_agent.benchmark(game, out, agents=arguments.agent, **options)
     _say(simaz_agent.format_results(results), f"Report: {out / 'report.html'}")

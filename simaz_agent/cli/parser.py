@@ -73,6 +73,11 @@ def build_parser() -> argparse.ArgumentParser:
     benchmark.add_argument("--seeds", type=count, default=3, help="training seeds (default 3)")
     benchmark.add_argument("--learners", nargs="+", default=BENCHMARK_LEARNERS, metavar="LEARNER", help=_LEARNER_HELP)
     benchmark.add_argument("--agent", action="append", default=[], help=f"also enter this agent: {_AGENT_HELP}")
+    benchmark.add_argument(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        help="rank by NashConv (default: if the game numbers its states)",
+    )
     benchmark.add_argument("--out", help="default: runs/benchmark-GAME-PRESET")
 
     train = add("train", commands.train, "train one learner")

@@ -37,12 +37,19 @@ def curve_opponents(load: Loader) -> list[Entrant]:
     return [make_entrant(name, load(name), load.game) for name in names]
 
 
+def shared_stages(runs: Sequence[Path]) -> list[Path]:
+    """Within a run's folder: the snapshots that all `runs` have, and then the final model."""
+    return [
+        *sorted(set.intersection(*({path.relative_to(run) for path in run.glob("snapshots/*")} for run in runs))),
+        Path(),
+    ]
+
+
 def learning_curves(load: Loader, runs: Mapping[str, Sequence[Path]], episodes: int, seed: int) -> list[dict[str, Any]]:
     """A point for each agent, opponent and snapshot that all of the agent's runs have."""
     arena, opponents, points = curve_arena(load.game, episodes, seed), curve_opponents(load), []
     for name, folders in runs.items():
-        stages = set.intersection(*({path.relative_to(run) for path in run.glob("snapshots/*")} for run in folders))
-        for stage in [*sorted(stages), Path()]:
+        for stage in shared_stages(folders):
             models = [load_model(run / stage) for run in folders]
             entrant = make_entrant(name, [load(name, model=one) for one in models], load.game)
             spent = {

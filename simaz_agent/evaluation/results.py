@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simaz_agent.evaluation.places import Place, rank_by_nash_conv
 from simaz_agent.evaluation.statistics import Estimate, estimate, nash_mixture
 from simaz_agent.storage import read_json, with_game_version, write_json
 from simaz_envs.game import Array
@@ -43,6 +44,7 @@ class Results:
     curves: list[dict[str, Any]] = field(default_factory=list)
     budgets: list[dict[str, Any]] = field(default_factory=list)
     exploits: list[dict[str, Any]] = field(default_factory=list)
+    nash_convs: list[dict[str, Any]] = field(default_factory=list)  # By agent and stage of training.
 
     def _indices(self, *names: str) -> list[int]:
         for name in names:
@@ -130,6 +132,15 @@ class Results:
             for row, weight in zip(everyone.tolist(), weights, strict=True)
         ]
         return sorted(standings, key=lambda standing: (-standing.weight, -standing.nash_average.mean))
+
+    def leaderboard(self) -> list[Place]:
+        """Rank a benchmark's agents by NashConv, in a game that was solved.
+
+        Returns:
+            Lowest first, each agent's `name`, `nash_conv` over its seeds, `kind` ("exact", "sampled" or "lower bound"),
+            the `best` and `worst` rank that the intervals allow, and `seconds_per_decision`. It may be empty.
+        """
+        return rank_by_nash_conv([point for point in self.nash_convs if point["is_final"]])
 
     def as_dict(self) -> dict[str, Any]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"returns": without_nan(self.returns)}

@@ -18,6 +18,7 @@ from simaz_agent.evaluation.matches import check_episodes, count_seeds
 from simaz_agent.evaluation.results import Results
 from simaz_agent.experiments.affordable import DEFAULT_EPISODES, size_evaluation
 from simaz_agent.experiments.benchmark_folder import BenchmarkFolder, trial_play
+from simaz_agent.experiments.leaderboard import Judge
 from simaz_agent.experiments.own_learners import sort_learners
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.learners import BENCHMARK_LEARNERS
@@ -28,7 +29,7 @@ from simaz_agent.training.api import train
 from simaz_agent.training.lock import locked
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Game
-from simaz_envs.settings import check_count, check_real, check_seed
+from simaz_envs.settings import check_count, check_flag, check_real, check_seed
 
 
 def benchmark(
@@ -46,6 +47,7 @@ def benchmark(
     progress: bool = True,
     distributed: bool | None = None,
     depth: int | None = None,
+    exact: bool | None = None,
 ) -> Results:
     """Train each learner for the same time on the same seeds, cross-play them, and write a report.
 
@@ -66,12 +68,14 @@ def benchmark(
         progress: Whether to show it on standard error.
         distributed: As in `cross_play`.
         depth: The depth limit of our searches in the evaluation; by default their own, or 1 on such a game.
+        exact: Whether to solve the game and rank by NashConv; by default, if the game numbers its states.
 
     Returns:
         The results, which are also in `out` beside `report.html`.
 
     Raises:
-        ValueError: An argument, agent or learner is faulty, or the request is too large.
+        ValueError: An argument, agent or learner is faulty, the request is too large, or `exact` is true of a
+            game that cannot be solved.
         FileExistsError: `out` holds something else, or is in use.
 
     Example:
@@ -84,6 +88,7 @@ def benchmark(
     depth = None if depth is None else check_count("depth", depth, low=1, high=MAX_DEPTH)
     guests, (ours, own) = named(agents), sort_learners(learners)
     check_real("exploit_minutes", exploit_minutes, low=0)
+    exact = None if exact is None else check_flag("exact", exact)
     fixed = [name for name in available_agents(game) if not AGENTS[name].learner]
     learned = {name: kind.learner for name, kind in AGENTS.items() if kind.learner in ours}
     names = [*fixed, *learned, *(learner.name for learner in own), *guests]
@@ -99,10 +104,18 @@ def benchmark(
     plan = describe_game(game) | {"minutes": minutes, "seed": seed, "trial_play": trial_play(game)}
     with ExitStack() as stack:
         cluster = stack.enter_context(ranks(distributed, out, trains=True))
-        if (exploit_minutes or own) and cluster.size > 1:
+        if (exploit_minutes or exact or own) and cluster.size > 1:
             raise ValueError(
                 "exploitability and users' learners run on one rank; add them afterwards, without torchrun"
             )
+        judge, remarks = None, list[str]()
+        if exact or (exact is None and game.num_states is not None and cluster.size == 1):
+            try:
+                judge = Judge(game, exploit_minutes or minutes / 4, threads, progress)
+            except ValueError as error:
+                if exact:
+                    raise
+                remarks.append(f"there is no leaderboard, since {error}")
         folder = BenchmarkFolder(Path(out), plan, progress)
         if cluster.is_leader:
             stack.enter_context(locked(folder.path))
@@ -116,7 +129,9 @@ def benchmark(
         for k in range(seeds):
             for learner in own:  # First, so that a fault of theirs shows early.
                 folder.say(f"{learner.name}, seed {seed + k}: training")
-                learner.train(curve_arena(game, few, seed), training_seeds, k, minutes, folder.path / "runs", load)
+                learner.train(
+                    curve_arena(game, few, seed), training_seeds, k, minutes, folder.path / "runs", load, judge
+                )
             for algo in ours:
                 _train_unless_finished(game, algo, runs[algo][k], runs[algo][0], minutes, seed + k, folder, progress)
         entrants = {learner.name: learner.entrant() for learner in own} | entrants
@@ -138,11 +153,16 @@ def benchmark(
             "seeds": seeds,
             "learners": [*efforts],
             "effort": efforts,
-            "notes": notes + unfair,
+            "notes": notes + remarks + folder.added_seeds(seeds) + unfair,
         }
         results.curves = folder.part("learning-curves", inputs, lambda: learning_curves(load, runs, few, seed))
         results.curves += [point for learner in own for point in learner.curves()]
         try:  # A user's learner cannot be trained again for free, so whatever fails here, the report is written.
+            if judge:
+                results.nash_convs += [point for learner in own for point in learner.nash_convs()]
+                results.nash_convs += judge.trained(folder, load, runs, seed)
+                baseline = {"random": make_entrant("random", "random", game)}
+                results.nash_convs += judge.given(baseline | {name: entrants[name] for name in guests}, seed)
             if searching := {algo: folders for algo, folders in runs.items() if AGENTS[algo].search and depth != 1}:
                 sweep = partial(budget_curves, load, searching, next(iter(searching)), few, seed)
                 results.budgets = folder.part("search-budgets", inputs, sweep)

@@ -68,6 +68,12 @@ class BenchmarkFolder:
             write_json("part", {"content": content}, file, indent=None)
         return content
 
+    def added_seeds(self, seeds: int) -> list[str]:
+        """A note if a report with fewer seeds was there to be seen. Stopping when a result pleases biases it."""
+        reports = [*self.path.glob("results.json"), *self.path.glob("previous-*/results.json")]
+        first = min((load_results(report).benchmark.get("seeds", seeds) for report in reports), default=seeds)
+        return [f"seeds were added after a report on {first}, so the intervals may be optimistic"] * (first < seeds)
+
     def publish(self, results: Results) -> None:
         """A report with other results is moved aside, never replaced."""
         has_report = self._cluster.is_leader and (self.path / "results.json").exists()

@@ -16,7 +16,9 @@ from simaz_agent.evaluation.cross_play import try_out
 from simaz_agent.evaluation.curves import Loader, curve_opponents
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.matches import Arena
+from simaz_agent.evaluation.places import over_seeds
 from simaz_agent.evaluation.statistics import estimate
+from simaz_agent.experiments.leaderboard import Judge
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.specs import import_object, is_import_path, split_spec
 from simaz_agent.storage import write_json
@@ -65,6 +67,7 @@ class OwnLearner:
         self._record = {"learner": head or getattr(factory, "__qualname__", self.name), "settings": as_plain(options)}
         self._agents: list[Entrant] = []
         self._stages: dict[int, list[tuple[dict[str, float], dict[str, Array]]]] = defaultdict(list)
+        self._nash_convs: dict[int, list[dict[str, Any]]] = defaultdict(list)
         self.efforts: list[dict[str, float]] = []
 
     def _check_methods(self, learner: Any) -> None:
@@ -72,7 +75,9 @@ class OwnLearner:
             if not callable(getattr(learner, method, None)):
                 raise ValueError(f"the learner {self.name!r} has no method {method}. {_INTERFACE}")
 
-    def train(self, arena: Arena, seeds: range, index: int, minutes: float, runs: Path, load: Loader) -> None:
+    def train(
+        self, arena: Arena, seeds: range, index: int, minutes: float, runs: Path, load: Loader, judge: Judge | None
+    ) -> None:
         """Train on `seeds[index]`. Curves are played on that seed's block of the arena's episodes."""
         from simaz_agent.learners.common.seeding import seeded_globals
         from simaz_agent.training.guards import one_torch_thread
@@ -87,6 +92,8 @@ class OwnLearner:
                     all_seeds = entrant._replace(versions=entrant.versions * len(seeds))
                     gains = {one.name: arena.seat_gains(all_seeds, one, only_seed=index) for one in opponents}
                     self._stages[stage].append((spent, gains))
+                    if judge and (stage == _FINAL or stage in judge.stages(entrant)):
+                        self._nash_convs[stage].append(judge.measure(entrant, seed) | spent)
             return entrant
 
         def effort() -> dict[str, float]:
@@ -144,6 +151,14 @@ class OwnLearner:
                     score = estimate(np.sum([gains[opponent] for _, gains in measured], axis=0), len(measured))
                     points.append({"agent": self.name, "opponent": opponent, **spent, **score._asdict()})
         return points
+
+    def nash_convs(self) -> list[dict[str, Any]]:
+        """A point for each stage that all seeds reached."""
+        return [
+            over_seeds(self.name, measured, is_final=stage == _FINAL)
+            for stage, measured in sorted(self._nash_convs.items())
+            if len(measured) == len(self._agents)
+        ]
 
     def unfairness(self, minutes: float) -> list[str]:
         """Where it had more or less than its share. Small amounts are the noise of any machine."""

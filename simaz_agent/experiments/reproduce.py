@@ -90,7 +90,7 @@ def _cross_play(
     name: str, models: Sequence[Any] | None, episodes: int, seed: int, threads: int | None, out: Path | None
 ) -> tuple[str, list[Table]]:
     game = make_game(name, "paper")
-    folders = models or [shipped_model(folder, game) for folder in ("sm-az", "sm-az-seed1", "sm-az-seed2")]
+    folders = models or [shipped_model(folder, game, version=0) for folder in ("sm-az", "sm-az-seed1", "sm-az-seed2")]
 
     def seeds_of(agent: str, **settings: Any) -> list[Any]:
         return [load_agent(agent, game, model=folder, threads=threads, **settings) for folder in folders]

@@ -25,6 +25,9 @@ LEARNERS = {
     "sm-az-mu": Registered("sm_az.SMAZMu", variant_of="sm-az"),
     "nash-az": Registered("nash_az.NashAZ"),
     "ppo": Registered("ppo.PPO"),
+    "mmd": Registered("mmd.MMD"),
+    "nash-dqn": Registered("nash_dqn.NashDQN"),
+    "psro": Registered("psro.PSRO"),
 }
 DEFAULT_LEARNER = "sm-az"
 BENCHMARK_LEARNERS = tuple(name for name, learner in LEARNERS.items() if not learner.variant_of)

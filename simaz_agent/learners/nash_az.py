@@ -1,6 +1,10 @@
 """nash-az: self-play value iteration with exact backups and multi-step targets."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +13,10 @@ from simaz_agent.learners.common.learner import Setup
 from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp
 from simaz_agent.limits import MAX_QUERIES, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.model import network_oracle
-from simaz_agent.search.forest import oracle_values
+from simaz_agent.search.forest import SearchResult, count_threads, oracle_values
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.nash import NashSettings, nash_search
+from simaz_agent.search.oracle import Oracle
 from simaz_envs.game import Array, legal_masks
 from simaz_envs.policies.basic import uniform
 from simaz_envs.settings import setting
@@ -32,6 +37,17 @@ class NashAZSettings(FittedSettings):
     exploration_spread: float = setting(2.0, low=0, high=100)  # 0 gives them all the same rate.
     trace_decay: float = setting(0.8, low=0, high=1)  # Lambda of the multi-step targets.
     tremble: float = setting(0.0, low=0, below=1)  # The targets' chance that a move is random.
+    priority: float = setting(0.8, low=0, below=1)
+    overlap: bool = setting(False)  # Play while fitting the games before, so that a second thread has work.
+
+
+class _Move(NamedTuple):
+    """One step of n games."""
+
+    states: Array
+    result: SearchResult
+    trace: Array  # [n], the weight of the next target
+    reward_minus_entry: Array  # [n], of the joint action that was played
 
 
 def solve_trembling(payoffs: Array, legal: tuple[Array, Array], tremble: float) -> tuple[Array, list[Array]]:
@@ -61,13 +77,29 @@ class NashAZ(FittedLearner):
         # Compiles before the clock starts.
         nash_search(self.game, self.probe, network_oracle(self.game, self.networks()), self._search, rng=self.start_rng)
 
+    def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        if not (self.settings.overlap and self.replay.added):
+            return super().iterate(progress, rng)
+        play_rng, fit_rng = rng.spawn(2)
+        threads = count_threads(self.threads) if self.game.thread_safe else 1
+        play = partial(self._play, self._oracle(), max(threads - 1, 1), play_rng)
+        with ThreadPoolExecutor(1) as pool:  # The result is the same without the thread.
+            finish = pool.submit(play).result if threads > 1 else play
+            metrics = self.fit(progress, fit_rng)
+            return metrics | self._keep(finish())
+
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        game, settings = self.game, self.settings
-        oracle = network_oracle(game, {"value": export_mlp(self.modules["value"], game.value_scale)})
+        return self._keep(self._play(self._oracle(), self.threads, rng))
+
+    def _oracle(self) -> Oracle:
+        return network_oracle(self.game, {"value": export_mlp(self.modules["value"], self.game.value_scale)})
+
+    def _play(self, oracle: Oracle, threads: int | None, rng: np.random.Generator) -> list[_Move]:
+        game, settings, started = self.game, self.settings, time.perf_counter()
         rows, rollout = np.arange(len(self.episodes.states)), []
         for _ in range(settings.rollout_steps):
             states = self.episodes.states
-            result = nash_search(game, states, oracle, self._search, threads=self.threads, rng=rng)
+            result = nash_search(game, states, oracle, self._search, threads=threads, rng=rng)
             followed = result.strategies  # The play whose value is learned.
             if settings.tremble:
                 legal = legal_masks(game, states)
@@ -84,13 +116,15 @@ class NashAZ(FittedLearner):
             reward_minus_entry = step.rewards - result.payoffs[rows, actions[0], actions[1]]
             if game.has_chance and settings.queries == 1:  # The same on average, without the luck of the draw.
                 reward_minus_entry[trace > 0] = -game.discount * oracle_values(oracle, step.next_states[trace > 0])
-            rollout.append((states, result, trace, reward_minus_entry))
+            rollout.append(_Move(states, result, trace, reward_minus_entry))
+        self.play_seconds = time.perf_counter() - started
+        return rollout
 
-        # Retrace: the later target corrects the one matrix entry that was played, as far as the
-        # equilibrium would have played it.
+    def _keep(self, rollout: list[_Move]) -> dict[str, float]:
+        """Retrace: a later target corrects the matrix entry that was played, as far as the equilibrium plays it."""
         target = None
         for states, result, trace, reward_minus_entry in reversed(rollout):
-            correction = 0.0 if target is None else trace * (reward_minus_entry + game.discount * target)
+            correction = 0.0 if target is None else trace * (reward_minus_entry + self.game.discount * target)
             target = result.value + correction
             self.remember(states, result, target)
-        return self.effort([result for _, result, _, _ in rollout], len(rollout) * len(rows))
+        return self.effort([move.result for move in rollout], len(rollout) * len(self.episodes.states))

@@ -72,7 +72,7 @@ class SMAZMu(SMAZ):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.sample_states = setup.sample_states
+        self.sample_states, self._fold = setup.sample_states, setup.game.fold
         self.replay = Replay(self.most_games * self.settings.rollout_steps, self.replay.widths)
 
     @classmethod
@@ -92,6 +92,7 @@ class SMAZMu(SMAZ):
             states, moves = self.game.check_states(self.sample_states(count, rng)), 0
             if len(states) != count:
                 raise ValueError(f"sample_states was asked for {count} states and returned {len(states)}")
+            states = self._fold(states)[0] if self.symmetry else states
         result = self._searcher(exploration)(states, rng)
         self.remember(states, result, result.value)
         return self.effort([result], moves) | {"exploration": exploration}

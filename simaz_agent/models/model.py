@@ -1,6 +1,7 @@
 """A trained model and its folder: `model.safetensors` for the weights, `model.json` for the rest."""
 
 import hashlib
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,26 +13,48 @@ import numpy as np
 import safetensors.numpy
 
 from simaz_agent.models.network import Network
+from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, read_json, with_game_version, write_atomically, write_json
-from simaz_envs.game import Array, Game, check_shape, legal_masks
+from simaz_envs.adapters.tables import TabulatedGame
+from simaz_envs.game import Array, Game, check_shape, checked_fold, legal_masks
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import as_plain, rule_differences
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
 
 
+def solve_payoffs(network: Network, features: Array, legal: Array, num_actions: tuple[int, int]) -> tuple[Array, Array]:
+    """The values [n] and equilibria [n, A1 + A2] of the matrices that a `payoffs` network gives."""
+    if not np.isfinite(payoffs := network(features).reshape(-1, *num_actions)).all():
+        raise FloatingPointError("the network's payoffs are not finite")
+    return solve_batch(payoffs, legal)
+
+
 def _evaluate(game: Game, part: str, network: Network, states: Array) -> Array:
+    if part == "payoffs":
+        return solve_payoffs(network, game.observe(states), np.hstack(legal_masks(game, states)), game.num_actions)[1]
     if part == "strategy":
         return network.strategies(game.observe(states), game.num_actions[0])
     outputs = network(game.observe(states))
     return outputs.ravel() if part == "value" else outputs
 
 
-def network_oracle(game: Game, networks: Mapping[str, Network]) -> Oracle:
-    """A picklable oracle from whichever of `value`, `regret` and `strategy` are among the networks."""
-    parts = [part for part in ("value", "regret", "strategy") if part in networks]
-    return Oracle(**{part: partial(_evaluate, game, part, networks[part]) for part in parts})
+def _evaluate_folded(game: Game, part: str, network: Network, states: Array) -> Array:
+    if isinstance(game, TabulatedGame):  # A representative need not be in the table.
+        states, game = game.to_original(states), game.original
+    representatives, first, second = checked_fold(game, np.asarray(states))
+    outputs = _evaluate(game, part, network, representatives)
+    if part == "value":
+        return outputs
+    return np.take_along_axis(outputs, np.hstack([first, second.astype(int) + game.num_actions[0]]), axis=1)
+
+
+def network_oracle(game: Game, networks: Mapping[str, Network], folds: bool = False) -> Oracle:
+    """A picklable oracle from whichever of `value`, `regret`, `strategy` and `payoffs` are among the networks."""
+    evaluate = _evaluate_folded if folds else _evaluate
+    parts = {"value": "value", "regret": "regret", "strategy": "strategy", "payoffs": "strategy"}
+    return Oracle(**{parts[name]: partial(evaluate, game, name, networks[name]) for name in parts if name in networks})
 
 
 def seat_strategy(game: Game, states: Array, both: Array, seat: int) -> Array:
@@ -56,12 +79,22 @@ def describe_game(game: Game) -> dict[str, Any]:
     } | ({"caveats": list(game.caveats)} if game.caveats else {})
 
 
+def has_symmetry_of(metadata: Mapping[str, Any], game: Game) -> bool:
+    """Whether `game` folds as the game did on which a model learned, if that was folded."""
+    return metadata.get("symmetry") in (None, (game.original if isinstance(game, TabulatedGame) else game).symmetry)
+
+
 @dataclass(frozen=True)
 class Model:
     """Networks by name, and `metadata`: the game, algorithm, settings, seed and training effort."""
 
     networks: Mapping[str, Network]
     metadata: Mapping[str, Any]
+
+    @property
+    def folds(self) -> bool:
+        """Whether the networks read the features of a state's representative, and answer for that."""
+        return "symmetry" in self.metadata
 
     def check_game(self, game: Game) -> None:
         """Refuse another game. Other constants of the same game are a valid experiment, so only warn."""
@@ -75,6 +108,11 @@ class Model:
             )
         if tuple(self.metadata["num_actions"]) != tuple(game.num_actions):
             raise ValueError(f"the model has {self.metadata['num_actions']} actions, the game {list(game.num_actions)}")
+        if not has_symmetry_of(self.metadata, game):
+            raise ValueError(
+                f"the model learned only one side of a symmetry ({self.metadata['symmetry']}) that this game lacks. "
+                "Train it on this game, or with fold=False"
+            )
         stored = self.metadata["game_settings"]
         if changed := rule_differences(game.settings, stored):
             warnings.warn(f"the model was trained with other game settings: {changed}", stacklevel=3)
@@ -96,7 +134,7 @@ class Model:
             ValueError: The model is for another game, or another version of it.
         """
         self.check_game(game)
-        return network_oracle(game.as_stored(self.metadata["game_settings"]), self.networks)
+        return network_oracle(game.as_stored(self.metadata["game_settings"]), self.networks, self.folds)
 
     def save(self, folder: str | Path) -> None:
         """Write `model.json` and `model.safetensors`, replacing any model there.
@@ -156,8 +194,9 @@ def load_model(path: str | Path) -> Model:
             name: Network([(tensors[f"{name}.{i}.weight"], tensors[f"{name}.{i}.bias"]) for i in range(depth)])
             for name, depth in metadata.pop("networks").items()
         }
+        outputs = {"value": 1, "payoffs": math.prod(metadata["num_actions"])}
         for name, network in networks.items():
-            if network.outputs != (1 if name == "value" else sum(metadata["num_actions"])):
+            if network.outputs != outputs.get(name, sum(metadata["num_actions"])):
                 raise ValueError(f"the {name} network has {network.outputs} outputs")
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError, FloatingPointError) as error:
         raise ValueError(f"{weights_path} does not hold the networks that model.json lists: {error}") from None

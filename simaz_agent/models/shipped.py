@@ -13,7 +13,8 @@ from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
-from simaz_agent.storage import check_version
+from simaz_agent.models.model import has_symmetry_of
+from simaz_agent.storage import check_version, read_json
 from simaz_envs.game import Game
 from simaz_envs.settings import check_count
 
@@ -34,15 +35,21 @@ def shipped_versions(algo: str, game: Game) -> list[Path]:
     return list(takewhile(Path.is_dir, (folders[1] / (f"{algo}-v{k}" if k else algo) for k in count())))
 
 
-def shipped_model(algo: str, game: Game, version: int | None = None) -> Path | None:
-    """The latest version, unless one is named. None if no such model ships at all."""
+def shipped_model(algo: str, game: Game, version: int | None = None, may_fold: bool = True) -> Path | None:
+    """The latest version that needs no symmetry which the game lacks, unless one is named. None if there is none."""
     if not (folders := shipped_versions(algo, game)):
         return None
-    if version is not None and check_count("version", version, low=0) >= len(folders):
+    if version is None:
+        for folder in reversed(folders):
+            metadata = read_json("model", folder / "model.json")
+            if has_symmetry_of(metadata, game) if may_fold else "symmetry" not in metadata:
+                return folder
+        return None
+    if check_count("version", version, low=0) >= len(folders):
         raise ValueError(
             f"the shipped {algo} for {game.name} has no version {version}; its latest is {len(folders) - 1}"
         )
-    return folders[-1 if version is None else int(version)]
+    return folders[int(version)]
 
 
 def tuned(section: str, name: str, game: Game, model: Path | None = None) -> dict[str, Any]:

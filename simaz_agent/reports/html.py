@@ -11,12 +11,14 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from simaz_agent.evaluation.places import LOWER_BOUND
 from simaz_agent.evaluation.results import Results
 from simaz_agent.reports import tables
 from simaz_agent.reports.plots import line_chart, loss_chart, path_chart
 from simaz_agent.storage import FORMAT_VERSION
 
 _MOST_STEPS = 100  # Of a line of play.
+_EFFORT_AXES = {"seconds": "training seconds", "simulator_calls": "simulator calls"}
 
 
 def _table(table: tables.Table, heat: bool = False) -> dict[str, Any]:
@@ -53,6 +55,15 @@ def _charts_by_opponent(points: list[dict[str, Any]], axes: dict[str, str]) -> l
         if (
             series := _group((point for point in own if point[x] > 0), "agent")
         )  # A user's learner need not count calls.
+    ]
+
+
+def _nash_conv_charts(points: list[dict[str, Any]]) -> list[dict[str, str]]:
+    marked = [point | {"agent": point["agent"] + " (lower bound)" * (point["kind"] == LOWER_BOUND)} for point in points]
+    return [
+        _picture(line_chart(series, x, label, f"NashConv by {label}", is_nash_conv=True), f"NashConv by {label}")
+        for x, label in _EFFORT_AXES.items()
+        if (series := _group((point for point in marked if point[x] > 0), "agent"))
     ]
 
 
@@ -119,9 +130,9 @@ def as_html(results: Results) -> str:
         ranking=_table(tables.ranking_table(results)),
         utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],
         outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
-        curves=_charts_by_opponent(
-            results.curves, {"seconds": "training seconds", "simulator_calls": "simulator calls"}
-        ),
+        leaderboards=[_table(table) for table in tables.leaderboard_tables(results)],
+        nash_conv_charts=_nash_conv_charts(results.nash_convs),
+        curves=_charts_by_opponent(results.curves, _EFFORT_AXES),
         budgets=_charts_by_opponent(results.budgets, {"queries": "queries per decision"}),
         exploits=[_exploit(exploit, results.game["players"]) for exploit in results.exploits],
         settings=json.dumps(settings, indent=2, ensure_ascii=False),

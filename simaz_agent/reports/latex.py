@@ -4,7 +4,16 @@ import unicodedata
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate
-from simaz_agent.reports.tables import Cell, describe, format_rows, printable, utility_tables
+from simaz_agent.reports.tables import (
+    Cell,
+    Table,
+    describe,
+    format_rows,
+    game_title,
+    leaderboard_tables,
+    printable,
+    utility_tables,
+)
 from simaz_agent.storage import FORMAT_VERSION
 
 
@@ -61,20 +70,29 @@ def _cell(text: str, cell: Cell) -> str:
     return "$" + text.replace("±", r"\pm") + "$" if isinstance(cell, Estimate) and text else _escape(text)
 
 
-def as_latex(results: Results) -> str:
-    """Both utility matrices in one table."""
-    width = len(results.names) + 1
+def _float(caption: str, tables: list[Table]) -> list[str]:
+    """Tables of equal width, one below the other."""
+    width = len(tables[0].header)
     lines = [
-        rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}",
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{_escape(describe(results) + ' Means ± half the 95% interval.')}}}",
+        rf"\caption{{{_escape(caption + ' Means ± half the 95% interval.')}}}",
         rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
         r"\toprule",
     ]
-    for table in utility_tables(results):
+    for table in tables:
         lines += [rf"\multicolumn{{{width}}}{{c}}{{{_escape(table.title)}}} \\", r"\midrule"]
         for cells, texts in zip([list[Cell](table.header), *table.rows], format_rows(table), strict=True):
             lines.append(" & ".join(map(_cell, texts, cells)) + r" \\")
         lines.append(r"\midrule")
-    return "\n".join([*lines[:-1], r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+    return [*lines[:-1], r"\bottomrule", r"\end{tabular}", r"\end{table}"]
+
+
+def as_latex(results: Results) -> str:
+    """Both utility matrices in one table, and any leaderboard in another."""
+    lines = [rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}"]
+    lines += _float(describe(results), utility_tables(results))
+    if board := leaderboard_tables(results):
+        minutes, seeds = (results.benchmark[key] for key in ("minutes", "seeds"))
+        lines += _float(f"{game_title(results.game)}: {minutes:g} min of training on each of {seeds} seed(s).", board)
+    return "\n".join([*lines, ""])

@@ -7,29 +7,40 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
+from simaz_agent.evaluation.places import LOWER_BOUND
 from simaz_agent.reports.tables import printable
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito's.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's.
 
 
-def line_chart(series: Mapping[str, Sequence[Mapping[str, Any]]], x: str, x_label: str, title: str) -> Figure:
+def line_chart(
+    series: Mapping[str, Sequence[Mapping[str, Any]]], x: str, x_label: str, title: str, is_nash_conv: bool = False
+) -> Figure:
     """Each series is a list of points with the keys `x`, `mean` and `interval`."""
-    figure = Figure(figsize=(5.2, 3.3), layout="constrained")
+    figure = Figure(figsize=(5.2, 3.8), layout="constrained")
     axes, lines, spread = figure.subplots(), [], []
     for index, points in enumerate(series.values()):
         at, mean, interval = (np.array([point[key] for point in points]) for key in (x, "mean", "interval"))
         colour = _COLOURS[index % len(_COLOURS)]
-        lines += axes.plot(at, mean, "-o", color=colour, ms=3.5)
+        lines += axes.plot(at, mean, ":^" if points[0].get("kind") == LOWER_BOUND else "-o", color=colour, ms=3.5)
         axes.fill_between(at, mean - interval, mean + interval, color=colour, alpha=0.15, lw=0)
         spread += at.tolist()
-    axes.set(xscale="log", xlabel=x_label, ylabel="utility")
+    axes.set(xscale="log", xlabel=x_label, ylabel="NashConv" if is_nash_conv else "utility")
+    if is_nash_conv and min(means := [point["mean"] for points in series.values() for point in points]) > 0:
+        axes.set(yscale="log", ylim=(min(means) / 1.5, max(means) * 1.5))  # A band may reach below 0.
+        axes.yaxis.set_major_locator(LogLocator(subs=(1,) if max(means) > 300 * min(means) else (1, 2, 5)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
     axes.xaxis.set_major_locator(LogLocator(subs=(1,) if max(spread) > 300 * min(spread) else (1, 2, 5)))
     axes.xaxis.set_major_formatter(EngFormatter(sep="") if max(spread) >= 1e4 else "{x:g}")
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    for label in axes.legend(lines, [printable(name) for name in series], frameon=False, fontsize=8).get_texts():
+    names = [printable(name) for name in series]
+    for label in figure.legend(
+        lines, names, loc="outside lower center", ncols=3, frameon=False, fontsize=8
+    ).get_texts():
         label.set_parse_math(False)
     return figure
 

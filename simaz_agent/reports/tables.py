@@ -80,6 +80,19 @@ def ranking_table(results: Results) -> Table:
     return Table("Ranking by Nash averaging", header, rows)
 
 
+def leaderboard_tables(results: Results) -> list[Table]:
+    rows: list[list[Cell]] = [
+        [
+            *(place.name, place.nash_conv, place.kind),
+            f"{place.best}" if place.best == place.worst else f"{place.best}–{place.worst}",
+            f"{1e6 * place.seconds_per_decision:,.1f}",
+        ]
+        for place in results.leaderboard()
+    ]
+    header = ["agent", "NashConv", "kind", "rank", "microseconds per decision"]
+    return [Table("Leaderboard by NashConv; lower is safer", header, rows)] if rows else []
+
+
 def effort_tables(results: Results) -> list[Table]:
     """What each learner of a benchmark spent, on average over its seeds."""
     rows: list[list[Cell]] = []

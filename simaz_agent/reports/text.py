@@ -13,6 +13,7 @@ from simaz_agent.reports.tables import (
     exploit_table,
     format_rows,
     is_played,
+    leaderboard_tables,
     notes,
     printable,
     ranking_table,
@@ -56,7 +57,7 @@ def format_results(results: Results) -> str:
     """
     blocks = [for_terminal(f"{printable(describe(results))}\nEach cell is a mean ± its standard error.")]
     blocks += [for_terminal(printable(f"Note: {note}.")) for note in notes(results)]
-    tables = [*effort_tables(results), *utility_tables(results), ranking_table(results)]
+    tables = [*effort_tables(results), *utility_tables(results), ranking_table(results), *leaderboard_tables(results)]
     tables += map(exploit_table, results.exploits)
     return "\n\n".join(blocks + [format_table(table, "standard_error") for table in tables])
 
@@ -67,7 +68,7 @@ def _inert(name: str) -> str:
 
 
 def as_csv(results: Results) -> str:
-    """One row per measure and ordered pair."""
+    """One row per measure and ordered pair, and one per agent of the leaderboard."""
     measures = {"utility": results.utility, "seat_balanced": results.seat_balanced}
     measures |= {name: partial(results.outcome, name) for name in results.outcomes}
     text = io.StringIO()
@@ -78,4 +79,7 @@ def as_csv(results: Results) -> str:
             for column in results.names:
                 numbers = score if is_played(score := measure(row, column)) else ("",) * 3
                 writer.writerow([_inert(name), _inert(row), _inert(column), *numbers, FORMAT_VERSION])
+    for place in results.leaderboard():
+        measure_name = f"nash_conv_{place.kind.replace(' ', '_')}"
+        writer.writerow([measure_name, _inert(place.name), "", *place.nash_conv, FORMAT_VERSION])
     return text.getvalue()

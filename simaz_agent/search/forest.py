@@ -25,6 +25,7 @@ from simaz_envs.settings import check_count
 # Fixed, so that results do not depend on the number of threads.
 _CHUNK_TREES = 256
 _CHUNK_EDGES = 600_000
+_FEW_ENDINGS, _FEW_ROWS = 0.05, 16
 _OBJECT_WEIGHT = 30  # A state that is a Python object counts as this many edges.
 
 # A branch's `child` is a node's index, or one of these. Without chance, an edge is its own only branch.
@@ -129,11 +130,12 @@ class StatePool:
         successors = successors.reshape(-1, states.shape[1])
         self._states[self._used : self._used + len(successors)] = successors
         self._used += len(successors)
-        if game.has_trusted_expand:  # Its terminal states are valid input, and cheaper to evaluate than to skip.
+        # Skipping a few terminal states costs more than evaluating them, where they are valid input.
+        if game.has_trusted_expand and np.count_nonzero(terminal) < _FEW_ENDINGS * terminal.size + _FEW_ROWS:
             values = oracle_values(self._oracle, successors).reshape(shape)
         else:
-            values = np.zeros(shape)
-            values[~terminal] = self._values(successors[~terminal.ravel()])
+            values, live = np.zeros(shape), np.flatnonzero(~terminal)
+            values.reshape(-1)[live] = self._values(successors.take(live, axis=0))
         legal = np.concatenate(legal_masks(game, states), axis=1) if self._is_masked else self._all_legal
         return Expansion(rewards, terminal, values, legal)
 

@@ -18,6 +18,7 @@ from simaz_agent.search.forest import (
     nodes_per_tree,
     search_in_chunks,
 )
+from simaz_agent.search.logit import soften
 from simaz_agent.search.matrix import make_workspace, solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.chance import DEFAULT_OUTCOMES, Sampling
@@ -37,6 +38,7 @@ class NashSettings(Settings):
         smoothing: The share of the reach that goes to near-best replies.
         margin: What counts as near, as a share of the game's value scale.
         outcomes: With chance, a joint action with more outcomes, or with unlisted ones, gets this many draws.
+        temperature: Above 0, the root plays a logit equilibrium at this share of the game's value scale.
 
     Raises:
         ValueError: A value is out of range.
@@ -48,6 +50,7 @@ class NashSettings(Settings):
     smoothing: float = setting(0.5, low=0, high=1)
     margin: float = setting(0.1, above=0)
     outcomes: int = setting(DEFAULT_OUTCOMES, low=1, high=MAX_OUTCOMES)
+    temperature: float = setting(0.0, low=0)
 
 
 def nash_search(
@@ -93,6 +96,8 @@ def nash_search(
         pool = make_pool(game, oracle, roots := states[rows], len(roots) * nodes, scratch, sampling)
         payoffs, legal = _grow(game, pool, settings, nodes, result.expansions, scratch)
         value, strategies = solve_batch(payoffs, legal)
+        if settings.temperature:
+            strategies = soften(payoffs, legal, strategies, settings.temperature * game.value_scale)
         split = game.num_actions[0]
         first, second = strategies[:, :split], strategies[:, split:]
         result.value[:], result.payoffs[:] = value, payoffs

@@ -39,7 +39,7 @@ def train(
 
     Args:
         game: Any game.
-        algo: `sm-az` (the default), `sm-az-mu`, `nash-az` or `ppo`.
+        algo: `sm-az` (the default), `sm-az-mu`, `nash-az`, `ppo`, `mmd`, `nash-dqn` or `psro`.
         out: A new folder for the logs, checkpoints and model. Without it nothing is written.
         minutes: The budget in wall-clock time; 2 by default.
         iterations: The budget instead of `minutes`. Only this repeats bit for bit.

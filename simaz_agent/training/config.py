@@ -158,6 +158,12 @@ def _from_version_1(values: dict[str, Any]) -> dict[str, Any]:
     return {"optimizer": "adam"} | nash_az | values
 
 
+def _from_version_3(values: dict[str, Any]) -> dict[str, Any]:
+    """Likewise. A file that names no learner is no run's, so it may go with any."""
+    nash_az = {"priority": 0.0, "overlap": False} if values.get("algo") == "nash-az" else {}
+    return {"fold": False} | nash_az | values
+
+
 def _explain(text: str, error: str) -> str:
     """What is wrong in the line that `error` points to, where the eye would miss it."""
     place = re.search(r"line (\d+)", error)
@@ -186,6 +192,8 @@ def read_config(path: str | Path) -> dict[str, Any]:
     check_version(version := values.pop("format_version", FORMAT_VERSION), path)
     if version == 1:
         values = _from_version_1(values)
+    if version < 4:
+        values = _from_version_3(values)
     values = with_game_version(values) if version < 3 else _swap(values, _NONE, None)
     if not isinstance(values.get("game_settings", {}), dict):
         raise ValueError(f"{path}: game_settings must be a table")

@@ -132,6 +132,7 @@ class Run:
         record = {
             "algo": config.algo,
             **describe_game(config.game),
+            **self.learner.record(),
             "seed": config.seed,
             "settings": config.settings.as_dict(),
             "budget": config.budget.as_dict(),

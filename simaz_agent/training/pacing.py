@@ -25,7 +25,7 @@ def first_games(game: Game, budget: Budget) -> int | None:
 def pace(learner: "Learner", budget: Budget, seconds: float, rng: np.random.Generator) -> None:
     """After an iteration that took `seconds`, choose the number of games for the next. All ranks must call."""
     games, wanted = len(learner.episodes.states), learner.most_games
-    if budget.minutes and first_games(learner.game, budget):
+    if budget.minutes and learner.is_paced:
         own = np.array([learner.play_seconds or seconds, seconds])
         playing, whole = learner.cluster.sum(own) / learner.cluster.size
         # A slow game's samples are what is scarce, so it gets most of the time.

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.adapters.check_fold import check_fold
 from simaz_envs.game import Array, Game, Outcomes, Transition, check_shape, checked_outcomes, checked_step, legal_masks
 from simaz_envs.policies.basic import sample_actions, uniform
 from simaz_envs.settings import check_count, check_real, check_seed
@@ -42,6 +43,8 @@ def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
     for step in range(min(game.max_cycles, 100)):
         _check_features(game, states, features.shape[1])
         next_states, _, terminal = _check_step(game, states, rng, is_early=step < _SAMPLED_STEPS)
+        if game.symmetry:
+            check_fold(game, states, np.random.default_rng([seed, 2, step]))
         if not len(states := next_states[~terminal]):
             break
 

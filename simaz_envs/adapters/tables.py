@@ -31,6 +31,10 @@ class TabulatedGame(Game):
         return f"<{self.name}, as a table of {len(self.graph):,} states>"
 
     @property
+    def _wrapped(self) -> Game:
+        return self.original
+
+    @property
     def name(self) -> str:
         return self.original.name
 

@@ -51,9 +51,9 @@ class _Seat:
     def __init__(self, given: Any, player: Any, seat: int, trusts_seat: bool) -> None:
         self.given, self.player, self.calls = given, player, 0
         self.remembers = callable(getattr(player, "initial_memory", None))
-        is_ours = isinstance(given, str) or type(given).__module__.startswith(("simaz_envs.", "simaz_agent."))
+        self.is_ours = isinstance(given, str) or type(given).__module__.startswith(("simaz_envs.", "simaz_agent."))
         trained = getattr(player, "trained_seats", None)
-        self.is_watched = not (is_ours or self.remembers or trained is not None)
+        self.is_watched = not (self.is_ours or self.remembers or trained is not None)
         self.is_unfamiliar = bool(trained) and seat not in trained and not trusts_seat  # type: ignore[operator]
 
 
@@ -89,6 +89,11 @@ class Policy:
     def remembers(self, seat: int) -> bool:
         self.check_plays(seat)
         return self._seats[seat].remembers
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether it is known to answer in every state as in the state's representative."""
+        return all(getattr(one.player, "is_symmetric", False) is True and one.is_ours for one in self._seats.values())
 
     @contextmanager
     def _named_errors(self, seat: int) -> Iterator[None]:

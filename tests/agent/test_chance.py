@@ -112,7 +112,7 @@ def test_every_learner_repeats_and_resumes(algo, tmp_path):
     options = {"parallel_games": 8, "rollout_steps": 4, "batch_size": 16, "progress": False, "iterations": 2}
     for game, folder in ((SampledDiceGame(masked=True), "sampled"), (tabulate(DiceGame()), "table")):
         first, again = train(game, algo, out=tmp_path / folder, **options), train(game, algo, **options)
-        np.testing.assert_equal(first.networks["value"].layers, again.networks["value"].layers)
+        np.testing.assert_equal(*({key: net.layers for key, net in one.networks.items()} for one in (first, again)))
     resumed = train(DiceGame(), out=tmp_path / "table", resume=True, iterations=3, progress=False)
     assert resumed.metadata["effort"]["iterations"] == 3
 
@@ -155,7 +155,7 @@ class Slow(TableGame):
 def test_a_budget_in_minutes_is_met_on_a_slow_game(algo, monkeypatch, tmp_path):
     game = Slow()
     monkeypatch.setattr(time, "perf_counter", lambda: game.now)
-    sizes = {"batch_size": 8} | ({} if algo == "ppo" else {"gradient_steps": 1})
+    sizes = {"batch_size": 8} | ({} if algo in ("ppo", "mmd", "psro") else {"gradient_steps": 1})
     for minutes in (0.2, 0.4):
         effort = train(game, algo, out=tmp_path, resume=True, minutes=minutes, progress=False, **sizes).metadata[
             "effort"

@@ -16,7 +16,8 @@ def a_machine_of_24_gib(monkeypatch):
 @pytest.mark.parametrize(
     ("algo", "settings", "named"),
     [
-        *((algo, {"hidden": [8192] * 8}, "hidden with 8 layers of up to 8,192") for algo in LEARNERS),
+        *((algo, {"hidden": [8192] * 8}, "hidden with 8 layers of up to 8,192") for algo in LEARNERS if algo != "psro"),
+        ("psro", {"hidden": [8192] * 4}, "population_size=64"),
         ("sm-az", {"prior_hidden": [8192] * 8}, "prior_hidden"),
         ("nash-az", {"replay_size": 1e8}, "replay_size=100,000,000"),
         ("ppo", {"parallel_games": 1e6, "rollout_steps": 1e4}, "parallel_games=1,000,000 times rollout_steps=10,000"),

@@ -14,9 +14,8 @@ import torch
 
 import simaz_agent
 import simaz_envs
-from simaz_agent import cross_play, load_agent, load_model, torch_oracle
+from simaz_agent import cross_play, load_agent, load_model, torch_oracle, train
 from simaz_agent.agents import AGENTS
-from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.learners.common.networks import export_mlp, make_mlp
 from simaz_agent.models.shipped import shipped_model
 from simaz_envs import make_game
@@ -46,7 +45,7 @@ def test_shipped_agents_beat_random_play(name, preset):
     for agent in ("sm-az", "nash-az:queries=5", "nash-az-policy", "ppo"):
         gain = cross_play(game, [agent, "random"], episodes=60).seat_balanced(agent, "random")
         assert gain.mean > 3 * gain.standard_error
-    for algo in BENCHMARK_LEARNERS:
+    for algo in ("sm-az", "nash-az", "ppo"):
         command = load_model(shipped_model(algo, game)).metadata["command"]
         assert command.startswith(f"simaz train {name} --preset {preset} --algo {algo} --minutes")
 
@@ -60,7 +59,10 @@ def test_agents_act_in_both_pettingzoo_forms(agent):
     tiny = {"preset": "small", "arena_width": 3, "arena_height": 2.5}
     module, settings = (simaz_envs.dubins_grid_v0, tiny) if AGENTS[agent].solves else (simaz_envs.dubins_tag_v0, {})
     parallel, turns = module.parallel_env(**settings), module.env(**settings)
-    first, second = (load_agent(agent, env.game, seed=3) for env in (parallel, turns))
+    own = {}
+    if (algo := AGENTS[agent].learner) and not shipped_model(algo, parallel.game):
+        own["model"] = train(parallel.game, algo, iterations=6, parallel_games=4, batch_size=64, progress=False)
+    first, second = (load_agent(agent, env.game, seed=3, **own) for env in (parallel, turns))
     with pytest.raises(RuntimeError, match="reset"):
         first.act(parallel, "attacker_0")
     parallel.reset(seed=0), turns.reset(seed=0)

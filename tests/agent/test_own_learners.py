@@ -146,7 +146,7 @@ class Broken(Switch):
         (partial(FictitiousPlay, pryor=1), "unexpected keyword argument 'pryor'"),
         (lambda game, seed: SimpleNamespace(train=print), "has no method agent"),
         (Broken, r"(?s)invalid action 7.*learner 'mine', seed 0"),
-        ("dqn", "sm-az, nash-az, ppo, or a dotted import path"),
+        ("dqn", "sm-az, nash-az, ppo, mmd, nash-dqn, psro, or a dotted import path"),
         ("ppo", "keeps its name"),
     ],
 )

@@ -22,7 +22,7 @@ def describe(agent, game, version):
     options = load_agent(agent, game, version=version).options
     folder = shipped.shipped_model(AGENTS[agent].learner, game, version)
     idle = ("agent", "model", "version", "training", *(() if game.has_chance else ("outcomes",)))
-    settings = {key: value for key, value in options.items() if key not in idle}
+    settings = {key: value for key, value in options.items() if key not in idle and (key, value) != ("temperature", 0)}
     return [json.loads((folder / "model.json").read_text())["sha256"][:16], settings]
 
 

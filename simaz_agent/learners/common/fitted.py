@@ -11,7 +11,7 @@ from torch import nn
 from torch.nn import functional
 
 from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
-from simaz_agent.learners.common.learner import Learner, Setup, interpolate
+from simaz_agent.learners.common.learner import Learner, LearnerSettings, Setup, interpolate
 from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
 from simaz_agent.learners.common.ranks import average_gradients
 from simaz_agent.learners.common.replay import Replay
@@ -20,7 +20,7 @@ from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
 from simaz_envs.chance import DEFAULT_OUTCOMES
 from simaz_envs.game import Array, legal_masks
-from simaz_envs.settings import Settings, setting
+from simaz_envs.settings import setting
 
 _REGRET_SCALE = 0.1  # Average regrets are about this share of the value scale.
 _FEWEST_SAMPLES = 4096
@@ -29,7 +29,7 @@ _NOISY_LOSS = 0.01  # Below this value loss, the decay fades.
 
 
 @dataclass(frozen=True, kw_only=True)
-class FittedSettings(Settings):
+class FittedSettings(LearnerSettings):
     """Shared by the learners that fit networks to search results."""
 
     parallel_games: int = setting(1024, low=1, high=1_000_000)
@@ -43,6 +43,7 @@ class FittedSettings(Settings):
     hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=MAX_WIDTH)  # The value network's.
     prior_hidden: tuple[int, ...] = setting((64, 64), low=1, high=MAX_WIDTH)  # The other networks'.
     prior_interval: int = setting(2, low=1)  # They train on one gradient step in this many.
+    priority: float = setting(0.0, low=0, below=1)  # The share of samples that are drawn by their value's error.
     strategy_loss_weight: float = setting(0.5, low=0)
     depth: int = setting(5, low=1, high=MAX_DEPTH)
     outcomes: int = setting(DEFAULT_OUTCOMES, low=1, high=MAX_OUTCOMES)  # Of one joint action, in search.
@@ -68,11 +69,13 @@ class FittedLearner(Learner):
         self._parameters = list(self.modules.parameters())
         self.optimizer = make_optimizer(settings.optimizer, self.modules)
         widths = {"features": self.num_features, "legal": width} | {head: sizes[-1] for head, sizes in layers.items()}
-        self.replay = Replay(self.cluster.share(settings.replay_size), widths)
+        self.replay = Replay(
+            self.cluster.share(settings.replay_size), widths | ({"weight": 1} if settings.priority else {})
+        )
 
     @classmethod
     def memory_needs(cls, settings: FittedSettings, footprint: Footprint) -> dict[str, float]:
-        row = FLOAT * (footprint.features + 3 * footprint.actions + 1)
+        row = FLOAT * (footprint.features + 3 * footprint.actions + 2)
         return (
             footprint.rollout(settings.parallel_games, settings.rollout_steps)
             | footprint.networks("hidden", settings.hidden, 1, settings.batch_size)
@@ -88,8 +91,11 @@ class FittedLearner(Learner):
         targets = {"value": values / self.scales["value"], "strategy": np.concatenate(result.strategies, axis=1)}
         if "regret" in self.heads:
             targets["regret"] = np.concatenate(result.regrets, axis=1) / self.scales["regret"]
-        legal = np.concatenate(legal_masks(self.game, states), axis=1)
-        self.replay.add(features=self.game.observe(states), legal=legal, **targets)
+        features, legal = self.game.observe(states), np.concatenate(legal_masks(self.game, states), axis=1)
+        if share := self.settings.priority:
+            errors = np.abs(export_mlp(self.modules["value"])(features).ravel() - targets["value"]) + 1e-12
+            targets["weight"] = 1 - share + share * errors / errors.mean()
+        self.replay.add(features=features, legal=legal, **targets)
 
     def effort(self, results: list[SearchResult], moves: int) -> dict[str, float]:
         expansions = sum(int(result.expansions.sum()) for result in results)
@@ -111,8 +117,10 @@ class FittedLearner(Learner):
         is_scarce = len(self.episodes.states) < self.most_games
         # With fewer games, the whole replay would hold targets from too many iterations ago.
         latest = max(len(self.replay) * len(self.episodes.states) // self.most_games, _FEWEST_SAMPLES)
+        wanted = self.cluster.share(settings.batch_size), rng, latest
+        prioritised = self.replay.by_priority(*wanted)
         for step in range(settings.gradient_steps):
-            batch = self.replay.sample(self.cluster.share(settings.batch_size), rng, latest)
+            batch = next(prioritised) if settings.priority else self.replay.sample(*wanted)
             heads = self.heads if step % settings.prior_interval == 0 else ("value",)
             self.optimizer.zero_grad()
             for head in heads:
@@ -136,12 +144,16 @@ class FittedLearner(Learner):
                 layer.weight.mul_(max(1 - share, 0.9))
 
     def _loss(self, head: str, output: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+        weights = batch.get("weight")
         if head != "strategy":
-            return functional.huber_loss(output, batch[head])
+            if weights is None:
+                return functional.huber_loss(output, batch[head])
+            return (functional.huber_loss(output, batch[head], reduction="none") * weights).mean()
         # Transposed, since PyTorch's softmax is several times slower along a short last axis.
         logits = (output + ILLEGAL_LOGIT * (1 - batch["legal"])).T.contiguous()
         log_strategies = torch.cat([own.log_softmax(dim=0) for own in logits.split(list(self.game.num_actions))])
-        return -(batch["strategy"].T * log_strategies).sum() / (2 * len(output))
+        targets = batch["strategy"] if weights is None else batch["strategy"] * weights
+        return -(targets.T * log_strategies).sum() / (2 * len(output))
 
     def networks(self) -> dict[str, Network]:
         return {head: export_mlp(self.modules[head], self.scales[head]) for head in self.heads}

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,10 +13,16 @@ from simaz_agent.cluster import Cluster
 from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import Footprint
 from simaz_agent.models.network import Network
+from simaz_envs.adapters.folding import fold
 from simaz_envs.game import Array, Game
-from simaz_envs.settings import Settings
+from simaz_envs.settings import Settings, setting
 
 StateSampler: TypeAlias = Callable[[int, np.random.Generator], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnerSettings(Settings):
+    fold: bool = setting(True)  # Learn on one representative of each state, where the game has symmetries.
 
 
 class Setup(NamedTuple):
@@ -33,17 +40,20 @@ class Setup(NamedTuple):
 class Learner(ABC):
     """Everything that changes lives in `modules`, `optimizer` and `arrays()`, so a run can resume exactly."""
 
-    settings_type: ClassVar[type[Settings]]
+    settings_type: ClassVar[type[LearnerSettings]]
     modules: nn.Module
     optimizer: torch.optim.Optimizer
     play_seconds: float | None = None  # Of the last iteration, the part that grows with the games, if not all.
 
     def __init__(self, setup: Setup) -> None:
-        self.game, self.settings, self.cluster, self.threads = setup.game, setup.settings, setup.cluster, setup.threads
+        self.settings, self.cluster, self.threads = setup.settings, setup.cluster, setup.threads
+        self.symmetry = setup.game.symmetry if self.settings.fold else None
+        self.game = fold(setup.game) if self.symmetry else setup.game
         self.weight_rng = np.random.default_rng([setup.seed, 0])  # The same on every rank.
         self.start_rng = np.random.default_rng([setup.seed, 1, self.cluster.rank])
         self.probe = self.game.sample_initial(1, self.start_rng)
         self.num_features = self.game.observe(self.probe).shape[1]
+        self.is_paced = setup.first_games is not None
         self.most_games = self.cluster.share(self.settings.parallel_games)
         self.episodes = Episodes(self.game, min(setup.first_games or self.most_games, self.most_games), self.start_rng)
 
@@ -69,6 +79,10 @@ class Learner(ABC):
     @abstractmethod
     def networks(self) -> dict[str, Network]:
         """The networks to play with, in the game's own units."""
+
+    def record(self) -> dict[str, Any]:
+        """What else its model needs in order to play, as JSON."""
+        return {"symmetry": self.symmetry} if self.symmetry else {}
 
     @abstractmethod
     def arrays(self) -> dict[str, Array]:

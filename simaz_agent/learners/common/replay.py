@@ -1,5 +1,7 @@
 """The latest training samples."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 
@@ -28,7 +30,19 @@ class Replay:
         """From the `latest` rows that were added."""
         held = min(self.added, len(self))
         drawn = rng.integers(min(held, latest), size=count)
-        rows = self._rows.take(drawn if latest >= held else (self.added - 1 - drawn) % len(self), axis=0)
+        return self._named(self._rows.take(drawn if latest >= held else (self.added - 1 - drawn) % len(self), axis=0))
+
+    def by_priority(self, count: int, rng: np.random.Generator, latest: int) -> Iterator[dict[str, torch.Tensor]]:
+        """Batches drawn in proportion to the last column. There they hold the weights that make a loss unbiased."""
+        rows = (self.added - 1 - np.arange(min(self.added, len(self), latest))) % len(self)
+        bounds = np.cumsum(self._rows[rows, -1], dtype=np.float64)
+        while True:
+            drawn = np.searchsorted(bounds[:-1], (np.arange(count) + rng.random(count)) * (bounds[-1] / count))
+            batch = self._rows.take(rows[drawn], axis=0)
+            batch[:, -1] = bounds[-1] / len(rows) / batch[:, -1]
+            yield self._named(batch)
+
+    def _named(self, rows: Array) -> dict[str, torch.Tensor]:
         return dict(zip(self.widths, torch.from_numpy(rows).split(list(self.widths.values()), dim=1), strict=True))
 
     def arrays(self) -> dict[str, Array]:

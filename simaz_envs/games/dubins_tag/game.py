@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array, check_seat
+from simaz_envs.game import Array, Folded, check_seat
 from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.games.dubins_tag import features, rules
+from simaz_envs.games.dubins_tag import features, mirrors, rules
 from simaz_envs.games.dubins_tag.config import PRESETS, ArenaConfig, DubinsTagConfig
 from simaz_envs.settings import check_count
 from simaz_envs.units import DEGREES, warn_if_suspect
@@ -42,6 +42,16 @@ class TagGame(CompiledGame):
         constants["goal_x"], constants["goal_y"] = config.goal_center
         constants["feature_length"] = 0.25 * max(config.arena_width, config.arena_height)
         return constants
+
+    @property
+    def symmetry(self) -> str | None:
+        return ", ".join(f"mirror in {name}" for name, holds in mirrors.of(self.config).items() if holds) or None
+
+    def fold(self, states: Array) -> Folded:
+        states, config = self.check_states(states), self.config
+        folded, actions = np.empty_like(states), np.empty((len(states), 3), np.int8)
+        mirrors.fold(config.arena_width, config.arena_height, *mirrors.of(config).values(), states, folded, actions)
+        return folded, actions, actions
 
     def check_start(self, state: Any) -> Array:
         start = super().check_start(state)

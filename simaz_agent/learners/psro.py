@@ -1,0 +1,145 @@
+"""Policy-space response oracles."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simaz_agent.exact.matrices import solve_matrix
+from simaz_agent.learners.common.footprint import Footprint
+from simaz_agent.learners.common.learner import Setup
+from simaz_agent.learners.common.networks import export_mlp
+from simaz_agent.learners.common.policy_gradient import PolicyGradient, PolicyGradientSettings, pack_pool, unpack_pool
+from simaz_agent.limits import MAX_REPEATS
+from simaz_agent.models.network import Network
+from simaz_agent.models.population import Population, member_name
+from simaz_envs.game import Array, checked_step
+from simaz_envs.policies.basic import StrategyFunction, sample_actions
+from simaz_envs.settings import setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class PSROSettings(PolicyGradientSettings):
+    """The schedules of the learning rate and the entropy begin again with each response."""
+
+    learning_rate: float = setting(3e-3, above=0)
+    entropy: float = setting(0.1, low=0)
+    final_entropy: float = setting(0.02, low=0)
+    response_iterations: int = setting(30, low=1, high=MAX_REPEATS)
+    table_episodes: int = setting(512, low=1, high=1_000_000)  # For each entry of the payoff table.
+    population_size: int = setting(64, low=2, high=1000)  # Beyond it, the oldest of the least used members leaves.
+    exploration: float = setting(0.1, low=0, high=1)  # A response's share of games against a uniformly drawn member.
+
+
+class PSRO(PolicyGradient):
+    """The double oracle method, with PPO for its best responses (Lanctot et al., 2017).
+
+    One network holds a round's response for each seat. It has each seat in half of the games, against a member
+    that is drawn from the other seat's equilibrium mixture over the payoff table.
+    """
+
+    settings_type = PSROSettings
+    settings: PSROSettings
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._members = [export_mlp(self.modules.strategy)]  # Untrained, and so nearly uniform.
+        self._table = np.full((1, 1), np.nan)  # Player 1's mean returns; NaN until they are played.
+        self._mixtures, self._iterations = np.ones((2, 1)), 0  # Those of the response under way.
+        self._drawn = np.zeros(self.most_games, dtype=np.int64)  # The opponent in each game.
+        solve_matrix(np.eye(2))  # Compiles before the clock starts.
+
+    @classmethod
+    def memory_needs(cls, settings: PSROSettings, footprint: Footprint) -> dict[str, float]:
+        size = settings.population_size
+        return super().memory_needs(settings, footprint) | {
+            f"population_size={size:,} copies of the network": 4 * size * footprint.weights(settings.hidden),
+            f"table_episodes={settings.table_episodes:,}": sum(
+                footprint.rollout(settings.table_episodes, 2 * size).values()
+            ),
+        }
+
+    def learner_seats(self) -> Array:
+        return np.arange(len(self.episodes.states)) % 2 == np.array([[0], [1]])
+
+    def opponents(self) -> list[StrategyFunction]:
+        share = self.settings.exploration
+        population = Population(self.game, self._members, (1 - share) * self._mixtures + share / len(self._members))
+
+        def play(states: Array, seat: int, rng: np.random.Generator) -> Array:
+            games = np.flatnonzero(~self.learner_seats()[seat])
+            fresh = games[(self.episodes.ages[games] == 0) | (self._drawn[games] < 0)]
+            self._drawn[fresh] = population.draw(len(fresh), seat, rng)
+            return population.strategies(states, seat, self._drawn[games])
+
+        return [play]
+
+    def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
+        # The first opponents are weak, so their responses are short. A small budget then still gives a population.
+        started, settings = time.perf_counter(), self.settings
+        is_full = len(self._members) == settings.population_size
+        length = min(math.inf if is_full else 2 ** len(self._members), settings.response_iterations)
+        metrics = super().iterate(self._iterations / length, rng)
+        self.play_seconds, self._iterations = time.perf_counter() - started, self._iterations + 1
+        if self._iterations == length:
+            self._admit(export_mlp(self.modules.strategy))
+            metrics["simulator_calls"] += self._fill_table(rng)
+            if not (np.abs(self._table) < 1e300).all():
+                raise FloatingPointError("the payoff table is not finite")
+            solution = solve_matrix(self._table)
+            self._mixtures = np.stack([solution.row_strategy, solution.column_strategy])
+            self._drawn[:], self._iterations = -1, 0
+        return metrics | {"members": len(self._members)}
+
+    def _admit(self, response: Network) -> None:
+        if len(self._members) == self.settings.population_size:
+            del self._members[leaving := int(self._mixtures.sum(axis=0).argmin())]
+            self._table = np.delete(np.delete(self._table, leaving, axis=0), leaving, axis=1)
+        self._members.append(response)
+        self._table = np.pad(self._table, (0, 1), constant_values=np.nan)
+
+    def _fill_table(self, rng: np.random.Generator) -> int:
+        """Play the new pairings from shared starts, and count the moves. A slow game gets fewer episodes."""
+        game, pairs = self.game, np.argwhere(np.isnan(self._table))
+        population = Population(game, self._members, self._mixtures)
+        episodes = max(
+            self.cluster.share(self.settings.table_episodes) * len(self.episodes.states) // self.most_games, 1
+        )
+        states, pairing = (
+            np.tile(game.sample_initial(episodes, rng), (len(pairs), 1)),
+            np.repeat(np.arange(len(pairs)), episodes),
+        )
+        totals, moves = np.zeros(len(pairs)), 0
+        for step in range(game.max_cycles):
+            first, second = (
+                sample_actions(population.strategies(states, seat, pairs[pairing, seat]), rng) for seat in (0, 1)
+            )
+            states, rewards, terminal = checked_step(game, states, first, second, rng)
+            totals += game.discount**step * np.bincount(pairing, rewards, len(pairs))
+            moves, states, pairing = moves + len(states), states[~terminal], pairing[~terminal]
+            if not len(states):
+                break
+        self._table[tuple(pairs.T)] = self.cluster.sum(totals / episodes) / self.cluster.size
+        return moves
+
+    def networks(self) -> dict[str, Network]:
+        """Only the members that are ever drawn."""
+        export_mlp(self.modules.strategy)  # Refuses a response whose weights are not finite.
+        return {
+            member_name(k): self._members[member] for k, member in enumerate(np.flatnonzero(self._mixtures.any(axis=0)))
+        }
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | {"mixtures": self._mixtures[:, self._mixtures.any(axis=0)].tolist()}
+
+    def arrays(self) -> dict[str, Array]:
+        own = {"table": self._table, "mixtures": self._mixtures, "drawn": self._drawn}
+        return super().arrays() | own | {"iterations": np.array([self._iterations])} | pack_pool(self._members)
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        super().restore(arrays)
+        self._table, self._mixtures, self._drawn = arrays["table"], arrays["mixtures"], arrays["drawn"]
+        self._iterations = int(arrays["iterations"][0])
+        self._members = unpack_pool(arrays, len(self._table), self.settings.hidden)
