@@ -6,7 +6,7 @@ CHECK_MACHINE := import platform, sys; (sys.platform, platform.machine()) != ("d
 .PHONY: run test lint format notebooks benchmarks
 
 run: .venv/.agent  ## Train on Dubins Tag and print the cross-play table.
-	$(BIN)/simaz benchmark dubins_tag --minutes 0.5 --seeds 1 --episodes 500 --out runs/quickstart
+	$(BIN)/simaz benchmark dubins_tag --learners sm-az nash-az ppo --minutes 0.5 --seeds 1 --episodes 500 --out runs/quickstart
 
 test: .venv/.dev
 	$(BIN)/pytest -q -n auto --dist worksteal

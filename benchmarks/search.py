@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 
 from benchmarks.timing import SHAPES, random_network, seconds, value_oracle
-from simaz_agent import MCTSSettings, nash_search, sm_mcts
+from simaz_agent import MCTSSettings, load_agent, nash_search, sm_mcts
+from simaz_agent.evaluation.entrants import make_entrant
+from simaz_agent.evaluation.matches import Arena
 from simaz_agent.models.network import Network
 from simaz_envs import make_game
 from simaz_envs.jit import allocating_kernel
@@ -64,6 +66,25 @@ def report(name: str) -> None:
             )
 
 
+def report_reuse(name: str) -> None:
+    """The shipped nash-az plays `ppo`, with and without the values that it keeps between moves."""
+    game = make_game(name)
+
+    def play(reuse: bool) -> tuple[float, np.ndarray]:
+        agent = load_agent("nash-az", game, reuse=reuse, threads=1)
+        arena, entrant = Arena(game, 128, seed=0), make_entrant("nash-az", agent, game)
+        returns = arena.seat_gains(entrant, make_entrant("ppo", "ppo", game))
+        return arena.seconds["nash-az"], returns
+
+    ratios = []
+    for _ in range(3):
+        (plain, before), (kept, after) = play(False), play(True)
+        np.testing.assert_array_equal(before, after)
+        ratios.append(plain / kept)
+    print(f"  shipped nash-az with reuse: {np.median(ratios):.2f} times as fast, identical results")
+
+
 if __name__ == "__main__":
     for game_name in SHAPES:
         report(game_name)
+        report_reuse(game_name)

@@ -14,6 +14,8 @@ import numba
 import numpy as np
 from numba.core import caching, event
 
+from simaz_envs.jit_linking import LinkOnly
+
 IS_COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
 _ROOT = Path(__file__).parents[1]  # Holds both packages.
@@ -85,14 +87,14 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def _compiler(is_helper: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
     def compile_lazily(function: Callable[..., Any]) -> Any:
         if not IS_COMPILED:
             return _interpreted(function)
-        # Entry points take a tenth of the compile time, so a private inline kernel has none: Python must not call it.
-        is_hidden = options.get("forceinline", False) and function.__name__.startswith("_")
-        entries: Any = {"no_cfunc_wrapper": True, "no_cpython_wrapper": is_hidden} | options
-        dispatcher = numba.njit(error_model="numpy", **entries)(function)
+        entries: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": is_helper} | options
+        if is_helper:
+            return numba.njit(pipeline_class=LinkOnly, **entries)(function)
+        dispatcher = numba.njit(**entries)(function)
         with suppress(RuntimeError, OSError):  # No cache folder is writable, or the source is not a file.
             dispatcher._cache = _KernelCache(function)
         return dispatcher
@@ -102,7 +104,10 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 # Without Numba's runtime a kernel cannot allocate, and pays no reference count per array access.
 kernel = _compiler(nogil=True, _nrt=False)
-inline_kernel = _compiler(nogil=True, _nrt=False, forceinline=True)
+helper_kernel = _compiler(is_helper=True, nogil=True, _nrt=False)  # Only other kernels can call these two kinds.
+inline_kernel = _compiler(is_helper=True, nogil=True, _nrt=False, forceinline=True)
+# A long body is optimised alone first, or else a loop over it is not vectorised.
+lane_kernel = _compiler(nogil=True, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 allocating_kernel = _compiler(nogil=True)
 python_calling_kernel = _compiler(_nrt=True)  # May use `numba.objmode`, which takes the GIL for itself.
 

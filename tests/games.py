@@ -160,4 +160,8 @@ class Corridor(Game):
 
     def fold(self, states):
         mirrored = (np.where(states[:, 0], states[:, 0], states[:, 1]) < 0)[:, None]
-        return np.where(mirrored, -states, states), np.where(mirrored, [1, 0], [0, 1]), np.where(mirrored, [2, 1, 0], [0, 1, 2])
+        return (
+            np.where(mirrored, -states, states),
+            np.where(mirrored, [1, 0], [0, 1]),
+            np.where(mirrored, [2, 1, 0], [0, 1, 2]),
+        )

@@ -83,11 +83,20 @@ def settings_of(*classes):
     return [field.name for kind in classes for field in fields(kind)]
 
 
+def own_settings(algo):
+    shared = ["fold"] if algo == "nash-dqn" else settings_of(LEARNERS["ppo"].load().settings_type)
+    return [name for name in settings_of(LEARNERS[algo].load().settings_type) if name not in shared]
+
+
+OWN_PAGES = {"mmd": "mmd", "nash-dqn": "nash_dqn", "psro": "psro"}
+
+
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("api", [*simaz_envs.__all__, *simaz_agent.__all__, *exact.__all__, *bounds.__all__]),
-        ("training", settings_of(*(learner.load().settings_type for learner in LEARNERS.values()))),
+        ("training", settings_of(*(LEARNERS[algo].load().settings_type for algo in LEARNERS if algo not in OWN_PAGES))),
+        *((page, own_settings(algo)) for algo, page in OWN_PAGES.items()),
         ("agents", settings_of(simaz_agent.MCTSSettings, simaz_agent.NashSettings)),
         *((name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys]) for name in GAMES),
     ],

@@ -147,6 +147,9 @@ def benchmark(
         results = Results.from_dict(play() if entrants else folder.part("cross-play", inputs, play))
         efforts = {algo: [model["effort"] for model in models[algo]] for algo in ours}
         efforts |= {learner.name: learner.efforts for learner in own}
+        plain = [algo for algo in ours if "symmetry" not in models[algo][0]]
+        if 0 < len(plain) < len(ours):
+            remarks.append(f"{' and '.join(plain)} trained without the game's symmetries, which the others used")
         unfair = [note for learner in own for note in learner.unfairness(minutes)]
         results.benchmark = {
             "minutes": minutes,

@@ -25,7 +25,6 @@ from simaz_envs.game import Game
 from simaz_envs.policies.policy import Player
 
 _SAMPLES = 4  # Of a random agent's answer in each state.
-_MANY_STATES = 500_000
 _TIMED_STATES = {False: 1024, True: 16}  # By whether states are objects.
 
 
@@ -35,7 +34,7 @@ class Judge:
     def __init__(self, game: Game, bound_minutes: float, threads: int | None, progress: bool) -> None:
         self._game, self._bound_minutes, self._threads, self._progress = game, bound_minutes, threads, progress
         self._solutions: dict[bool, Solution] = {}
-        self._size = self._solution(game.symmetry is not None).num_states  # Refuses an unfit game before any training.
+        self._solution(game.symmetry is not None)  # Refuses an unfit game before any training.
 
     def _solution(self, is_folded: bool) -> Solution:
         if is_folded not in self._solutions:
@@ -45,9 +44,9 @@ class Judge:
 
     def stages(self, entrant: Entrant, searches: bool = False) -> Sequence[int]:
         """The snapshots to measure, from 1: fewer where each takes long."""
-        if searches and self._size > _MANY_STATES:
+        if searches:
             return (3,)
-        return (2, 4) if searches or _remembers(entrant) else range(1, len(SNAPSHOT_PROGRESS) + 1)
+        return (2, 4) if _remembers(entrant) else range(1, len(SNAPSHOT_PROGRESS) + 1)
 
     def measure(self, entrant: Entrant, seed: int) -> dict[str, Any]:
         """For an agent with both seats and one training seed."""

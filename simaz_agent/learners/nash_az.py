@@ -37,7 +37,7 @@ class NashAZSettings(FittedSettings):
     exploration_spread: float = setting(2.0, low=0, high=100)  # 0 gives them all the same rate.
     trace_decay: float = setting(0.8, low=0, high=1)  # Lambda of the multi-step targets.
     tremble: float = setting(0.0, low=0, below=1)  # The targets' chance that a move is random.
-    priority: float = setting(0.8, low=0, below=1)
+    priority: float = setting(0.6, low=0, below=1)
     overlap: bool = setting(False)  # Play while fitting the games before, so that a second thread has work.
 
 

@@ -16,7 +16,7 @@ from numba.core import cgutils, codegen, config, types
 from numba.extending import intrinsic
 
 from simaz_envs.game import Array
-from simaz_envs.jit import allocating_kernel, kernel
+from simaz_envs.jit import allocating_kernel, helper_kernel
 
 _CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)  # From NUMBA_CPU_FEATURES.
 _CPU_FEATURES = codegen.get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES
@@ -89,7 +89,7 @@ def _narrow_tile(typing_context: Any, inputs: Any, weights: Any, outputs: Any, f
     return types.void(inputs, weights, outputs, types.int64, types.float32), emit
 
 
-@kernel
+@helper_kernel
 def _through_layers(inputs: Array, parameters: Array, sizes: Array, outputs: Array, below: Array, above: Array) -> None:
     for row in range(len(inputs)):
         for feature in range(inputs.shape[1]):

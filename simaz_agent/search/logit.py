@@ -64,7 +64,13 @@ def soften(payoffs: Array, legal: Array, equilibria: Array, temperature: float) 
     """Logit equilibria [n, A1 + A2] of verified `payoffs` [n, A1, A2], given their exact ones."""
     strategies, split = equilibria.copy(), payoffs.shape[1]
     _soften_each(payoffs, legal, strategies, float(temperature), np.empty((2, legal.shape[1])))
-    for own in (strategies[:, :split], strategies[:, split:]):
+    seats = slice(None, split), slice(split, None)
+    for mine, theirs, gains in ((*seats, payoffs), (*seats[::-1], -payoffs.transpose(0, 2, 1))):
+        own, exact = strategies[:, mine], equilibria[:, mine]
         own *= own >= _LEAST_SHARE * own.max(axis=1, keepdims=True)
         own /= own.sum(axis=1, keepdims=True)
+        # No logit equilibrium gives away more than this, so a row that does has not converged.
+        worst = np.einsum("kna,nab->knb", np.stack([own, exact]), gains).min(axis=2, where=legal[:, theirs], initial=np.inf)
+        is_lost = worst[1] - worst[0] > temperature * math.log(max(split, legal.shape[1] - split))
+        own[is_lost] = exact[is_lost]
     return strategies

@@ -11,7 +11,7 @@ import numpy as np
 
 from simaz_agent.search.precise import solve_precisely
 from simaz_envs.game import Array
-from simaz_envs.jit import inline_kernel, kernel, python_calling_kernel
+from simaz_envs.jit import helper_kernel, inline_kernel, kernel, python_calling_kernel
 
 # Payoffs are scaled to [1, 2] first.
 _TOLERANCE = 1e-11
@@ -34,7 +34,7 @@ def make_workspace(rows: int, columns: int) -> Workspace:
     return Workspace(np.empty((rows + 1, columns + 1)), *np.empty((2, rows + columns), dtype=np.int64))
 
 
-@kernel
+@helper_kernel
 def _pivot(tableau: Array, rows: int, columns: int, row: int, column: int) -> None:
     inverse = 1 / tableau[row, column]
     tableau[row, column] = 1.0
@@ -47,12 +47,12 @@ def _pivot(tableau: Array, rows: int, columns: int, row: int, column: int) -> No
                 tableau[i, j] -= factor * tableau[row, j]
 
 
-@kernel
+@helper_kernel
 def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
     """Maximise sum(y) subject to Q y <= 1. `labels` holds the basic variables, then the others."""
     for step in range(1000 * (rows + columns)):
         bland = step > 20 * (rows + columns)  # Bland's rule is slow but cannot cycle.
-        column = -1
+        column = np.int64(-1)
         for j in range(columns):
             if tableau[rows, j] < -_TOLERANCE and (
                 column < 0
@@ -66,7 +66,7 @@ def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
         for i in range(rows):
             if tableau[i, column] > _TOLERANCE:
                 limit = min(limit, (max(tableau[i, columns], 0.0) + _SLACK) / tableau[i, column])
-        row = -1
+        row = np.int64(-1)
         for i in range(rows):
             ties = tableau[i, column] > _TOLERANCE and tableau[i, columns] / tableau[i, column] <= limit
             if ties and (row < 0 or (labels[i] < labels[row] if bland else tableau[i, column] > tableau[row, column])):
@@ -78,7 +78,7 @@ def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
         labels[row], labels[rows + column] = labels[rows + column], labels[row]
 
 
-@kernel
+@helper_kernel
 def _safest(payoffs: Array, own: Array, other: Array, sign: float) -> tuple[int, float]:
     """The best pure action by its worst case, for `payoffs` [own, other] times `sign`.
 
@@ -132,14 +132,14 @@ def _solve_again(payoffs: Array, legal: Array, strategies: Array) -> float:
     return value
 
 
-@kernel
+@helper_kernel
 def solve(payoffs: Array, legal: Array, strategies: Array, workspace: Workspace, enough: float) -> float:
     """Write an equilibrium of finite `payoffs` [A1, A2] into `strategies` [A1 + A2], and return its value.
 
     `legal` [A1 + A2] must leave each player an action. An answer that is within `enough` is accepted at any scale.
     """
     split, (tableau, kept, labels) = payoffs.shape[0], workspace
-    rows = count = 0
+    rows = count = np.int64(0)  # For a plain 0, Numba would compile the helpers twice.
     for a in range(len(strategies)):
         strategies[a] = 0.0
         if legal[a]:

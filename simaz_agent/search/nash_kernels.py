@@ -12,7 +12,7 @@ import numpy as np
 from simaz_agent.search.forest import TERMINAL, Chance, Expansion, Queue
 from simaz_agent.search.matrix import Workspace, solve
 from simaz_envs.game import Array
-from simaz_envs.jit import inline_kernel, kernel
+from simaz_envs.jit import helper_kernel, inline_kernel, kernel
 
 NO_NODE = -1
 COMPLETE = -1.0
@@ -65,7 +65,7 @@ def _reach(parameters: Any, payoffs: Array, legal: Array, own: Array, other: Arr
         out[a] = max(weight, _LEAST_WEIGHT)
 
 
-@kernel
+@helper_kernel
 def _solve_node(parameters: Any, payoffs: Array, legal: Array, edges: Array, workspace: NodeWorkspace) -> float:
     """Returns the value of a node's matrix game, and writes the reach of its `edges` [A1 * A2]."""
     strategies, reach, solver = workspace

@@ -13,7 +13,7 @@ import numpy as np
 
 from simaz_agent.search.forest import TERMINAL, UNVISITED, VISITED_ONCE, Chance, Expansion, Queue
 from simaz_envs.game import Array
-from simaz_envs.jit import inline_kernel, kernel
+from simaz_envs.jit import helper_kernel, inline_kernel, kernel
 
 NO_NODE = -1
 
@@ -87,7 +87,7 @@ def _draw(search: Any) -> float:
     return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
+@helper_kernel
 def _transfer(actions: Array, legal: Array, regrets: Array, priors: Array, regret_mass: float, mass: float) -> bool:
     """Start one player's statistics at a node from the learned ones. Returns whether they are finite."""
     legal_count, prior_total, checksum = 0, 0.0, 0.0
@@ -201,7 +201,7 @@ def _expectation(chance: Chance, at: int, value: float) -> float:
     return expected
 
 
-@kernel
+@helper_kernel
 def simulate(parameters: Any, trees: Trees, chance: Any, root: int, at: int) -> int:
     """Carry on from node `at` until the budget is spent, or the child of the returned node is needed."""
     search, nodes, edges, actions = trees.searches[root], trees.nodes, trees.edges, trees.actions

@@ -34,7 +34,9 @@ class Biased(Game):
 def mean_strategies(algo, model, rng):
     agent, states = load_agent(algo, Biased(), model=model), np.zeros((4000, 1))
     if algo == "psro":
-        return [agent.strategy(states, seat, rng, agent.initial_memory(4000, seat, rng))[0].mean(axis=0) for seat in (0, 1)]
+        return [
+            agent.strategy(states, seat, rng, agent.initial_memory(4000, seat, rng))[0].mean(axis=0) for seat in (0, 1)
+        ]
     return [agent.strategy(states[:1], seat, rng)[0] for seat in (0, 1)]
 
 
@@ -42,7 +44,7 @@ def mean_strategies(algo, model, rng):
     ("algo", "settings"),
     [
         ("mmd", {"iterations": 60, "entropy": 0.3, "final_entropy": 0.2}),
-        ("nash-dqn", {"iterations": 15, "replay_size": 4096, "gradient_steps": 8}),
+        ("nash-dqn", {"iterations": 15, "replay_size": 4096, "gradient_steps": 8, "learning_rate": 0.03}),
         ("psro", {"iterations": 60, "response_iterations": 12, "learning_rate": 0.05, "table_episodes": 8192}),
     ],
 )
@@ -62,12 +64,17 @@ def test_nash_dqn_learns_the_matrices_under_chance_masks_and_truncation():
 
 def test_mmd_adds_the_gradient_of_the_reverse_kl():
     learner = MMD(Setup(Biased(), MMDSettings(hidden=(4,), parallel_games=4, rollout_steps=2, kl_weight=0.3), 0))
-    before = learner.modules.logits(learner.modules.strategy, seen := torch.tensor([[1.0, 0, 1, 1], [1, 1, 1, 1]])).detach()
+    before = learner.modules.logits(
+        learner.modules.strategy, seen := torch.tensor([[1.0, 0, 1, 1], [1, 1, 1, 1]])
+    ).detach()
     learner.iterate(0.0, np.random.default_rng(0))
     bias = learner.modules.strategy[-1].bias
     bias.data += torch.tensor([1.0, 0, 0, 2])
     (ours,) = torch.autograd.grad(0 * learner.modules.forward_actor(seen).sum(), bias)
-    now, previous = (torch.distributions.Categorical(logits=own) for own in (learner.modules.logits(learner.modules.strategy, seen), before))
+    now, previous = (
+        torch.distributions.Categorical(logits=own)
+        for own in (learner.modules.logits(learner.modules.strategy, seen), before)
+    )
     (theirs,) = torch.autograd.grad(0.3 * torch.distributions.kl_divergence(now, previous).mean(), bias)
     assert theirs.abs().min() > 0.01
     torch.testing.assert_close(ours, theirs)

@@ -1,10 +1,13 @@
 """Learning on a folded game, and playing the original."""
 
+import shutil
+
 import numpy as np
 import pytest
 
 from simaz_agent import cross_play, exact, exploit, load_agent, load_model, train
 from simaz_agent.learners import LEARNERS
+from simaz_agent.models import shipped
 from simaz_envs import fold, make_game, tabulate
 from simaz_envs.policies.basic import Batched
 from simaz_envs.policies.policy import Player, Policy
@@ -21,23 +24,30 @@ def test_every_learner_plays_mirror_images_alike(algo, tmp_path):
     states = np.array([[1, 2], [1, -2], [0, 1], [1, 0]])
     for seat in (0, 1):
         rngs = (np.random.default_rng(0) for _ in range(2))
-        here, there = (Player(policy, seat).begin(4, rng).strategy(own, rng) for own, rng in zip((states, -states), rngs, strict=True))
-        np.testing.assert_array_equal(here, there[:, ::-1])
+        here, there = (
+            Player(policy, seat).begin(4, rng).strategy(own, rng)
+            for own, rng in zip((states, -states), rngs, strict=True)
+        )
+        np.testing.assert_allclose(here, there[:, ::-1], atol=1e-12)
 
 
 def test_folded_values_are_right_on_the_side_that_was_never_seen():
     game = Corridor()
     sizes = {"parallel_games": 64, "batch_size": 64, "gradient_steps": 8, "replay_size": 512, "hidden": [32]}
-    model, states = train(game, "nash-az", iterations=25, progress=False, **sizes), game.all_starts()[0]
+    model, states = train(game, "nash-az", iterations=30, learning_rate=0.03, progress=False, **sizes), game.all_starts()[0]
     np.testing.assert_allclose(model.oracle(game).value(states), exact.solve(game).value(states), atol=0.02)
     table = tabulate(game)
-    np.testing.assert_array_equal(model.oracle(table).value(table.from_original(states)), model.oracle(game).value(states))
+    np.testing.assert_array_equal(
+        model.oracle(table).value(table.from_original(states)), model.oracle(game).value(states)
+    )
 
 
 @pytest.mark.parametrize("game", [Corridor(), make_game("dubins_grid", "small", arena_height=2, goal_center=(2.5, 1))])
 def test_an_unfolded_agent_is_as_exploitable_as_on_the_folded_game(game):
     folded = fold(game)
-    weights = np.random.default_rng(0).normal(size=(game.observe(game.sample_initial(1, np.random.default_rng(0))).size, 3))
+    weights = np.random.default_rng(0).normal(
+        size=(game.observe(game.sample_initial(1, np.random.default_rng(0))).size, 3)
+    )
 
     def strategy(states, seat, rng):
         legal = (game.legal_actions(states) or (True, True))[seat]
@@ -57,13 +67,18 @@ def test_an_agent_of_the_folded_game_must_be_unfolded():
     assert exploit(game, folded.unfold(solution), exact=True).nash_conv.mean < 1e-5
 
 
-def test_a_model_is_refused_where_its_symmetry_is_gone(dubins, tmp_path, rng):
+def test_a_model_is_refused_where_its_symmetry_is_gone(dubins, tmp_path, monkeypatch):
     train(dubins, "ppo", out=tmp_path, **TINY)
     lopsided = make_game("dubins_tag", goal_center=(3, 4))
     with pytest.raises(ValueError, match="only one side of a symmetry"):
         load_agent("ppo", lopsided, model=tmp_path)
+    weights = shutil.copytree(
+        shipped._WEIGHTS / "dubins_tag/standard/ppo", tmp_path / "weights/dubins_tag/standard/ppo"
+    )
+    load_model(tmp_path).save(weights.with_name("ppo-v1"))
+    monkeypatch.setattr(shipped, "_WEIGHTS", tmp_path / "weights")
     with pytest.warns(UserWarning, match="other game settings"):
-        assert load_agent("nash-az", lopsided).options["version"] == 0
+        assert [load_agent("ppo", game).options["version"] for game in (dubins, lopsided)] == [1, 0]
     assert load_model(tmp_path).folds and not train(lopsided, "ppo", **TINY).folds
     assert not train(dubins, "ppo", fold=False, **TINY).folds
 

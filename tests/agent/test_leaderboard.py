@@ -11,7 +11,7 @@ from simaz_agent.evaluation.places import over_seeds, rank_by_nash_conv
 from simaz_envs import fold
 from tests.games import Corridor, TableGame
 
-QUICK = {"minutes": 0.0005, "episodes": 4, "progress": False, "threads": 1}
+QUICK = {"minutes": 0.001, "episodes": 4, "progress": False, "threads": 1}
 
 
 class Stubborn:
@@ -33,7 +33,10 @@ def point(name, values, kind="exact", doubt=0.0):
 
 
 def test_intervals_are_students_over_seeds():
-    found, (low, high) = point("a", values := [0.1, 0.3, 0.2], doubt=0.01), stats.ttest_1samp(values, 0).confidence_interval()
+    found, (low, high) = (
+        point("a", values := [0.1, 0.3, 0.2], doubt=0.01),
+        stats.ttest_1samp(values, 0).confidence_interval(),
+    )
     assert found["interval"] == pytest.approx((high - low) / 2 + 0.01) and found["mean"] == pytest.approx(0.2)
 
 

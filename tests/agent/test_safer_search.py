@@ -30,7 +30,7 @@ def test_a_low_temperature_costs_little(temperature):
     game = TableGame(size=500, num_actions=(3, 3))
     found = nash_search(game, game.all_states(), settings=NashSettings(queries=1, temperature=temperature))
     guaranteed = np.einsum("nab,na->nb", found.payoffs, found.strategies[0]).min(axis=1)
-    assert (found.value - guaranteed).max() < temperature * np.log(3) + 0.01
+    assert (found.value - guaranteed).max() < temperature * np.log(3) + 1e-8
 
 
 @pytest.mark.parametrize("agent", ["nash-az", "sm-az-no-rt"])
@@ -67,7 +67,14 @@ def test_prioritised_batches_favour_errors_without_bias(rng):
 
 
 def test_overlapped_training_does_not_depend_on_threads(dubins, tmp_path):
-    options = {"overlap": True, "parallel_games": 32, "batch_size": 32, "hidden": [8], "iterations": 4, "progress": False}
+    options = {
+        "overlap": True,
+        "parallel_games": 32,
+        "batch_size": 32,
+        "hidden": [8],
+        "iterations": 4,
+        "progress": False,
+    }
     one, two = (train(dubins, "nash-az", threads=threads, **options) for threads in (1, 2))
     np.testing.assert_equal(one.networks["value"].layers, two.networks["value"].layers)
 

@@ -9,8 +9,10 @@ import pytest
 from simaz_agent import benchmark, load_agent, load_model, load_results, train, write_report
 from simaz_agent.models.model import describe_game
 from simaz_agent.storage import FORMAT_VERSION, write_json
+from simaz_envs.policies.policy import Player, Policy
 
 VERSIONS = [Path(__file__).parent / f"stored_v{version}" for version in range(1, FORMAT_VERSION + 1)]
+RUNS = [path.parent for version in VERSIONS for path in sorted(version.glob("*/config.toml"))]
 
 
 @pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
@@ -18,19 +20,24 @@ def stored(request):
     return request.param
 
 
-@pytest.mark.parametrize("algo", ["sm-az", "nash-az", "ppo"])
-def test_a_run_plays_and_resumes(stored, algo, dubins, tmp_path, rng):
-    run = shutil.copytree(stored / algo, tmp_path / "run")
-    strategy = load_agent(algo, dubins, model=run).strategy(dubins.sample_initial(2, rng), 0, rng)
+@pytest.fixture(params=RUNS, ids=lambda run: f"{run.parent.name}-{run.name}")
+def stored_run(request):
+    return request.param
+
+
+def test_a_run_plays_and_resumes(stored_run, dubins, tmp_path, rng):
+    run = shutil.copytree(stored_run, tmp_path / "run")
+    player = Player(Policy(load_agent(stored_run.name, dubins, model=run), dubins, "stored"), 0)
+    strategy = player.begin(2, rng).strategy(dubins.sample_initial(2, rng), rng)
     np.testing.assert_allclose(strategy.sum(axis=1), 1)
     assert train(dubins, out=run, resume=True, iterations=2, progress=False).metadata["effort"]["states"] == 8
     assert len((run / "metrics.jsonl").read_text().splitlines()) == 2
 
 
-@pytest.mark.parametrize("algo", ["sm-az", "nash-az", "ppo"])
-def test_a_configuration_still_repeats_its_run(stored, algo, dubins):
-    repeated = train(dubins, config=stored / algo / "config.toml", progress=False)
-    for name, network in load_model(stored / algo).networks.items():
+def test_a_configuration_still_repeats_its_run(stored_run, dubins):
+    repeated = train(dubins, config=stored_run / "config.toml", progress=False)
+    assert repeated.folds == load_model(stored_run).folds
+    for name, network in load_model(stored_run).networks.items():
         for before, again in zip(network.layers, repeated.networks[name].layers, strict=True):
             np.testing.assert_allclose(again[0], before[0], atol=1e-5)
 
@@ -48,6 +55,7 @@ def test_results(stored, tmp_path):
     assert results.names == ["random", "heuristic"] and results.returns.shape == (2, 2, 4)
     assert results.game["game_version"] == 0
     assert np.isnan(results.returns).sum() == (8 if stored.name == "stored_v3" else 0)  # There, one has one seat.
+    assert [place.name for place in results.leaderboard()] == ["heuristic", "random"] * (stored.name == "stored_v4")
     assert write_report(results, tmp_path).exists()
 
 

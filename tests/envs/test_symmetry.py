@@ -61,7 +61,9 @@ class SampledSlippery(Corridor):
         return self.step(states, actions_1 ^ (rng.random(len(states)) < 0.25 + self.bias * actions_1), actions_2)
 
 
-@pytest.mark.parametrize("make", [Corridor, Slippery, SampledSlippery, TableGame, lambda: make_game("dubins_tag", "paper")])
+@pytest.mark.parametrize(
+    "make", [Corridor, Slippery, SampledSlippery, TableGame, lambda: make_game("dubins_tag", "paper")]
+)
 def test_a_true_symmetry_passes_and_so_does_the_folded_game(make, rng):
     game = make()
     check_game(game)

@@ -9,7 +9,7 @@ from simaz_envs.game import Array
 from simaz_envs.games.dubins_tag.motion import Cars, load, wrap
 from simaz_envs.games.kernels import columns
 from simaz_envs.games.lanes import LANES, load_lanes, store_lanes
-from simaz_envs.jit import allocating_kernel, inline_kernel
+from simaz_envs.jit import allocating_kernel, inline_kernel, lane_kernel
 
 FEATURE = columns(
     (
@@ -48,7 +48,7 @@ def _nearness(rules: Any, x: float, y: float) -> tuple[float, float, float]:
     return x * shrink, y * shrink, distance * shrink
 
 
-@inline_kernel
+@lane_kernel
 def write_observation(rules: Any, cars: Cars, out: Array) -> None:
     attacker, defender = cars
     a_cos, a_sin = _direction(attacker.heading)

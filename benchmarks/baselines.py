@@ -1,0 +1,61 @@
+"""Whether the baselines work at their default settings: in a game that needs mixing, and against random play.
+
+Each ± is half a 95% interval over 3 seeds.
+"""
+
+import argparse
+
+import numpy as np
+
+from simaz_agent import cross_play, load_agent, train
+from simaz_agent.evaluation.statistics import estimate
+from simaz_envs import Game, make_game
+from simaz_envs.game import Array, Transition
+from simaz_envs.games import GAMES
+
+SEEDS = range(3)
+
+
+class BiasedRockPaperScissors(Game):
+    """The equilibrium is (1, 10, 5) / 16, and uniform play has a NashConv of 1/3."""
+
+    num_actions = (3, 3)
+    payoffs = np.array([[0, -0.5, 1], [0.5, 0, -0.1], [-1, 0.1, 0]])
+
+    def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
+        return np.zeros((n, 1))
+
+    def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
+        return states + 1, self.payoffs[actions_1, actions_2], np.ones(len(states), bool)
+
+    def observe(self, states: Array) -> Array:
+        return np.ones((len(states), 1), np.float32)
+
+
+def nash_conv(algo: str, seconds: float, seed: int) -> float:
+    """In a game of one move, a population is worth the mean of its members' strategies, so this is exact for it too."""
+    game, rng = BiasedRockPaperScissors(), np.random.default_rng(0)
+    model = train(game, algo, minutes=seconds / 60, seed=seed, threads=1, progress=False)
+    agent = load_agent(algo, game, model=model)
+    if "mixtures" in model.metadata:
+        members = np.arange(len(model.networks))
+        each = [agent.strategy(np.zeros((len(members), 1)), seat, rng, members)[0] for seat in (0, 1)]
+        first, second = np.einsum("sk,ska->sa", model.metadata["mixtures"], each)
+    else:
+        first, second = (agent.strategy(np.zeros((1, 1)), seat, rng)[0] for seat in (0, 1))
+    return (game.payoffs @ second).max() - (first @ game.payoffs).min()
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("learners", nargs="*", default=["mmd", "nash-dqn", "psro"], metavar="LEARNER")
+    parser.add_argument("--seconds", type=float, default=10, help="of training on one thread")
+    arguments = parser.parse_args()
+    for learner in arguments.learners:
+        found = estimate(values := np.array([nash_conv(learner, arguments.seconds, seed) for seed in SEEDS]))
+        print(f"{learner}: NashConv {found.mean:.4f} ± {found.interval:.4f}, at most {values.max():.4f}", flush=True)
+        for played in map(make_game, GAMES):
+            options = {"minutes": arguments.seconds / 60, "threads": 1, "progress": False}
+            agents = [load_agent(learner, played, model=train(played, learner, seed=k, **options)) for k in SEEDS]
+            gain = cross_play(played, {learner: agents, "random": "random"}).seat_balanced(learner, "random")
+            print(f"  over random on {played.name}: {gain.mean:.3f} ± {gain.interval:.3f}", flush=True)
