@@ -1,9 +1,10 @@
-"""Whether the baselines work at their default settings: in a game that needs mixing, and against random play.
+"""Whether the baselines work: in a game that needs mixing, and at their default settings against random play.
 
 Each ± is half a 95% interval over 3 seeds.
 """
 
 import argparse
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,18 @@ from simaz_envs.game import Array, Transition
 from simaz_envs.games import GAMES
 
 SEEDS = range(3)
+# Mirror descent converges only if its steps are small beside the magnet's weight.
+IN_A_MATRIX: dict[str, dict[str, Any]] = {
+    "mmd": {
+        "kl_weight": 10,
+        "learning_rate": 2e-4,
+        "epochs": 4,
+        "entropy": 0.5,
+        "final_entropy": 0.05,
+        "rollout_steps": 8,
+    },
+    "psro": {"table_episodes": 8192},  # The table's noise must be below the NashConv that is asked for.
+}
 
 
 class BiasedRockPaperScissors(Game):
@@ -35,7 +48,7 @@ class BiasedRockPaperScissors(Game):
 def nash_conv(algo: str, seconds: float, seed: int) -> float:
     """In a game of one move, a population is worth the mean of its members' strategies, so this is exact for it too."""
     game, rng = BiasedRockPaperScissors(), np.random.default_rng(0)
-    model = train(game, algo, minutes=seconds / 60, seed=seed, threads=1, progress=False)
+    model = train(game, algo, minutes=seconds / 60, seed=seed, threads=1, progress=False, **IN_A_MATRIX.get(algo, {}))
     agent = load_agent(algo, game, model=model)
     if "mixtures" in model.metadata:
         members = np.arange(len(model.networks))
@@ -50,11 +63,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learners", nargs="*", default=["mmd", "nash-dqn", "psro"], metavar="LEARNER")
     parser.add_argument("--seconds", type=float, default=10, help="of training on one thread")
+    parser.add_argument("--games", nargs="+", default=list(GAMES))
     arguments = parser.parse_args()
     for learner in arguments.learners:
         found = estimate(values := np.array([nash_conv(learner, arguments.seconds, seed) for seed in SEEDS]))
         print(f"{learner}: NashConv {found.mean:.4f} ± {found.interval:.4f}, at most {values.max():.4f}", flush=True)
-        for played in map(make_game, GAMES):
+        for played in map(make_game, arguments.games):
             options = {"minutes": arguments.seconds / 60, "threads": 1, "progress": False}
             agents = [load_agent(learner, played, model=train(played, learner, seed=k, **options)) for k in SEEDS]
             gain = cross_play(played, {learner: agents, "random": "random"}).seat_balanced(learner, "random")

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba.core import caching, event
 
-from simaz_envs.jit_linking import LinkOnly
+from simaz_envs.jit_linking import Helper, LinkOnly
 
 IS_COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
@@ -93,7 +93,9 @@ def _compiler(is_helper: bool = False, **options: Any) -> Callable[[Callable[...
             return _interpreted(function)
         entries: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": is_helper} | options
         if is_helper:
-            return numba.njit(pipeline_class=LinkOnly, **entries)(function)
+            helper = numba.njit(pipeline_class=LinkOnly, **entries)(function)
+            helper.__class__, helper.compile_whole = Helper, kernel
+            return helper
         dispatcher = numba.njit(**entries)(function)
         with suppress(RuntimeError, OSError):  # No cache folder is writable, or the source is not a file.
             dispatcher._cache = _KernelCache(function)
@@ -104,10 +106,10 @@ def _compiler(is_helper: bool = False, **options: Any) -> Callable[[Callable[...
 
 # Without Numba's runtime a kernel cannot allocate, and pays no reference count per array access.
 kernel = _compiler(nogil=True, _nrt=False)
-helper_kernel = _compiler(is_helper=True, nogil=True, _nrt=False)  # Only other kernels can call these two kinds.
+helper_kernel = _compiler(is_helper=True, nogil=True, _nrt=False)  # These two kinds are for other kernels to call.
 inline_kernel = _compiler(is_helper=True, nogil=True, _nrt=False, forceinline=True)
 # A long body is optimised alone first, or else a loop over it is not vectorised.
-lane_kernel = _compiler(nogil=True, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+lane_kernel = _compiler(nogil=True, _nrt=False, forceinline=True)
 allocating_kernel = _compiler(nogil=True)
 python_calling_kernel = _compiler(_nrt=True)  # May use `numba.objmode`, which takes the GIL for itself.
 

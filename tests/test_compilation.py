@@ -9,6 +9,8 @@ import sys
 import numpy as np
 
 import simaz_envs
+from simaz_envs.games.dubins_tag.motion import wrap
+from simaz_envs.jit import kernel
 
 
 def run(program, folder=None, **variables):
@@ -50,3 +52,8 @@ for module in (simaz_envs.dubins_tag_v0, simaz_envs.sda_custody_v0):
 print([float(number) for number in numbers])
 """
     np.testing.assert_allclose(run(program, NUMBA_DISABLE_JIT="1"), run(program), atol=1e-3)
+
+
+def test_python_can_call_a_helper_that_kernels_have_linked():
+    linked = kernel(lambda angle: wrap(angle))
+    assert linked(7.0) == wrap(7.0) == 7 - 2 * np.pi

@@ -19,6 +19,8 @@ from simaz_envs.game import Array, checked_step
 from simaz_envs.policies.basic import StrategyFunction, sample_actions
 from simaz_envs.settings import setting
 
+_MOST_SPREAD = 2.0  # The standard deviation of a state's logits, on average, when a response begins.
+
 
 @dataclass(frozen=True, kw_only=True)
 class PSROSettings(PolicyGradientSettings):
@@ -91,6 +93,7 @@ class PSRO(PolicyGradient):
             solution = solve_matrix(self._table)
             self._mixtures = np.stack([solution.row_strategy, solution.column_strategy])
             self._drawn[:], self._iterations = -1, 0
+            self._loosen()
         return metrics | {"members": len(self._members)}
 
     def _admit(self, response: Network) -> None:
@@ -99,6 +102,13 @@ class PSRO(PolicyGradient):
             self._table = np.delete(np.delete(self._table, leaving, axis=0), leaving, axis=1)
         self._members.append(response)
         self._table = np.pad(self._table, (0, 1), constant_values=np.nan)
+
+    def _loosen(self) -> None:
+        """The next response begins from this one. If that were sure of its actions, it would never try another."""
+        logits = np.hsplit(self._members[-1](self.game.observe(self.episodes.states)), self.game.num_actions[:1])
+        spread = self.cluster.sum(np.array([max(own.std(axis=1).mean() for own in logits)]))[0] / self.cluster.size
+        for parameter in self.modules.strategy[-1].parameters():
+            parameter.data *= _MOST_SPREAD / max(spread, _MOST_SPREAD)
 
     def _fill_table(self, rng: np.random.Generator) -> int:
         """Play the new pairings from shared starts, and count the moves. A slow game gets fewer episodes."""

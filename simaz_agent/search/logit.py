@@ -70,7 +70,9 @@ def soften(payoffs: Array, legal: Array, equilibria: Array, temperature: float) 
         own *= own >= _LEAST_SHARE * own.max(axis=1, keepdims=True)
         own /= own.sum(axis=1, keepdims=True)
         # No logit equilibrium gives away more than this, so a row that does has not converged.
-        worst = np.einsum("kna,nab->knb", np.stack([own, exact]), gains).min(axis=2, where=legal[:, theirs], initial=np.inf)
+        worst = np.einsum("kna,nab->knb", np.stack([own, exact]), gains).min(
+            axis=2, where=legal[:, theirs], initial=np.inf
+        )
         is_lost = worst[1] - worst[0] > temperature * math.log(max(split, legal.shape[1] - split))
         own[is_lost] = exact[is_lost]
     return strategies

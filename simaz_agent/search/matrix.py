@@ -4,7 +4,7 @@ The simplex method in float64 loses small payoffs beside huge ones. So each answ
 against the game itself, and one that fails is worked out again with more digits.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -52,7 +52,7 @@ def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
     """Maximise sum(y) subject to Q y <= 1. `labels` holds the basic variables, then the others."""
     for step in range(1000 * (rows + columns)):
         bland = step > 20 * (rows + columns)  # Bland's rule is slow but cannot cycle.
-        column = np.int64(-1)
+        column: Any = np.int64(-1)
         for j in range(columns):
             if tableau[rows, j] < -_TOLERANCE and (
                 column < 0
@@ -66,7 +66,7 @@ def _simplex(tableau: Array, labels: Array, rows: int, columns: int) -> None:
         for i in range(rows):
             if tableau[i, column] > _TOLERANCE:
                 limit = min(limit, (max(tableau[i, columns], 0.0) + _SLACK) / tableau[i, column])
-        row = np.int64(-1)
+        row: Any = np.int64(-1)
         for i in range(rows):
             ties = tableau[i, column] > _TOLERANCE and tableau[i, columns] / tableau[i, column] <= limit
             if ties and (row < 0 or (labels[i] < labels[row] if bland else tableau[i, column] > tableau[row, column])):

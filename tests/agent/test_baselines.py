@@ -43,13 +43,25 @@ def mean_strategies(algo, model, rng):
 @pytest.mark.parametrize(
     ("algo", "settings"),
     [
-        ("mmd", {"iterations": 60, "entropy": 0.3, "final_entropy": 0.2}),
+        (
+            "mmd",
+            {
+                "iterations": 60,
+                "entropy": 1,
+                "final_entropy": 0.0,
+                "kl_weight": 10,
+                "epochs": 3,
+                "batch_size": 4096,
+                "parallel_games": 512,
+                "learning_rate": 3e-3,
+            },
+        ),
         ("nash-dqn", {"iterations": 15, "replay_size": 4096, "gradient_steps": 8, "learning_rate": 0.03}),
         ("psro", {"iterations": 60, "response_iterations": 12, "learning_rate": 0.05, "table_episodes": 8192}),
     ],
 )
 def test_each_finds_a_mixed_equilibrium(algo, settings, rng):
-    first, second = mean_strategies(algo, train(Biased(), algo, **SMALL, **settings), rng)
+    first, second = mean_strategies(algo, train(Biased(), algo, **SMALL | settings), rng)
     assert (Biased.payoffs @ second).max() - (first @ Biased.payoffs).min() < 0.05
 
 

@@ -34,7 +34,10 @@ def test_every_learner_plays_mirror_images_alike(algo, tmp_path):
 def test_folded_values_are_right_on_the_side_that_was_never_seen():
     game = Corridor()
     sizes = {"parallel_games": 64, "batch_size": 64, "gradient_steps": 8, "replay_size": 512, "hidden": [32]}
-    model, states = train(game, "nash-az", iterations=30, learning_rate=0.03, progress=False, **sizes), game.all_starts()[0]
+    model, states = (
+        train(game, "nash-az", iterations=30, learning_rate=0.03, progress=False, **sizes),
+        game.all_starts()[0],
+    )
     np.testing.assert_allclose(model.oracle(game).value(states), exact.solve(game).value(states), atol=0.02)
     table = tabulate(game)
     np.testing.assert_array_equal(
