@@ -1,7 +1,7 @@
 """Compiling a kernel that only other kernels call.
 
 Numba optimises every function and makes machine code of it, and then does both again inside each of its callers.
-Here a helper stays as LLVM's intermediate code until an entry point takes it in. That halves the time of compiling.
+Here a helper stays as LLVM's intermediate code until an entry point takes it in.
 """
 
 from collections.abc import Callable

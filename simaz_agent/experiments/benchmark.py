@@ -147,6 +147,8 @@ def benchmark(
         results = Results.from_dict(play() if entrants else folder.part("cross-play", inputs, play))
         efforts = {algo: [model["effort"] for model in models[algo]] for algo in ours}
         efforts |= {learner.name: learner.efforts for learner in own}
+        if judge and seeds == 1:
+            remarks.append("with one seed, the leaderboard's intervals and ranks leave out the luck of training")
         plain = [algo for algo in ours if "symmetry" not in models[algo][0]]
         if 0 < len(plain) < len(ours):
             remarks.append(f"{' and '.join(plain)} trained without the game's symmetries, which the others used")
