@@ -28,6 +28,7 @@ __all__ = [
 # Each game of the table gets its module here. The annotations only tell editors of them.
 dubins_grid_v0: _registration.GameModule
 dubins_tag_v0: _registration.GameModule
+sda_custody_3d_v0: _registration.GameModule
 sda_custody_v0: _registration.GameModule
 for _kind in _GAMES.values():
     globals().update(_modules := _registration.register(_kind))

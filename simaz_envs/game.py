@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simaz_envs.settings import unknown
+from simaz_envs.settings import rule_differences, unknown
 
 Array: TypeAlias = NDArray[Any]
 Transition: TypeAlias = tuple[Array, Array, Array]  # next states, player 1's rewards, terminal flags
@@ -60,6 +60,8 @@ class Game(ABC):
     feature_limit: float = math.inf  # No feature is larger in size. It shows up a model trained on other inputs.
     caveats: tuple[str, ...] = ()  # What an adapter found that a reader of results must know.
     is_tabulated: bool = False
+    # `idle_actions(states, successors)` flags [n, A1 + A2] those that do just what action 0 does. Search skips them.
+    idle_actions: Callable[[Array, Array], Array] | None = None
 
     @cached_property
     def has_chance(self) -> bool:
@@ -271,6 +273,10 @@ class Game(ABC):
     def as_stored(self, settings: Mapping[str, Any]) -> "Game":
         """This game with the features that it had when a file with these `settings` was stored."""
         return self
+
+    def unlike(self, settings: Mapping[str, Any]) -> str:
+        """What an agent that was made for these `settings` would not expect here. Empty if nothing."""
+        return rule_differences(self.settings, settings)
 
     def forget(self) -> None:  # noqa: B027
         """Drop whatever is remembered for speed, so that a timed run gains nothing from the one before it."""

@@ -17,6 +17,7 @@ from simaz_envs.units import to_number, warn_if_suspect
 
 T = TypeVar("T")
 
+_LONGEST_SHOWN = 200  # characters
 _BOUNDS = {
     "low": (operator.ge, "at least"),
     "high": (operator.le, "at most"),
@@ -89,11 +90,14 @@ def setting(default: T, **constraints: Any) -> T:
 
     Constraints are the bounds of `check_real`, `choices` for text and `length` for tuples. Astropy
     quantities are converted to `unit`, less any `counts`. Plain numbers within `suspect` get a warning.
+    A field of any other kind names the function that checks it, as `convert(name, value)`.
     """
     return field(default=default, metadata=constraints)
 
 
 def _coerce(name: str, value: Any, default: Any, constraints: Mapping[str, Any]) -> Any:
+    if "convert" in constraints:
+        return constraints["convert"](name, value)
     if hasattr(value, "to_value"):
         value, constraints = to_number(name, value, constraints), {**constraints, "suspect": None}
     if isinstance(default, tuple):
@@ -139,7 +143,7 @@ class Settings:
     def as_dict(self) -> dict[str, Any]:
         """The fields as they would come back from JSON or TOML."""
         values = {spec.name: getattr(self, spec.name) for spec in fields(self)}
-        return {key: list(value) if isinstance(value, tuple) else value for key, value in values.items()}
+        return {key: as_plain(value) if isinstance(value, tuple) else value for key, value in values.items()}
 
 
 def as_plain(value: Any) -> Any:
@@ -159,11 +163,16 @@ def as_plain(value: Any) -> Any:
     return as_plain(asdict(value)) if is_dataclass(type(value)) else getattr(value, "__qualname__", repr(value))
 
 
+def _briefly(value: Any) -> str:
+    is_table = isinstance(value, list) and len(repr(value)) > _LONGEST_SHOWN
+    return f"a list of {len(value):,} that begins {repr(value)[:40]}..." if is_table else repr(value)
+
+
 def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str:
     """Describe where `theirs` disagrees with `ours`. Keys that it lacks may be newer than it, and do not count."""
     ours, theirs = as_plain(ours), as_plain(theirs)
     return "; ".join(
-        f"{key} is {theirs.get(key)!r} there and {ours.get(key)!r} here"
+        f"{key} is {_briefly(theirs.get(key))} there and {_briefly(ours.get(key))} here"
         for key in sorted(theirs)
         if ours.get(key) != theirs.get(key)
     )

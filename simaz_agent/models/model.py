@@ -19,7 +19,7 @@ from simaz_agent.storage import FORMAT_VERSION, read_json, with_game_version, wr
 from simaz_envs.adapters.tables import TabulatedGame
 from simaz_envs.game import Array, Game, check_shape, checked_fold, legal_masks
 from simaz_envs.policies.basic import StrategyFunction
-from simaz_envs.settings import as_plain, rule_differences
+from simaz_envs.settings import as_plain
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
 
@@ -114,7 +114,7 @@ class Model:
                 "Train it on this game, or with fold=False"
             )
         stored = self.metadata["game_settings"]
-        if changed := rule_differences(game.settings, stored):
+        if changed := game.unlike(stored):
             warnings.warn(f"the model was trained with other game settings: {changed}", stacklevel=3)
         elif game.as_stored(stored) is not game:
             warnings.warn(

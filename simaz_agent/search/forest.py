@@ -100,6 +100,7 @@ class StatePool:
     """
 
     chance: tuple[Array, ...] | None = None
+    _idle_at_roots: Array | None = None  # [n, A1 + A2]
 
     def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int, scratch: Scratch) -> None:
         self._game, self._oracle = game, oracle
@@ -127,17 +128,30 @@ class StatePool:
             terminal = check_shape("the terminal flags from expand", terminal, shape, bool)
             if not np.can_cast(successors.dtype, self._states.dtype):
                 self._states = self._states.astype(np.result_type(successors, self._states))
+        legal = np.concatenate(legal_masks(game, states), axis=1) if self._is_masked else self._all_legal
+        if game.idle_actions:  # The search sees them as illegal, so that it neither evaluates nor expands twins.
+            idle = game.idle_actions(states, successors)
+            self._idle_at_roots = idle if self._idle_at_roots is None else self._idle_at_roots
+            legal, terminal = legal[: len(idle)] & ~idle, terminal | idle[:, : shape[1], None] | idle[:, None, shape[1] :]
         successors = successors.reshape(-1, states.shape[1])
         self._states[self._used : self._used + len(successors)] = successors
         self._used += len(successors)
         # Skipping a few terminal states costs more than evaluating them, where they are valid input.
-        if game.has_trusted_expand and np.count_nonzero(terminal) < _FEW_ENDINGS * terminal.size + _FEW_ROWS:
+        few = 1 if game.idle_actions else _FEW_ENDINGS * terminal.size + _FEW_ROWS
+        if game.has_trusted_expand and np.count_nonzero(terminal) < few:
             values = oracle_values(self._oracle, successors).reshape(shape)
         else:
             values, live = np.zeros(shape), np.flatnonzero(~terminal)
             values.reshape(-1)[live] = self._values(successors.take(live, axis=0))
-        legal = np.concatenate(legal_masks(game, states), axis=1) if self._is_masked else self._all_legal
         return Expansion(rewards, terminal, values, legal)
+
+    def with_idle_actions(self, payoffs: Array) -> Array:
+        """The roots' `payoffs` [n, A1, A2], in which each action that was skipped has those of action 0."""
+        if self._idle_at_roots is None:
+            return payoffs
+        first, second = np.hsplit(self._idle_at_roots, [payoffs.shape[1]])
+        payoffs = np.where(first[:, :, None], payoffs[:, :1], payoffs)
+        return np.where(second[:, None, :], payoffs[:, :, :1], payoffs)
 
 
 class ChancePool(StatePool):

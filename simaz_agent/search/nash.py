@@ -100,7 +100,7 @@ def nash_search(
             strategies = soften(payoffs, legal, strategies, settings.temperature * game.value_scale)
         split = game.num_actions[0]
         first, second = strategies[:, :split], strategies[:, split:]
-        result.value[:], result.payoffs[:] = value, payoffs
+        result.value[:], result.payoffs[:] = value, pool.with_idle_actions(payoffs)
         result.strategies[0][:], result.strategies[1][:] = first, second
         result.regrets[0][:] = (np.einsum("nab,nb->na", payoffs, second) - value[:, None]) * legal[:, :split]
         result.regrets[1][:] = (value[:, None] - np.einsum("nab,na->nb", payoffs, first)) * legal[:, split:]

@@ -10,6 +10,7 @@ from simaz_agent.search import sm_mcts_kernels as kernels
 from simaz_agent.search.forest import (
     Scratch,
     SearchResult,
+    StatePool,
     check_finite,
     make_pool,
     make_queue,
@@ -88,7 +89,9 @@ def sm_mcts(
     seeds = rng.integers(2**64, size=len(states), dtype=np.uint64)
 
     def search_chunk(rows: slice, result: SearchResult, scratch: Scratch) -> None:
-        _read_roots(game, _grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch), result)
+        trees, pool = _grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch)
+        _read_roots(game, trees, result)
+        result.payoffs[:] = pool.with_idle_actions(result.payoffs)
 
     with announce_compilation(kernels.run_round):
         return search_in_chunks(game, states, nodes, settings.outcomes, threads, search_chunk)
@@ -96,7 +99,7 @@ def sm_mcts(
 
 def _grow(
     game: Game, roots: Array, seeds: Array, oracle: Oracle, settings: MCTSSettings, nodes_each: int, scratch: Scratch
-) -> kernels.Trees:
+) -> tuple[kernels.Trees, StatePool]:
     count, capacity, width = len(roots), len(roots) * nodes_each, sum(game.num_actions)
     weights = (settings.regret_weight, settings.strategy_weight, settings.count_weight)
     masses = [settings.prior_mass * weight for weight in weights]
@@ -128,7 +131,7 @@ def _grow(
         new_nodes = tuple(pool.expand(states))
         waiting = check_finite(kernels.run_round(parameters, groups, new_nodes, priors, pool.chance, used))
         used += len(states)
-    return trees
+    return trees, pool
 
 
 def _read_roots(game: Game, trees: kernels.Trees, result: SearchResult) -> None:

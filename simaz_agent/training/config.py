@@ -1,6 +1,5 @@
 """A run's configuration, and its TOML form."""
 
-import codecs
 import json
 import re
 import shlex
@@ -29,13 +28,10 @@ from simaz_envs.settings import (
     differences,
     normalise_keys,
 )
+from simaz_envs.text_files import read_text
 
 DEFAULT_MINUTES = 2.0
 _NONE = {"none": True}  # TOML has no such value.
-_BYTE_ORDER_MARKS = (  # UTF-32's begin like UTF-16's, so they come first.
-    *((mark, "utf-32") for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
-    *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),
-)
 
 
 def learner_settings(algo: str, game: Game, overrides: Mapping[str, Any]) -> Settings:
@@ -141,17 +137,6 @@ def _assignments(flag: str, values: Mapping[str, Any], defaults: Mapping[str, An
     return [word for key, text in changed.items() for word in (flag, f"{key}={text}")]
 
 
-def _decode(raw: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 without a mark.
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        return raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise ValueError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8") from None
-
-
 def _from_version_1(values: dict[str, Any]) -> dict[str, Any]:
     """Spell out what version 1 had no settings for, so that its runs resume and repeat as they were."""
     nash_az = {"exploration_spread": 0.0, "tremble": 0.0} if values.get("algo") == "nash-az" else {}
@@ -182,7 +167,7 @@ def _explain(text: str, error: str) -> str:
 def read_config(path: str | Path) -> dict[str, Any]:
     """Read a TOML configuration as Windows or a person may have saved it."""
     path = Path(path)
-    text = _decode(path.read_bytes(), path).replace("\r\n", "\n").replace("\r", "\n")
+    text = read_text(path)
     try:
         values = normalise_keys(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:

@@ -12,7 +12,7 @@ from simaz_envs.policies.policy import Policy
 _CHUNK, _BYTES_PER_STATE = 2**16, 40
 _SHARED = (
     *("num_actions", "agents", "discount", "max_cycles", "value_scale", "preset", "version", "caveats"),
-    *("thread_safe", "has_chance", "has_trusted_expand", "feature_limit"),
+    *("thread_safe", "has_chance", "has_trusted_expand", "feature_limit", "idle_actions"),
 )
 
 

@@ -2,6 +2,7 @@
 
 A state is the first player's *piece* and then the second's, each a tuple of numbers that moves by itself.
 So an expansion moves each piece once for each of its actions, and not once for each joint action.
+After the pieces may come `rules.FIXED` numbers that no move changes.
 """
 
 from collections import namedtuple
@@ -35,17 +36,18 @@ def _store(row: Array, start: int, piece: tuple[float, ...]) -> None:
 def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int]) -> Kernels:
     """`rules` has these inline kernels, most of which take the game's constants first.
 
-    - `load(state)`: both pieces.
+    - `load(state)`: both pieces, and then anything fixed.
     - `move(constants, piece, seat, action)`: the piece one step later.
     - `standing_reward(constants, before)`: the part of player 1's reward that no action affects.
     - `judge(constants, before, after, standing)`: player 1's whole reward, and whether the game ends.
+      Here `after` is only the two pieces.
     - `write_info(constants, before, after, actions, reward, info)`: update an environment's infos.
       At a reset, `after` is `before` and both actions are `rules.REST`.
     - `write_observation(constants, pieces, out)`: the features of one state.
     """
     load, move, standing_reward, judge = rules.load, rules.move, rules.standing_reward, rules.judge
     write_info, write_observation, rest = rules.write_info, rules.write_observation, rules.REST
-    (count_1, count_2), second_at = num_actions, state_size // 2
+    (count_1, count_2), second_at = num_actions, (state_size - getattr(rules, "FIXED", 0)) // 2
     reward_at, terminal_at, info_at = state_size, state_size + 1, state_size + 2  # In a record.
 
     @specialised(inline_kernel, rules)
@@ -60,12 +62,18 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
         after = move(constants, before[0], 0, action_1), move(constants, before[1], 1, action_2)
         return _arrive(constants, before, after, standing, out)
 
+    @specialised(inline_kernel, rules)
+    def _copy_fixed(state: Array, out: Array) -> None:
+        for column in range(2 * second_at, state_size):
+            out[column] = state[column]
+
     @specialised(kernel, rules)
     def step(
         packed: Array, states: Array, first: Array, second: Array, moved: Array, rewards: Array, ends: Array
     ) -> None:
         """States [n, S] under actions `first` and `second` [n]."""
         for row in range(len(states)):
+            _copy_fixed(states[row], moved[row])
             rewards[row], ends[row] = _transition(packed[0], load(states[row]), first[row], second[row], moved[row])
 
     @specialised(kernel, rules)
@@ -80,6 +88,7 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
             for a1 in range(count_1):
                 first = move(constants, before[0], 0, a1)
                 for a2 in range(count_2):
+                    _copy_fixed(states[row], moved[row, a1, a2])
                     after = first, load(moved[row, 0, a2])[1]
                     result = _arrive(constants, before, after, standing, moved[row, a1, a2])
                     rewards[row, a1, a2], ends[row, a1, a2] = result

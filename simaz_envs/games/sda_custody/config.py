@@ -9,26 +9,14 @@ from simaz_envs.units import DEGREES, Suspect
 
 
 @dataclass(frozen=True, kw_only=True)
-class SDACustodyConfig(Settings):
+class CustodyConfig(Settings):
+    """What the planar game shares with the one in three dimensions: the Earth, the camera and the target's look."""
+
     mu: float = setting(3.986004415e14, above=0, unit="m3/s2", suspect=Suspect(0, 1e9, "km3/s2"))
     earth_radius: float = setting(6_378_136.3, above=0, unit="m", suspect=Suspect(0, 1e5, "km"))
-    sun_distance: float = setting(1.495978707e11, above=0, unit="m", suspect=Suspect(0, 1e10, "km or au"))  # along +x
-    observer_burn: float = setting(100.0, low=0, unit="m/s")
-    target_burn: float = setting(100.0, low=0, unit="m/s")
-    dt: float = setting(500.0, above=0, unit="s")
-    min_altitude: float = setting(100e3, low=0, unit="m", suspect=Suspect(0, 1e3, "km"))
-    max_altitude: float = setting(20_000e3, above=0, unit="m")
     max_custody_reward: float = setting(10.0, above=0)
-    loss_penalty: float = setting(10.0, low=0)  # for leaving the allowed altitudes
     discount: float = setting(0.98, above=0, high=1)
     max_cycles: int = setting(50, low=1)
-    shadow: str = setting("night_side", choices=("night_side", "both_sides"))
-
-    start_altitude: tuple[float, ...] = setting((600e3, 1_200e3), length=2, unit="m")  # the target's
-    start_altitude_offset: float = setting(300e3, low=0, unit="m")  # the observer's, either way
-    start_phase_offset: tuple[float, ...] = setting(
-        (math.radians(10), math.radians(120)), length=2, unit="rad", suspect=DEGREES
-    )
 
     aperture: float = setting(0.05, above=0, unit="m")
     f_number: float = setting(1.4, above=0)
@@ -51,12 +39,33 @@ class SDACustodyConfig(Settings):
     specular_share: float = setting(0.5, low=0, high=1)
     diffuse_factor: float = setting(2 / (3 * math.pi**2), low=0)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("start_altitude", "start_phase_offset"):
+    def _check_ranges(self, *names: str) -> None:
+        for name in names:
             low, high = getattr(self, name)
             if low > high:
                 raise ValueError(f"{name} must be (low, high), got ({low}, {high})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SDACustodyConfig(CustodyConfig):
+    sun_distance: float = setting(1.495978707e11, above=0, unit="m", suspect=Suspect(0, 1e10, "km or au"))  # along +x
+    observer_burn: float = setting(100.0, low=0, unit="m/s")
+    target_burn: float = setting(100.0, low=0, unit="m/s")
+    dt: float = setting(500.0, above=0, unit="s")
+    min_altitude: float = setting(100e3, low=0, unit="m", suspect=Suspect(0, 1e3, "km"))
+    max_altitude: float = setting(20_000e3, above=0, unit="m")
+    loss_penalty: float = setting(10.0, low=0)  # for leaving the allowed altitudes
+    shadow: str = setting("night_side", choices=("night_side", "both_sides"))
+
+    start_altitude: tuple[float, ...] = setting((600e3, 1_200e3), length=2, unit="m")  # the target's
+    start_altitude_offset: float = setting(300e3, low=0, unit="m")  # the observer's, either way
+    start_phase_offset: tuple[float, ...] = setting(
+        (math.radians(10), math.radians(120)), length=2, unit="rad", suspect=DEGREES
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_ranges("start_altitude", "start_phase_offset")
         lowest = self.start_altitude[0] - self.start_altitude_offset
         highest = self.start_altitude[1] + self.start_altitude_offset
         if lowest < self.min_altitude or highest > self.max_altitude:

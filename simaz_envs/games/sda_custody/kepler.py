@@ -1,4 +1,4 @@
-"""Planar two-body motion on any conic, in universal variables."""
+"""Two-body motion on any conic, in universal variables, and a craft in the plane."""
 
 import math
 from typing import NamedTuple, TypeAlias
@@ -43,16 +43,15 @@ def _stumpff(z: float) -> tuple[float, float]:
     return (1 - math.cosh(root)) / z, (root - math.sinh(root)) / (z * root)
 
 
-@kernel
-def coast(craft: Craft, mu: float, dt: float) -> Craft:
-    """Advance by `dt` > 0 seconds under the gravity `mu` (m³/s²)."""
-    x, y, vx, vy = craft
-    r0 = math.sqrt(x * x + y * y)
+@inline_kernel
+def lagrange_coefficients(
+    r0: float, radial: float, speed_squared: float, mu: float, dt: float
+) -> tuple[float, float, float, float]:
+    """f, g and their rates: after `dt` > 0 seconds, the position is f r + g v. `radial` is r · v, in m²/s."""
     if r0 == 0.0:  # The pull has no direction at the centre.
-        return Craft(x, y, vx, vy)
+        return 1.0, 0.0, 0.0, 1.0
     per_r0 = 1 / r0
-    radial = x * vx + y * vy
-    beta = 2 * mu * per_r0 - (vx * vx + vy * vy)  # mu / semi-major axis
+    beta = 2 * mu * per_r0 - speed_squared  # mu / semi-major axis
 
     # Solve dt = r0 G1 + radial G2 + mu G3 for the anomaly s (s/m). The right side rises with s,
     # so a bracket keeps Halley's iteration safe.
@@ -84,8 +83,14 @@ def coast(craft: Craft, mu: float, dt: float) -> Craft:
         last_move = abs(move)
 
     per_r = 1 / (r0 * (1 - beta * g2) + radial * g1 + mu * g2)
-    f, g = 1 - mu * g2 * per_r0, r0 * g1 + radial * g2
-    f_rate, g_rate = -mu * g1 * per_r * per_r0, 1 - mu * g2 * per_r
+    return 1 - mu * g2 * per_r0, r0 * g1 + radial * g2, -mu * g1 * per_r * per_r0, 1 - mu * g2 * per_r
+
+
+@kernel
+def coast(craft: Craft, mu: float, dt: float) -> Craft:
+    """Advance by `dt` > 0 seconds under the gravity `mu` (m³/s²)."""
+    x, y, vx, vy = craft
+    f, g, f_rate, g_rate = lagrange_coefficients(math.sqrt(x * x + y * y), x * vx + y * vy, vx * vx + vy * vy, mu, dt)
     return Craft(f * x + g * vx, f * y + g * vy, f_rate * x + g_rate * vx, f_rate * y + g_rate * vy)
 
 
