@@ -8,7 +8,7 @@ from simaz_agent.agents import load_agent
 from simaz_agent.evaluation.cross_play import cross_play
 from simaz_agent.evaluation.results import load_results
 from simaz_agent.experiments.benchmark import benchmark
-from simaz_agent.experiments.play import record_episode
+from simaz_agent.experiments.play import play_against, record_episode
 from simaz_agent.experiments.reproduce import reproduce
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.models.model import load_model
@@ -35,6 +35,7 @@ __all__ = [
     "load_model",
     "load_results",
     "nash_search",
+    "play_against",
     "record_episode",
     "reproduce",
     "sm_mcts",

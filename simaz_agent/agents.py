@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -113,7 +114,7 @@ class _PopulationAgent(Agent):
         return self._population.strategies(self.game.check_states(states), check_seat(seat), memory), memory
 
 
-class _SearchAgent(Agent):
+class SearchAgent(Agent):
     def __init__(
         self,
         game: Game,
@@ -130,13 +131,21 @@ class _SearchAgent(Agent):
         count_threads(threads)
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        seat, maps = check_seat(seat), list[Array]()
-        if self.is_symmetric:  # Or else ties would break differently in mirror images.
-            states, *maps = checked_fold(self.game, self.game.check_states(states))
-        own = self._search.run(self.game, states, rng, self.oracle, self.settings, threads=self._threads).strategies[
-            seat
-        ]
-        return np.take_along_axis(own, maps[seat], axis=1) if maps else own
+        seat = check_seat(seat)
+        return self.search(states, rng).strategies[seat]
+
+    def search(self, states: Array, rng: np.random.Generator) -> SearchResult:
+        run = partial(self._search.run, self.game, rng=rng, oracle=self.oracle, settings=self.settings)
+        if not self.is_symmetric:
+            return run(states, threads=self._threads)
+        # Unfolded, ties would break differently in mirror images.
+        states, rows, columns = checked_fold(self.game, self.game.check_states(states))
+        found, each = run(states, threads=self._threads), np.arange(len(states))[:, None]
+        return found._replace(
+            strategies=(found.strategies[0][each, rows], found.strategies[1][each, columns]),
+            regrets=(found.regrets[0][each, rows], found.regrets[1][each, columns]),
+            payoffs=found.payoffs[each[:, :, None], rows[:, :, None], columns[:, None, :]],
+        )
 
 
 class _SavedAgent(Agent):
@@ -258,7 +267,7 @@ def load_agent(
     if reuse and oracle.value:
         oracle, options["reuse"] = replace(oracle, value=KeptValues(oracle.value)), True
     agent = (
-        _SearchAgent(game, seed, options, oracle, chosen, threads)
+        SearchAgent(game, seed, options, oracle, chosen, threads)
         if chosen
         else _PolicyAgent(game, seed, options, oracle, threads)
     )

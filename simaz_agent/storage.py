@@ -81,6 +81,11 @@ def read_json(kind: str, path: Path) -> dict[str, Any]:
     return parse_stamped(kind, path.read_bytes(), path)
 
 
+def inert(cell: str) -> str:
+    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r")) else cell
+
+
 def check_unused(folder: str | Path, advice: str = "Choose another folder") -> Path:
     """Refuse a folder that holds anything but leftovers of our own, such as a lock."""
     folder = Path(folder)

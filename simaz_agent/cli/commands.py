@@ -9,7 +9,9 @@ from typing import Any
 import simaz_agent
 from simaz_agent.cli.games import built_in_game, outside_game
 from simaz_agent.cluster import is_under_torchrun, join_cluster
+from simaz_agent.evaluation.cross_play import play_all
 from simaz_agent.evaluation.entrants import as_pair, named
+from simaz_agent.evaluation.replays import drawn_game
 from simaz_agent.exact import solve
 from simaz_agent.learners import LEARNERS
 from simaz_agent.reports.folder import write_exploit, write_files
@@ -103,7 +105,7 @@ def evaluate(arguments: Namespace) -> None:
     measure: dict[str, Any] = (
         {"exact": solve(game, threads=arguments.threads)} if arguments.exact else {"minutes": minutes}
     )
-    results = simaz_agent.cross_play(game, arguments.agents, progress=True, **options)
+    results = play_all(game, arguments.agents, progress=True, solution=measure.get("exact"), **options)
     try:  # Whatever fails from here on, the finished work is stored, and then shown.
         if out:
             write_files(results, out)
@@ -139,9 +141,18 @@ def exploit(arguments: Namespace) -> None:
 
 
 def play(arguments: Namespace) -> None:
-    first, second = arguments.agents
-    utility = simaz_agent.record_episode(_load_game(arguments), first, second, arguments.out, seed=arguments.seed)
-    _say(f"Player 1's utility was {utility:.3f}. Wrote {arguments.out}")
+    (first, second), options = arguments.agents, _pick(arguments, "seed", "exact")
+    if first == second == "human":
+        raise ValueError("only one player can be human, since both would see the page")
+    game = _load_game(arguments)
+    if "human" in arguments.agents:
+        agent, seat = (second, 0) if first == "human" else (first, 1)
+        simaz_agent.play_against(game, agent, arguments.out, seat=seat, browser=arguments.browser, **options)
+    else:
+        out = arguments.out or ("episode.gif" if drawn_game(game) else "episode.html")
+        _say(
+            f"Player 1's utility was {simaz_agent.record_episode(game, first, second, out, **options):.3f}. Wrote {out}"
+        )
 
 
 def reproduce(arguments: Namespace) -> None:

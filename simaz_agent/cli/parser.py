@@ -103,9 +103,19 @@ def build_parser() -> argparse.ArgumentParser:
     exploit.add_argument("--samples", type=count, default=16, help="with --exact: asks of a random agent (default 16)")
     exploit.add_argument("--out", help="a new folder for exploit.json and its report")
 
-    play = add("play", commands.play, "record one episode as a GIF")
-    play.add_argument("agents", nargs=2, metavar="AGENT", help=_AGENT_HELP)
-    play.add_argument("--out", default="episode.gif", help="default: episode.gif")
+    play = add("play", commands.play, "record one episode, or play against an agent in the browser")
+    play.add_argument("agents", nargs=2, metavar="AGENT", help=f"human, or {_AGENT_HELP}")
+    play.add_argument(
+        "--out",
+        help="a new replay (.html), film (.gif), picture (.png) or table (.csv); between two agents, "
+        "episode.gif by default, or episode.html for a game that cannot be drawn",
+    )
+    play.add_argument(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        help="show the exact matrices and mark mistakes (default: if the game numbers its states)",
+    )
+    play.add_argument("--no-browser", dest="browser", action="store_false", help="with human: only print the address")
 
     reproduce = add("reproduce", commands.reproduce, "repeat one of the paper's experiments", game=False)
     reproduce.add_argument("experiment", choices=EXPERIMENTS)

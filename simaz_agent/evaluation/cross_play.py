@@ -11,6 +11,8 @@ from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import Arena, check_episodes, count_seeds
 from simaz_agent.evaluation.results import Results, without_nan
 from simaz_agent.evaluation.statistics import estimate
+from simaz_agent.evaluation.typical import typical_replays
+from simaz_agent.exact.solution import Solution
 from simaz_agent.limits import check_steps
 from simaz_agent.models.model import describe_game
 from simaz_envs.game import Array, Game
@@ -71,6 +73,20 @@ def cross_play(
         >>> results.utility("ppo", "circles").mean > 0.5
         True
     """
+    return play_all(game, agents, episodes, seed, threads, distributed, progress)
+
+
+def play_all(
+    game: Game,
+    agents: Mapping[str, Any] | Sequence[Any],
+    episodes: int,
+    seed: int,
+    threads: int | None,
+    distributed: bool | None = None,
+    progress: bool = False,
+    solution: Solution | None = None,
+) -> Results:
+    """`cross_play`, whose replays show the exact matrices if there is a `solution`."""
     if not (agents := named(agents)):
         raise ValueError("cross-play needs at least one agent")
     check_size(game, len(agents), episodes)
@@ -91,7 +107,7 @@ def cross_play(
                 returns[row, column], per_episode = arena.play(pair[0], pair[1])
                 for name, samples in per_episode.items():
                     outcomes[name][row, column] = estimate(samples, count_seeds(pair))
-    return Results(
+    results = Results(
         game=describe_game(game) | {"players": list(game.agents)},
         seed=int(seed),
         names=[entrant.name for entrant in entrants],
@@ -100,3 +116,5 @@ def cross_play(
         outcomes={name: without_nan(table) for name, table in outcomes.items()},
         seconds_per_decision=[arena.seconds[one.name] / max(arena.decisions[one.name], 1) for one in entrants],
     )
+    results.replays = typical_replays(game, entrants, results, solution)
+    return results

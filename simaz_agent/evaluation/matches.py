@@ -46,6 +46,7 @@ class Move(NamedTuple):
     strategies: list[Array]  # [n, A] for each seat
     actions: list[Array]
     rewards: Array
+    terminal: Array
 
 
 class Arena:
@@ -125,7 +126,7 @@ class Arena:
             if self.trace is not None and rows.start == 0:
                 first = slice(np.searchsorted(live, traced(game, before)))
                 parts = [own[first].copy() for own in strategies], [own[first] for own in actions]
-                self.trace.append(Move(live[first], before[first].copy(), *parts, rewards[first]))
+                self.trace.append(Move(live[first], before[first].copy(), *parts, rewards[first], terminal[first]))
             returns[live] += game.discount**step * rewards
             lengths[live] += 1
             for name, flags in game.endings(states[terminal], rewards[terminal]).items():

@@ -45,6 +45,7 @@ class Results:
     budgets: list[dict[str, Any]] = field(default_factory=list)
     exploits: list[dict[str, Any]] = field(default_factory=list)
     nash_convs: list[dict[str, Any]] = field(default_factory=list)  # By agent and stage of training.
+    replays: list[dict[str, Any]] = field(default_factory=list)  # Typical episodes.
 
     def _indices(self, *names: str) -> list[int]:
         for name in names:

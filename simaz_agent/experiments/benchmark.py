@@ -11,7 +11,7 @@ import numpy as np
 
 from simaz_agent.agents import AGENTS, available_agents
 from simaz_agent.cluster import ranks
-from simaz_agent.evaluation.cross_play import check_size, cross_play, try_out
+from simaz_agent.evaluation.cross_play import check_size, play_all, try_out
 from simaz_agent.evaluation.curves import Loader, budget_curves, curve_arena, learning_curves
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import check_episodes, count_seeds
@@ -141,7 +141,8 @@ def benchmark(
         def play() -> dict[str, Any]:
             trained = {name: [load(name, model=run) for run in runs[algo]] for name, algo in learned.items()}
             entries = {name: load(name) for name in fixed} | trained | entrants
-            return cross_play(game, entries, episodes=episodes, seed=seed, threads=threads, progress=progress).as_dict()
+            solution = judge.quickest_solution() if judge else None
+            return play_all(game, entries, episodes, seed, threads, progress=progress, solution=solution).as_dict()
 
         # A user's code may have changed in ways that we cannot see, so its games are never reused.
         results = Results.from_dict(play() if entrants else folder.part("cross-play", inputs, play))

@@ -34,7 +34,10 @@ class Judge:
     def __init__(self, game: Game, bound_minutes: float, threads: int | None, progress: bool) -> None:
         self._game, self._bound_minutes, self._threads, self._progress = game, bound_minutes, threads, progress
         self._solutions: dict[bool, Solution] = {}
-        self._solution(game.symmetry is not None)  # Refuses an unfit game before any training.
+        self.quickest_solution()  # Refuses an unfit game before any training.
+
+    def quickest_solution(self) -> Solution:
+        return self._solution(self._game.symmetry is not None)
 
     def _solution(self, is_folded: bool) -> Solution:
         if is_folded not in self._solutions:

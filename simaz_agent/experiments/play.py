@@ -1,73 +1,121 @@
-"""One episode as an animated GIF, with both agents' mixed strategies."""
+"""One episode: recorded between two agents, or played by a person against one."""
 
-import io
+import os
+import sys
+import threading
+import webbrowser
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simaz_agent.evaluation.entrants import make_entrant, name_of
+from simaz_agent.evaluation.replays import Replay, drawn_game, play_replays, returns_so_far, solve_for_replays
 from simaz_agent.limits import longest_episode
 from simaz_agent.storage import check_writable, write_atomically
-from simaz_envs.game import Game
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.game import Game, seat_index
 from simaz_envs.memory_limit import check_memory
-from simaz_envs.policies.basic import sample_actions
-from simaz_envs.policies.policy import Player
-from simaz_envs.rendering import Moment, Screen
-from simaz_envs.settings import check_seed
+from simaz_envs.settings import check_flag, check_seed
 
-_FRAME_MILLISECONDS = 400
-_FRAME_BYTES = 2_500_000
+_FRAME_BYTES = {".html": 300_000, ".gif": 2_500_000, ".png": 10_000, ".csv": 10_000}
 
 
-def record_episode(game: Game, first: Any, second: Any, out: str | Path, *, seed: int = 0) -> float:
-    """Play one episode, and draw it with both mixed strategies.
+def _check_output(game: Game, out: str | Path) -> Path:
+    out = Path(out)
+    if (suffix := out.suffix.lower()) not in _FRAME_BYTES:
+        raise ValueError(f"the output must be a .html, .gif, .png or .csv file, got {out}")
+    if suffix in (".gif", ".png") and not drawn_game(game):
+        raise ValueError(f"only the built-in games can be drawn, not {game.name}. A .html replay shows all the rest")
+    if out.exists():
+        raise FileExistsError(f"{out} exists, and was not overwritten. Choose another name")
+    check_writable(out)
+    frames = f"a frame for each of max_cycles={game.max_cycles:,} steps"
+    check_memory({frames: longest_episode(game) * _FRAME_BYTES[suffix]})
+    return out
+
+
+def _write(replay: Replay, game: Game, out: Path) -> None:
+    from simaz_agent.viewer import page, pictures, sheet
+
+    writers: Any = {".html": page.replay_page, ".gif": pictures.as_gif, ".png": pictures.as_png, ".csv": sheet.as_csv}
+    content = writers[out.suffix.lower()](replay, drawn_game(game))
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_atomically(out, content)
+
+
+def record_episode(
+    game: Game, first: Any, second: Any, out: str | Path, *, seed: int = 0, exact: bool | None = None
+) -> float:
+    """Play one episode, and write it with both mixed strategies. The seed gives the same episode in every format.
 
     Args:
-        game: A built-in game.
+        game: Any game. Only the built-in ones have a scene.
         first: Player 1, in any form that `cross_play` takes.
         second: Player 2.
-        out: A new `.gif` file.
+        out: A new file: a replay (`.html`), a film (`.gif`), its last frame (`.png`) or a table (`.csv`).
         seed: For the start and the draws.
+        exact: Whether a replay shows the exact matrices and marks mistakes; by default, if the game numbers its states.
 
     Returns:
         Player 1's utility.
 
     Raises:
-        ValueError: The game cannot be drawn, or an agent is faulty or lacks its seat.
+        ValueError: The game cannot be drawn or solved as asked, or an agent is faulty or lacks its seat.
         FileExistsError: `out` exists.
     """
-    from PIL import Image
-
-    out = Path(out)
-    if not isinstance(game, CompiledGame):
-        raise ValueError(f"only the built-in games can be drawn, not {game.name}")
-    if out.suffix.lower() != ".gif":
-        raise ValueError(f"the output must be a .gif file, got {out}")
-    if out.exists():
-        raise FileExistsError(f"{out} exists, and was not overwritten. Choose another name")
-    check_writable(out)
-    check_memory({f"a frame for each of max_cycles={game.max_cycles:,} steps": longest_episode(game) * _FRAME_BYTES})
+    out, rng = _check_output(game, out), np.random.default_rng(check_seed(seed))
+    exact, is_page = None if exact is None else check_flag("exact", exact), out.suffix.lower() == ".html"
+    if exact and not is_page:
+        raise ValueError("only a .html replay shows the exact matrices")
     entrants = [make_entrant(name_of(agent), agent, game) for agent in (first, second)]
-    rng = np.random.default_rng(check_seed(seed))
-    states, screen = game.sample_initial(1, rng), Screen(game)
-    players = [Player(entrant.versions[0], seat).begin(1, rng) for seat, entrant in enumerate(entrants)]
-    trail, frames, utility = [Moment(0, tuple(states[0]))], [], 0.0
-    while not trail[-1].terminal and trail[-1].step < game.max_cycles:
-        strategies = [player.strategy(states, rng).copy() for player in players]
-        frames.append(screen.draw(trail, [(one.name, own[0]) for one, own in zip(entrants, strategies, strict=True)]))
-        actions_1, actions_2 = (sample_actions(strategy, rng) for strategy in strategies)
-        states, rewards, terminal = game.sample_step(states, actions_1, actions_2, rng)
-        utility += game.discount ** trail[-1].step * float(rewards[0])
-        trail.append(Moment(len(trail), tuple(states[0]), (actions_1[0], actions_2[0]), rewards[0], bool(terminal[0])))
-    frames.append(screen.draw(trail, [(entrant.name, None) for entrant in entrants]))
+    for seat, entrant in enumerate(entrants):
+        entrant.versions[0].check_plays(seat)
+    (replay,) = play_replays(game, entrants, 1, rng, solve_for_replays(game, exact if is_page else False))
+    _write(replay, game, out)
+    return returns_so_far(replay)[-1]
 
-    # With one palette, the GIF stores only what changes between frames.
-    palette = Image.fromarray(np.vstack(frames[:: max(len(frames) // 6, 1)])).quantize(255, Image.Quantize.MAXCOVERAGE)
-    images = [Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
-    durations, gif = [_FRAME_MILLISECONDS] * (len(images) - 1) + [5 * _FRAME_MILLISECONDS], io.BytesIO()
-    images[0].save(gif, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(out, gif.getvalue())
-    return utility
+
+def play_against(
+    game: Game,
+    agent: Any,
+    out: str | Path | None = None,
+    *,
+    seat: int | str = 0,
+    seed: int = 0,
+    exact: bool | None = None,
+    browser: bool = True,
+) -> None:
+    """Play against an agent in the browser, until Ctrl-C. It prints an address that only this machine reaches.
+
+    Args:
+        game: Any game. Only the built-in ones have a scene.
+        agent: The opponent, in any form that `cross_play` takes.
+        out: A new file for the last game, as in `record_episode`. It is written on Ctrl-C.
+        seat: Yours: 0, 1 or the player's name.
+        seed: For the starts and the agent's draws.
+        exact: Whether to solve the game, for hints and to mark mistakes; by default, if the game numbers its states.
+        browser: Whether to open the page.
+
+    Raises:
+        ValueError: The game cannot be solved as asked, or the agent is faulty or lacks its seat.
+        FileExistsError: `out` exists.
+    """
+    from simaz_agent.viewer.server import Server
+    from simaz_agent.viewer.session import Session
+
+    seat, seed, browser = seat_index(game, seat), check_seed(seed), check_flag("browser", browser)
+    exact, path = None if exact is None else check_flag("exact", exact), out and _check_output(game, out)
+    entrant = make_entrant(name_of(agent), agent, game)
+    entrant.versions[0].check_plays(1 - seat)
+    session = Session(game, entrant, seat, seed, solve_for_replays(game, exact))
+    with Server(session) as server, suppress(KeyboardInterrupt):
+        print(f"Play at {server.url}\nCtrl-C stops.", flush=True)
+        # With no screen, Python would start a text browser in this terminal.
+        if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ)):
+            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        server.serve_forever()
+    with server.lock:
+        if path and (replay := session.last_played()):
+            _write(replay, game, Path(path))
+            print(f"Wrote {path}")

@@ -8,11 +8,12 @@ import numpy as np
 from simaz_agent.cluster import current_cluster, is_under_torchrun
 from simaz_agent.evaluation.results import Results, load_results
 from simaz_agent.reports.latex import as_latex
+from simaz_agent.reports.replays import write_replays
 from simaz_agent.reports.text import as_csv
 from simaz_agent.storage import check_unused, write_atomically, write_json
 from simaz_envs.extras import needs_extra
 
-REPORT_FILES = ("results.json", "results.csv", "table.tex", "report.html")
+REPORT_FILES = ("results.json", "results.csv", "table.tex", "report.html", "replays")
 
 
 def write_files(results: Results, folder: Path) -> None:
@@ -24,11 +25,11 @@ def write_files(results: Results, folder: Path) -> None:
     write_atomically(folder / "table.tex", as_latex(results))
     with needs_extra("agent", "The HTML report"):
         from simaz_agent.reports.html import as_html
-    write_atomically(folder / "report.html", as_html(results))
+    write_atomically(folder / "report.html", as_html(results, write_replays(results.replays, results.exploits, folder)))
 
 
 def write_report(results: Results, out: str | Path) -> Path:
-    """Write results as JSON, CSV, LaTeX and HTML.
+    """Write results as JSON, CSV, LaTeX and HTML, with their replays.
 
     Args:
         results: From `cross_play`, `benchmark` or `load_results`.
@@ -58,4 +59,4 @@ def write_exploit(exploit: dict[str, Any], players: list[str], folder: Path) -> 
     write_json("exploit", exploit, folder / "exploit.json")
     with needs_extra("agent", "The HTML report"):
         from simaz_agent.reports.html import exploit_as_html
-    write_atomically(folder / "report.html", exploit_as_html(exploit, players))
+    write_atomically(folder / "report.html", exploit_as_html(exploit, players, write_replays([], [exploit], folder)))

@@ -4,7 +4,7 @@ import base64
 import io
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import resources
 from typing import Any
 
@@ -15,6 +15,7 @@ from simaz_agent.evaluation.places import LOWER_BOUND
 from simaz_agent.evaluation.results import Results
 from simaz_agent.reports import tables
 from simaz_agent.reports.plots import line_chart, loss_chart, path_chart
+from simaz_agent.reports.replays import Link
 from simaz_agent.storage import FORMAT_VERSION
 
 _MOST_STEPS = 100  # Of a line of play.
@@ -102,19 +103,20 @@ def _render(**content: Any) -> str:
     return template.render(format_version=FORMAT_VERSION, **content)
 
 
-def exploit_as_html(exploit: dict[str, Any], players: list[str]) -> str:
+def exploit_as_html(exploit: dict[str, Any], players: list[str], replays: Sequence[Link] = ()) -> str:
     game = exploit["game"]
     return _render(
         game=game["game"],
         description=f"{tables.game_title(game)}.",
         notes=game.get("caveats", ()),
         one_seed=True,
+        replays=replays,
         exploits=[_exploit(exploit, players)],
         settings=json.dumps(game, indent=2, ensure_ascii=False),
     )
 
 
-def as_html(results: Results) -> str:
+def as_html(results: Results, replays: Sequence[Link] = ()) -> str:
     settings = {
         **results.game,
         "benchmark": results.benchmark,
@@ -126,6 +128,7 @@ def as_html(results: Results) -> str:
         benchmark=results.benchmark,
         notes=tables.notes(results),
         one_seed=max(map(len, results.options)) == 1,
+        replays=replays,
         efforts=[_table(table) for table in tables.effort_tables(results)],
         ranking=_table(tables.ranking_table(results)),
         utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],

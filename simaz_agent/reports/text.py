@@ -19,7 +19,7 @@ from simaz_agent.reports.tables import (
     ranking_table,
     utility_tables,
 )
-from simaz_agent.storage import FORMAT_VERSION
+from simaz_agent.storage import FORMAT_VERSION, inert
 
 _PLAINER = {"±": "+/-", "–": "-", "−": "-", "µ": "u"}
 
@@ -62,11 +62,6 @@ def format_results(results: Results) -> str:
     return "\n\n".join(blocks + [format_table(table, "standard_error") for table in tables])
 
 
-def _inert(name: str) -> str:
-    """Spreadsheets run a cell that begins like a formula, unless an apostrophe comes first."""
-    return "'" + name if name.lstrip().startswith(("=", "+", "-", "@")) or name[0] in "\t\r" else name
-
-
 def as_csv(results: Results) -> str:
     """One row per measure and ordered pair, and one per agent of the leaderboard."""
     measures = {"utility": results.utility, "seat_balanced": results.seat_balanced}
@@ -78,8 +73,8 @@ def as_csv(results: Results) -> str:
         for row in results.names:
             for column in results.names:
                 numbers = score if is_played(score := measure(row, column)) else ("",) * 3
-                writer.writerow([_inert(name), _inert(row), _inert(column), *numbers, FORMAT_VERSION])
+                writer.writerow([inert(name), inert(row), inert(column), *numbers, FORMAT_VERSION])
     for place in results.leaderboard():
         measure_name = f"nash_conv_{place.kind.replace(' ', '_')}"
-        writer.writerow([measure_name, _inert(place.name), "", *place.nash_conv, FORMAT_VERSION])
+        writer.writerow([measure_name, inert(place.name), "", *place.nash_conv, FORMAT_VERSION])
     return text.getvalue()

@@ -132,7 +132,10 @@ class StatePool:
         if game.idle_actions:  # The search sees them as illegal, so that it neither evaluates nor expands twins.
             idle = game.idle_actions(states, successors)
             self._idle_at_roots = idle if self._idle_at_roots is None else self._idle_at_roots
-            legal, terminal = legal[: len(idle)] & ~idle, terminal | idle[:, : shape[1], None] | idle[:, None, shape[1] :]
+            legal, terminal = (
+                legal[: len(idle)] & ~idle,
+                terminal | idle[:, : shape[1], None] | idle[:, None, shape[1] :],
+            )
         successors = successors.reshape(-1, states.shape[1])
         self._states[self._used : self._used + len(successors)] = successors
         self._used += len(successors)

@@ -9,7 +9,9 @@ from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
 from simaz_envs.settings import unknown
 
-GAMES: dict[str, type[CompiledGame]] = {str(kind.name): kind for kind in (DubinsTag, SDACustody, DubinsGrid, SDACustody3D)}
+GAMES: dict[str, type[CompiledGame]] = {
+    str(kind.name): kind for kind in (DubinsTag, SDACustody, DubinsGrid, SDACustody3D)
+}
 
 
 def make_game(name: str, preset: str = "standard", **settings: Any) -> CompiledGame:

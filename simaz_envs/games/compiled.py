@@ -119,6 +119,10 @@ class CompiledGame(Game):
         """The module with `describe`, `draw_scene` and `draw_chart`. It imports Matplotlib, so it is loaded late."""
         return import_module(f"{self.rule_set.__package__}.scene")
 
+    def episode_columns(self, states: Array) -> dict[str, Array]:
+        """The states [T, S] of one episode as a table's columns [T]."""
+        return {f"state_{index}": column for index, column in enumerate(states.T)}
+
     def infos(self, states: Array) -> dict[str, Array]:
         """What an environment would report [n] on a reset to each of `states`."""
         return dict(zip(self.info_keys, self.new_records(states)[:, self.state_size + 2 :].T, strict=True))

@@ -16,7 +16,6 @@ from simaz_envs.policies.outputs import are_distributions, as_array
 from simaz_envs.policies.pytorch import ModulePerEpisode, ModulePolicy, is_module
 from simaz_envs.policies.sb3 import as_stable_baselines
 from simaz_envs.policies.undeclared import answers_change, watch
-from simaz_envs.settings import rule_differences
 
 
 def _adapt(given: Any, game: Game, name: str) -> Any:
@@ -85,6 +84,11 @@ class Policy:
         if seat not in self._seats:
             players = self._game.agents
             raise ValueError(f"agent {self._name!r} plays only {players[1 - seat]}, but is needed as {players[seat]}")
+
+    def player(self, seat: int) -> Any:
+        """What answers for that seat."""
+        self.check_plays(seat)
+        return self._seats[seat].player
 
     def remembers(self, seat: int) -> bool:
         self.check_plays(seat)
@@ -176,7 +180,7 @@ def check_same_game(agent: str, played: Game, game: Game) -> None:
     """Other constants are a valid experiment, but the agent then sees and plans by its own."""
     if played.name != game.name:
         raise ValueError(f"{agent} plays {played.name}, not {game.name}")
-    if played is not game and (changed := rule_differences(game.settings, played.settings)):
+    if played is not game and (changed := game.unlike(played.settings)):
         warnings.warn(f"{agent} was made for other game settings: {changed}", stacklevel=3)
 
 

@@ -1,6 +1,6 @@
 """What learners see of a 3-D state. Every feature lies in [-1, 1], and none changes when the whole state is rotated.
 
-They are relative orbital elements, which a coast changes slowly or not at all, and the view, in the target's R, T, N frame.
+They are relative orbital elements, which a coast hardly changes, and the view, in the target's R, T, N frame.
 """
 
 import math

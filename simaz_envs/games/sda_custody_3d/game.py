@@ -10,7 +10,7 @@ import numpy as np
 from simaz_envs.game import Array, Folded, check_seat
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.sda_custody.sensor import sensor_constants
-from simaz_envs.games.sda_custody_3d import features, mirror, rules, starts
+from simaz_envs.games.sda_custody_3d import features, mirror, rules, starts, table
 from simaz_envs.games.sda_custody_3d.config import PRESETS, SDACustody3DConfig
 from simaz_envs.games.sda_custody_3d.geometry import FUEL, curved_offsets
 from simaz_envs.games.sda_custody_3d.start_lists import STATE_SIZE
@@ -25,7 +25,7 @@ class SDACustody3D(CompiledGame):
     name = "sda_custody_3d"
     title = "3-D custody"
     agents = ("observer_0", "target_0")
-    action_names = ("coast", "+R", "-R", "+T", "-T", "+N", "-N")
+    action_names = ("coast", "R+", "R-", "T+", "T-", "N+", "N-")  # A leading sign would be a formula in a CSV.
     state_size = STATE_SIZE
     presets = PRESETS
     config_type = SDACustody3DConfig
@@ -95,7 +95,10 @@ class SDACustody3D(CompiledGame):
         """A burn that could not be made used no fuel."""
         first, second = FUEL
         idle = np.hstack(
-            [successors[:, :, 0, first] == states[:, first, None], successors[:, 0, :, second] == states[:, second, None]]
+            [
+                successors[:, :, 0, first] == states[:, first, None],
+                successors[:, 0, :, second] == states[:, second, None],
+            ]
         )
         idle[:, :: len(self.action_names)] = False
         return idle
@@ -107,6 +110,9 @@ class SDACustody3D(CompiledGame):
     def positions(self, states: Array, seat: int) -> Array:
         """Relative to the other craft, along the orbit and in height."""
         return curved_offsets(self.check_states(states))[:, 1::-1] * (1 - 2 * check_seat(seat))
+
+    def episode_columns(self, states: Array) -> dict[str, Array]:
+        return table.episode_columns(self, states)
 
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
         return {}

@@ -68,8 +68,8 @@ def checked(config: SDACustody3DConfig, state: Array) -> Array:
     radius = _semi_major_axes(config, states)[0]
     if abs(1.5 * math.log(radius / (config.earth_radius + config.start_altitude))) > math.log(_OTHER_REGIME):
         warnings.warn(
-            f"the target's mean altitude is {(radius - config.earth_radius) / 1e3:,.0f} km, but the steps and burns are "
-            f"for {config.start_altitude / 1e3:,.0f} km. Choose the other preset, or set start_altitude and dt",
+            f"the target's mean altitude is {(radius - config.earth_radius) / 1e3:,.0f} km, but the steps and burns "
+            f"are for {config.start_altitude / 1e3:,.0f} km. Choose the other preset, or set start_altitude and dt",
             stacklevel=4,
         )
     return states[0]
