@@ -3,7 +3,7 @@ BIN := .venv/bin
 CHECK_PYTHON := import sys; sys.version_info >= (3, 11) or sys.exit("SimAZ needs Python 3.11 or later, but this is %d.%d. " % sys.version_info[:2] + sys.argv[1])
 CHECK_MACHINE := import platform, sys; (sys.platform, platform.machine()) != ("darwin", "x86_64") or sys.exit("Training needs PyTorch 2.4, which has no build for Intel Macs or for Python under Rosetta. The environments and the trained agents work here: pip install .")
 
-.PHONY: run test lint format notebooks benchmarks
+.PHONY: run test lint format docs notebooks benchmarks
 
 run: .venv/.agent  ## Train on Dubins Tag and print the cross-play table.
 	$(BIN)/simaz benchmark dubins_tag --learners sm-az nash-az ppo --minutes 0.5 --seeds 1 --episodes 500 --out runs/quickstart
@@ -20,6 +20,9 @@ lint: .venv/.dev
 format: .venv/.dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+docs: .venv/.docs  ## Build the manual as a site.
+	$(BIN)/python docs/site/build.py
 
 notebooks: .venv/.dev  ## Execute every notebook at a small budget, without saving it.
 	SIMAZ_QUICK=1 $(BIN)/jupyter-execute --kernel_name=python3 notebooks/*.ipynb

@@ -1,6 +1,12 @@
-"""Run outside the checkout on an install with no extras: shipped agents play, and training says what it lacks."""
+"""Run outside the checkout on an install with no extras: agents and people play, and training says what it lacks."""
 
+import http.client
 import importlib.util
+import json
+import re
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import simaz_agent
@@ -21,6 +27,21 @@ while env.agents:
     env.step({name: player.act(env, name) for name, player in players.items()})
     steps += 1
 print(f"sm-az played ppo for {steps} steps without torch")
+
+with tempfile.TemporaryDirectory() as folder:
+    simaz_agent.record_episode(simaz_envs.make_game("dubins_tag"), "ppo", "sm-az", replay := Path(folder, "a.html"))
+    assert "svg" in replay.read_text(encoding="utf-8")
+
+command = [sys.executable, "-m", "simaz_agent", "play", "sda_custody", "human", "sm-az", "--no-browser"]
+with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+    try:
+        host, path = re.search(r"http://([^/]+)(\S+)", server.stdout.readline()).groups()
+        page = http.client.HTTPConnection(host)
+        page.request("POST", f"{path}move", '{"revision": 1, "action": 2}', {"Origin": f"http://{host}"})
+        assert json.load(page.getresponse())["frames"][0]["actions"][0] == 2
+    finally:
+        server.terminate()
+print("a replay and human play work without torch")
 
 try:
     simaz_agent.train(env.game)

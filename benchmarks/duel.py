@@ -1,4 +1,4 @@
-"""nash-az against full-width depth 2 on the same network. The match is close, so its luck is taken out."""
+"""nash-az against a close rival, by default full-width depth 2 on the same network. The luck is taken out."""
 
 import argparse
 
@@ -13,8 +13,9 @@ if __name__ == "__main__":
     parser.add_argument("game")
     parser.add_argument("preset")
     parser.add_argument("episodes", type=int)
+    parser.add_argument("rival", nargs="?", default=FULL_WIDTH)
     arguments = parser.parse_args()
     game = make_game(arguments.game, arguments.preset)
     arena = Arena(game, arguments.episodes, seed=0, judge=load_agent("nash-az", game).oracle)
-    score = arena.seat_balanced(*(make_entrant(name, name, game) for name in ("nash-az", FULL_WIDTH)))
-    print(f"nash-az over {FULL_WIDTH}: {score.mean:.4f} ± {score.standard_error:.4f}")
+    score = arena.seat_balanced(*(make_entrant(name, name, game) for name in ("nash-az", arguments.rival)))
+    print(f"nash-az over {arguments.rival}: {score.mean:.4f} ± {score.standard_error:.4f}")

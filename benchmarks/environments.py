@@ -10,7 +10,7 @@ import numpy as np
 from mpe2 import simple_tag_v4
 
 from benchmarks.timing import seconds
-from simaz_envs import dubins_tag_v0, sda_custody_v0
+from simaz_envs import dubins_tag_v0, sda_custody_3d_v0, sda_custody_v0
 
 STEPS, BATCH = 2000, 4096
 START = "from simaz_envs import {}_v0 as m; e = m.parallel_env(); e.reset(); e.step(dict.fromkeys(e.agents, 1))"
@@ -20,7 +20,7 @@ def time_steps(env: Any) -> float:
     """Seconds per step of random play, with the resets left out on both sides."""
     rng, total = np.random.default_rng(0), 0.0
     env.reset(seed=0)
-    for pair in rng.integers(3, size=(STEPS, 2)).tolist():
+    for pair in rng.integers(env.action_space(env.agents[0]).n, size=(STEPS, 2)).tolist():
         if not env.agents:
             env.reset()
         actions = dict(zip(env.agents, pair, strict=True))
@@ -38,10 +38,11 @@ def clone_and_restore(env: Any) -> None:
 def main() -> None:
     rng = np.random.default_rng(0)
     rival = simple_tag_v4.parallel_env(num_good=1, num_adversaries=1, num_obstacles=0, max_cycles=50)
-    for module in (dubins_tag_v0, sda_custody_v0):
+    for module in (dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0):
         env = module.parallel_env()
         theirs, ours = np.median([(time_steps(rival), time_steps(env)) for _ in range(7)], axis=0)
-        batch = partial(env.game.step, env.game.sample_initial(BATCH, rng), *rng.integers(3, size=(2, BATCH)))
+        actions = rng.integers(env.game.num_actions[0], size=(2, BATCH))
+        batch = partial(env.game.step, env.game.sample_initial(BATCH, rng), *actions)
         (batched,), (cloning,) = seconds(batch, rounds=101), seconds(partial(clone_and_restore, env))
         (start,) = seconds(
             partial(subprocess.check_call, [sys.executable, "-c", START.format(env.game.name)]), rounds=3

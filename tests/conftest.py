@@ -1,4 +1,5 @@
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -17,6 +18,13 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True, scope="session")
 def own_cache(tmp_path_factory):
     os.environ["SIMAZ_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def few_scenes(request, monkeypatch):
+    """Drawing a report's replays takes seconds, so only the tests that are marked `scenes` do it."""
+    if "simaz_agent" in sys.modules and not request.node.get_closest_marker("scenes"):
+        monkeypatch.setattr("simaz_agent.viewer.pictures.stored_game", lambda replay: None)
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ import simaz_envs
 from simaz_agent import bounds, exact
 from simaz_agent.learners import LEARNERS
 from simaz_agent.training.config import RunConfig, read_config
+from simaz_envs import astro
 from simaz_envs.games import GAMES
 
 ROOT = Path(__file__).parents[1]
@@ -26,7 +27,8 @@ def blocks(page, language="python"):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(compile("\n".join(blocks(page)), page.name, "exec"), {"__name__": "example"})
+    program = re.sub(r"\.learn\(\d+_000\)", ".learn(1)", "\n".join(blocks(page)))
+    exec(compile(program, page.name, "exec"), {"__name__": "example"})
     if page.name == "evaluation.md":
         assert "my policy" in (tmp_path / "my-report" / "report.html").read_text(encoding="utf-8")
 
@@ -94,7 +96,7 @@ OWN_PAGES = {"mmd": "mmd", "nash-dqn": "nash_dqn", "psro": "psro"}
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("api", [*simaz_envs.__all__, *simaz_agent.__all__, *exact.__all__, *bounds.__all__]),
+        ("api", [*simaz_envs.__all__, *simaz_agent.__all__, *exact.__all__, *bounds.__all__, *astro.__all__]),
         ("training", settings_of(*(LEARNERS[algo].load().settings_type for algo in LEARNERS if algo not in OWN_PAGES))),
         *((page, own_settings(algo)) for algo, page in OWN_PAGES.items()),
         ("agents", settings_of(simaz_agent.MCTSSettings, simaz_agent.NashSettings)),

@@ -1,8 +1,5 @@
 import csv
-import os
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import numpy as np
@@ -10,6 +7,7 @@ import pytest
 
 from simaz_agent import cross_play, format_results, load_results, write_report
 from simaz_envs import make_game
+from tests.browser import chromium, visit
 
 SCRIPT = "<script>document.title='run'</script><b>"
 NAMES = [SCRIPT, "=SUM(A1)", r"[50%_$x^2$ & \input{a}", 'a,"b"\n\x1b[2J']
@@ -40,22 +38,15 @@ class Page(HTMLParser):
 def test_html_is_self_contained_and_names_stay_text(report):
     page = Page((report[1] / "report.html").read_text())
     assert not page.tags & {"script", "b", "link"} and SCRIPT in page.texts
-    assert len(page.links) == 2 and all(link.startswith("data:") for link in page.links)
+    assert [link.startswith("data:") or (report[1] / link).exists() for link in page.links] == [True] * 4
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
-def test_the_report_in_a_browser(report, tmp_path):
-    probe = "<script>onload = () => document.title += [...document.images].map(i => i.naturalWidth > 0)</script>"
-    (tmp_path / "page.html").write_text((report[1] / "report.html").read_text() + probe)
-    flags = "headless disable-gpu disable-quic no-first-run disable-sync"
-    flags += " disable-background-networking disable-component-update"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
-    dom = subprocess.run(
-        [*command, "--dump-dom", (tmp_path / "page.html").as_uri()], capture_output=True, text=True, timeout=120
-    )
-    texts = Page(dom.stdout).texts
-    assert "SimAZ report: dubins_tagtrue,true" in texts and SCRIPT in texts
+def test_the_report_in_a_browser(report):
+    with chromium() as browser, visit(browser, (report[1] / "report.html").as_uri(), report[1].as_uri()) as page:
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+        assert page.title() == "SimAZ report: dubins_tag" and SCRIPT in page.inner_text("body")
+        page.click("text=A typical episode")
+        assert "Step 0 of" in page.inner_text("#status")
 
 
 def test_csv(report):

@@ -58,8 +58,10 @@ def test_gymnasium(name, preset, seat):
 
 @pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
 def test_registry(name):
-    parallel = pettingzoo.make("parallel", f"simaz/{name}-v0", preset="paper", max_cycles=7)
-    assert (parallel.game.name, parallel.game.preset, parallel.max_cycles) == (name, "paper", 7)
+    parallel = pettingzoo.make(
+        "parallel", f"simaz/{name}-v0", preset=(preset := [*GAMES[name].presets][-1]), max_cycles=7
+    )
+    assert (parallel.game.name, parallel.game.preset, parallel.max_cycles) == (name, preset, 7)
     assert isinstance(pettingzoo.make("aec", f"simaz/{name}-v0"), pettingzoo.AECEnv)
 
 

@@ -49,10 +49,10 @@ def test_expand_agrees_with_step_bit_for_bit(name, preset, rng):
     states = make_game(name, "standard" if preset == "paper" else preset).sample_initial(50, rng)
     for _ in range(6):
         expanded = game.expand(states)
-        for a1, a2 in np.ndindex(3, 3):
+        for a1, a2 in np.ndindex(game.num_actions):
             for whole, part in zip(expanded, game.step(states, [a1] * 50, [a2] * 50), strict=True):
                 np.testing.assert_array_equal(whole[:, a1, a2], part)
-        states = expanded[0][np.arange(50), rng.integers(3, size=50), rng.integers(3, size=50)]
+        states = expanded[0][np.arange(50), *rng.integers(game.num_actions[0], size=(2, 50))]
     check_game(game)
 
 

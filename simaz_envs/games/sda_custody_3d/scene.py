@@ -91,7 +91,9 @@ def _draw_dial(axes: Any, game: SDACustody3D, states: Array) -> None:
     for label, offset in (("R", (0, 1.25)), ("T", (1.3, 0))):
         axes.text(*(_DIAL + _DIAL_RADIUS * np.array(offset)), label, color=MUTED, fontsize=8, ha="center", va="center")
     elevation = np.degrees(np.arcsin(np.clip(sun[2], -1, 1)))
-    axes.text(0.73, 0.235, f"Sun, {abs(elevation):.0f}° to N{'+-'[int(elevation < 0)]}", color=SUN, fontsize=9, ha="right")
+    axes.text(
+        0.73, 0.235, f"Sun, {abs(elevation):.0f}° to N{'+-'[int(elevation < 0)]}", color=SUN, fontsize=9, ha="right"
+    )
     axes.text(0.7, 0.06, "line of sight", color=PLAYERS[0], fontsize=9, ha="right")
 
 
