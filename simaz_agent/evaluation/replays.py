@@ -63,7 +63,7 @@ def drawn_game(game: Game) -> CompiledGame | None:
 def describe_state(game: Game, states: Array) -> Any:
     """One state [1, S]: its numbers, or the text that its library gives it, or else its features."""
     if isinstance(game, TabulatedGame):
-        game, states = game.original, game.to_original(states)
+        states, game = game.to_original(states), game.original
     if states.dtype != object:
         return states[0].tolist()
     text = getattr(states[0, 0], "detail", None)
@@ -181,7 +181,7 @@ def play_replays(
         decisions = [decide(player, states, rng) for player in players]
         first, second = (sample_actions(own.strategies, rng) for own in decisions)
         before, (states, rewards, terminal) = states, checked_step(game, states, first, second, rng)
-        for row, episode in enumerate(live):
+        for row, episode in enumerate(live.tolist()):
             steps[episode].append(recorder.step(before, decisions, (first[row], second[row]), rewards[row], row))
             if terminal[row] or index == length - 1:
                 ending = "terminal" if terminal[row] else "time_out" if length == game.max_cycles else "unfinished"

@@ -91,7 +91,7 @@ class SDACustody3D(CompiledGame):
         mirror.fold(states, folded, actions)
         return folded, actions, actions
 
-    def idle_actions(self, states: Array, successors: Array) -> Array:  # type: ignore[override]
+    def idle_actions(self, states: Array, successors: Array) -> Array:
         """A burn that could not be made used no fuel."""
         first, second = FUEL
         idle = np.hstack(

@@ -81,11 +81,11 @@ def _draw_dial(axes: Any, game: SDACustody3D, states: Array) -> None:
     sun = geometry.in_target_frame(states, states[:, geometry.SUN])[0]
     sight = -geometry.offsets(states)[0]
     sight /= max(np.linalg.norm(sight), 1e-9)
-    axes.add_patch(Circle(_DIAL, _DIAL_RADIUS, fill=False, edgecolor=GRID, lw=1.5))
+    axes.add_patch(Circle(tuple(_DIAL), _DIAL_RADIUS, fill=False, edgecolor=GRID, lw=1.5))
     if (level := np.hypot(sun[0], sun[1])) > np.cos(game.config.sun_exclusion):  # Where the cone cuts the plane.
         half = np.degrees(np.arccos(max(np.cos(game.config.sun_exclusion) / max(level, 1e-9), -1)))
         bearing = np.degrees(np.arctan2(sun[0], sun[1]))
-        axes.add_patch(Wedge(_DIAL, _DIAL_RADIUS, bearing - half, bearing + half, facecolor=(SUN, 0.2)))
+        axes.add_patch(Wedge(tuple(_DIAL), _DIAL_RADIUS, bearing - half, bearing + half, facecolor=(SUN, 0.2)))
     axes.plot(*(_DIAL + _DIAL_RADIUS * sun[1::-1]), "o", color=SUN, ms=9)
     axes.plot(*np.transpose([_DIAL, _DIAL + _DIAL_RADIUS * sight[1::-1]]), color=PLAYERS[0], lw=2)
     for label, offset in (("R", (0, 1.25)), ("T", (1.3, 0))):
