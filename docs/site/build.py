@@ -33,7 +33,7 @@ def with_replay(page: Path) -> str:
     def embed(match: re.Match[str]) -> str:
         if simaz([*shlex.split(match[3]), "--out", str(SOURCE / f"extra/replays/{page.stem}.html")]):
             sys.exit(f"the command in {page} failed")
-        link = f"../replays/{page.stem}.html"
+        link = f"{'' if page.parent == ROOT else '../'}replays/{page.stem}.html"
         frame = f'<iframe class="replay" src="{link}" title="{match[1]}"></iframe>'
         return f'{frame}\n\n{match[2]} <a href="{link}">Open on its own</a>'
 
@@ -45,7 +45,7 @@ def with_contents(readme: str) -> str:
     for caption, cell in re.findall(
         r"^\| (\w[^|]*) \| (.*\.md\).*) \|$", readme.partition("## Manual")[2], re.MULTILINE
     ):
-        pages = re.findall(r"\(([^)#]*)\.md\)", cell) + ["docs/reference"] * (caption == "Reference")
+        pages = re.findall(r"\(([^)#]*)\.md\)", cell) + ["docs/reference"] * (caption == "Look up")
         readme += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"])
     return readme
 
@@ -82,7 +82,7 @@ def main() -> int:
     for name in ("CONTRIBUTING.md", "CITATION.cff"):
         shutil.copy(ROOT / name, SOURCE)
     pages = {f"docs/{page.name}": with_replay(page) for page in (ROOT / "docs").glob("*.md")}
-    pages["index.md"] = with_contents((ROOT / "README.md").read_text(encoding="utf-8"))
+    pages["index.md"] = with_contents(with_replay(ROOT / "README.md"))
     pages["docs/reference.rst"] = reference()
     for name, text in pages.items():
         (SOURCE / name).write_text(text, encoding="utf-8")

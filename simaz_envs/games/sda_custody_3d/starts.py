@@ -36,7 +36,9 @@ def draw(config: SDACustody3DConfig, n: int, rng: np.random.Generator) -> Array:
 
 def _fault(config: SDACustody3DConfig, position: Array, velocity: Array) -> str:
     """Why the game does not allow this orbit. Empty if it does."""
-    constants = np.array([(config.mu, config.earth_radius)], [("mu", "f8"), ("earth_radius", "f8")]).view(np.recarray)[0]
+    constants = np.array([(config.mu, config.earth_radius)], [("mu", "f8"), ("earth_radius", "f8")]).view(np.recarray)[
+        0
+    ]
     perigee, apogee = apsides(constants, tuple(position), tuple(velocity))
     if not perigee >= config.min_altitude:
         return f"a perigee altitude of {perigee / 1e3:,.0f} km, below min_altitude, {config.min_altitude / 1e3:,g} km"
