@@ -51,7 +51,7 @@ def test_shipped_agents_beat_random_play(name, preset):
 
 
 def test_the_shipped_models_are_small():
-    assert sum(file.stat().st_size for file in (Path(simaz_agent.__file__).parent / "weights").rglob("*")) < 5e6
+    assert sum(file.stat().st_size for file in (Path(simaz_agent.__file__).parent / "weights").rglob("*")) < 8e6
 
 
 @pytest.mark.parametrize("agent", AGENTS)

@@ -42,9 +42,10 @@ def test_a_score_against_a_replaced_model_can_be_repeated(sda, tmp_path, monkeyp
     def score(spec):
         return cross_play(sda, {"shipped": spec}, episodes=3)
 
-    write_report(score("nash-az:queries=4"), tmp_path / "published")
-    weights = shutil.copytree(shipped._WEIGHTS / "sda_custody", tmp_path / "weights/sda_custody")
+    later = shutil.ignore_patterns("*-v[1-9]")
+    weights = shutil.copytree(shipped._WEIGHTS / "sda_custody", tmp_path / "weights/sda_custody", ignore=later)
     monkeypatch.setattr(shipped, "_WEIGHTS", weights.parent)
+    write_report(score("nash-az:queries=4"), tmp_path / "published")
     shutil.copy(weights / "tuned.toml", weights / "standard/nash-az/tuned.toml")
     (weights / "tuned.toml").write_text("format_version = 3\n[agents.nash-az]\nsmoothing = 0.9")
     train(sda, "nash-az", iterations=1, parallel_games=4, progress=False).save(weights / "standard/nash-az-v1")
