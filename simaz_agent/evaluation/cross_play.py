@@ -1,5 +1,7 @@
 """Everyone against everyone."""
 
+import json
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -116,5 +118,8 @@ def play_all(
         outcomes={name: without_nan(table) for name, table in outcomes.items()},
         seconds_per_decision=[arena.seconds[one.name] / max(arena.decisions[one.name], 1) for one in entrants],
     )
-    results.replays = typical_replays(game, entrants, results, solution)
+    try:
+        results.replays = json.loads(json.dumps(typical_replays(game, entrants, results, solution), allow_nan=False))
+    except Exception as error:  # The scores are done, and an illustration must not cost them.
+        warnings.warn(f"the results have no replays, since recording them failed: {error}", stacklevel=3)
     return results

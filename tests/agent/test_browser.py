@@ -45,7 +45,7 @@ def serving(game, agent="random", seat=0, solution=None):
 
 @pytest.mark.filterwarnings("ignore:the model was trained")
 def test_a_replay_shows_the_numbers_of_the_api(browser, tmp_path, rng):
-    game, path = tiny_grid(max_cycles=4), tmp_path / "episode.html"
+    game, path = tiny_grid(max_cycles=4, start="fixed", fixed_start=(0, 0, 0, 4, 3, np.pi)), tmp_path / "episode.html"
     utility = record_episode(game, f"nash-az:queries=5,temperature=0,version=0,name={NAME}", "random", path, seed=3)
     agent, solution, frames = load_agent("nash-az", game, version=0), exact.solve(game), content_of(path)["frames"]
     with visit(browser, path.as_uri()) as page:

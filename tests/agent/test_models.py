@@ -14,8 +14,10 @@ import torch
 
 import simaz_agent
 import simaz_envs
-from simaz_agent import cross_play, load_agent, load_model, torch_oracle, train
+from simaz_agent import load_agent, load_model, torch_oracle, train
 from simaz_agent.agents import AGENTS
+from simaz_agent.evaluation.entrants import make_entrant
+from simaz_agent.evaluation.matches import Arena
 from simaz_agent.learners.common.networks import export_mlp, make_mlp
 from simaz_agent.models.shipped import shipped_model
 from simaz_envs import make_game
@@ -43,7 +45,7 @@ def test_a_torch_module_as_the_oracle(dubins, rng):
 def test_shipped_agents_beat_random_play(name, preset):
     game = make_game(name, preset)
     for agent in ("sm-az", "nash-az:queries=5", "nash-az-policy", "ppo"):
-        gain = cross_play(game, [agent, "random"], episodes=60).seat_balanced(agent, "random")
+        gain = Arena(game, 60, seed=0).seat_balanced(*(make_entrant(own, own, game) for own in (agent, "random")))
         assert gain.mean > 3 * gain.standard_error
     for algo in ("sm-az", "nash-az", "ppo"):
         command = load_model(shipped_model(algo, game)).metadata["command"]

@@ -187,8 +187,8 @@ class BatchedAgent(Batched, Agent):
 
 class Recorded(type(GAME)):
     def sample_initial(self, n, rng):
-        self.starts = super().sample_initial(n, rng)
-        return self.starts
+        vars(self).setdefault("starts", starts := super().sample_initial(n, rng))  # Later ones are for replays.
+        return starts
 
 
 def plain_loop(start, first=None):

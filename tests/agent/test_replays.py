@@ -79,6 +79,13 @@ def test_a_report_links_to_typical_episodes_of_the_users_agent_and_to_the_worst_
     assert [frame["state"] for frame in worst["frames"][:-1]] == [row["state"] for row in line]
 
 
+def test_a_failed_replay_costs_no_scores():
+    calls = iter(range(2 * 2 + 2 * 10))  # Enough for the trial in both seats, and the games.
+    with pytest.warns(UserWarning, match="no replays"):
+        results = cross_play(make_game("sda_custody", max_cycles=1), [lambda _: 0 * next(calls)], episodes=10)
+    assert results.replays == [] and results.returns.any()
+
+
 def test_bad_outputs(dubins, simaz):
     assert "must be a .html, .gif, .png or .csv" in simaz("play dubins_tag random random --out a.mp4", status=1).err
     assert "can be drawn" in simaz("play tests.games.TableGame random random --out a.gif", status=1).err

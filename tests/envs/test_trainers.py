@@ -35,7 +35,7 @@ def test_stable_baselines_through_supersuit(name):
 
 def test_torchrl(name):
     envs = pytest.importorskip("torchrl.envs")
-    parallel = getattr(simaz_envs, f"{name}_v0").parallel_env(preset="paper")
+    parallel = getattr(simaz_envs, f"{name}_v0").parallel_env(preset="standard" if "3d" in name else "paper")
     env = envs.PettingZooWrapper(parallel, return_state=True, categorical_actions=True, seed=0)
     envs.check_env_specs(env, seed=0)
     rollout = env.rollout(50)
