@@ -32,7 +32,7 @@ def transfer_regret_bound(
 
     Args:
         payoff_range: Delta_u, the largest payoff less the smallest.
-        num_actions: |A_i|, the number of actions.
+        num_actions: `|A_i|`, the number of actions.
         prior_mass: w T_1, the weighted iterations that are transferred.
         iterations: T_2, the iterations in the new game.
         payoff_error: delta_u, the most by which the two games' payoffs differ.
@@ -64,7 +64,7 @@ def approximate_nash_bound(
 
     Args:
         payoff_range: Delta_u, the largest payoff less the smallest.
-        num_actions: |A_1| and |A_2|.
+        num_actions: `|A_1|` and `|A_2|`.
         prior_mass: w T_1, the weighted iterations that are transferred.
         iterations: T_2, the iterations in the new game.
         payoff_error: delta_u, the most by which the two games' payoffs differ.

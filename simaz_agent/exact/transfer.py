@@ -47,7 +47,7 @@ def max_transfer_weight(prior: MatchingResult, payoff_range: float) -> float:
         payoff_range: The largest payoff less the smallest, over both games.
 
     Returns:
-        The largest w with Phi(w T1 R) <= w T1 |A| range² for both players; infinite if no regret is positive.
+        The largest w with `Phi(w T1 R) <= w T1 |A| range²` for both players; infinite if no regret is positive.
 
     Raises:
         ValueError: `payoff_range` is negative.
