@@ -28,4 +28,4 @@ def visit(browser, url, home=None, width=1366):
     page.goto(url)
     yield page
     page.close()
-    assert faults == []
+    assert faults == [], faults

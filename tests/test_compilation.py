@@ -54,6 +54,18 @@ print([float(number) for number in numbers])
     np.testing.assert_allclose(run(program, NUMBA_DISABLE_JIT="1"), run(program), atol=1e-3)
 
 
+def test_games_that_share_kernels_play_in_one_process_without_a_warning():
+    program = """
+import warnings
+import simaz_envs
+with warnings.catch_warnings(record=True) as caught:
+    for name in ("dubins_grid", "dubins_tag"):
+        simaz_envs.make_game(name).observe([[1, 1, 0, 9, 9, 0]])
+print(len(caught))
+"""
+    assert run(program) == 0
+
+
 def test_python_can_call_a_helper_that_kernels_have_linked():
     linked = kernel(lambda angle: wrap(angle))
     assert linked(7.0) == wrap(7.0) == 7 - 2 * np.pi

@@ -61,7 +61,8 @@ class CompiledGame(Game):
         self.config = self.config_type.from_mapping(self.presets[preset], settings)
         self.discount = self.config.discount
         self.max_cycles = self.config.max_cycles
-        constants = self._constants()
+        # If one game's constants began another's, Numba would take the longer for the shorter, with a warning.
+        constants = self._constants() | {"end": 0.0}
         # One structured row reaches a kernel much faster than a tuple, and keeps the names.
         self.rules = np.array([tuple(constants.values())], dtype=[(key, "f8") for key in constants])
 
