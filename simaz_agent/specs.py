@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from simaz_envs.settings import unknown
+from simaz_envs.text_files import NUMBER
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
 def parse_value(text: str) -> Any:
@@ -27,7 +27,7 @@ def parse_value(text: str) -> Any:
             return tomllib.loads(f"value = {spelling}")["value"]
     if plain.lower() in _WORDS:
         return _WORDS[plain.lower()]
-    if _NUMBER.fullmatch(plain):
+    if NUMBER.fullmatch(plain):
         return int(plain) if plain.lstrip("+-").isdigit() else float(plain)
     with suppress(ValueError, SyntaxError, TypeError):
         return ast.literal_eval(plain) if plain.startswith(("(", "[", "{")) else text

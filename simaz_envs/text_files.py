@@ -1,8 +1,10 @@
 """Text files as Windows or a person may have saved them."""
 
 import codecs
+import re
 from pathlib import Path
 
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _BYTE_ORDER_MARKS = (  # UTF-32's begin like UTF-16's, so they come first.
     *((mark, "utf-32") for mark in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)),
     *((mark, "utf-16") for mark in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)),

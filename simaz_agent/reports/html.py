@@ -103,7 +103,7 @@ def _render(**content: Any) -> str:
     return template.render(format_version=FORMAT_VERSION, **content)
 
 
-def exploit_as_html(exploit: dict[str, Any], players: list[str], replays: Sequence[Link] = ()) -> str:
+def exploit_as_html(exploit: dict[str, Any], players: list[str], replays: Sequence[Link]) -> str:
     game = exploit["game"]
     return _render(
         game=game["game"],
@@ -116,7 +116,7 @@ def exploit_as_html(exploit: dict[str, Any], players: list[str], replays: Sequen
     )
 
 
-def as_html(results: Results, replays: Sequence[Link] = ()) -> str:
+def as_html(results: Results, replays: Sequence[Link]) -> str:
     settings = {
         **results.game,
         "benchmark": results.benchmark,

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.text_files import read_text
+from simaz_envs.text_files import NUMBER, read_text
 
 STATE_SIZE = 17
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
 def _read_rows(path: Path) -> list[list[float]]:
@@ -19,7 +18,7 @@ def _read_rows(path: Path) -> list[list[float]]:
     for number, line in enumerate(read_text(path).splitlines(), 1):
         if not (cells := [cell.strip("\"'") for cell in re.findall(r"[^\s,;]+", line.partition("#")[0])]):
             continue
-        numbers = [float(cell) for cell in cells if _NUMBER.fullmatch(cell)]
+        numbers = [float(cell) for cell in cells if NUMBER.fullmatch(cell)]
         if not rows and (2 * len(numbers) < len(cells) or len(cells) < 4 or numbers == list(range(STATE_SIZE))):
             continue  # A title, or names of columns, which pandas counts from 0.
         if len(numbers) != len(cells) or len(cells) != STATE_SIZE:
