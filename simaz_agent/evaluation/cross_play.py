@@ -1,7 +1,5 @@
 """Everyone against everyone."""
 
-import json
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +9,7 @@ from tqdm import tqdm
 from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import Arena, check_episodes, count_seeds
+from simaz_agent.evaluation.replays import try_recording
 from simaz_agent.evaluation.results import Results, without_nan
 from simaz_agent.evaluation.statistics import estimate
 from simaz_agent.evaluation.typical import typical_replays
@@ -118,8 +117,5 @@ def play_all(
         outcomes={name: without_nan(table) for name, table in outcomes.items()},
         seconds_per_decision=[arena.seconds[one.name] / max(arena.decisions[one.name], 1) for one in entrants],
     )
-    try:
-        results.replays = json.loads(json.dumps(typical_replays(game, entrants, results, solution), allow_nan=False))
-    except Exception as error:  # The scores are done, and an illustration must not cost them.
-        warnings.warn(f"the results have no replays, since recording them failed: {error}", stacklevel=3)
+    results.replays = try_recording(lambda: typical_replays(game, entrants, results, solution)) or []
     return results

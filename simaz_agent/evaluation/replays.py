@@ -1,6 +1,8 @@
 """Episodes as plain data, with all that each player knew, for results to store and pages to show."""
 
-from collections.abc import Sequence
+import json
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,10 +49,22 @@ def recall(policy: Policy, seat: int, states: Array, strategy: Array) -> Decisio
     return Decision(strategy[None])
 
 
-def solve_for_replays(game: Game, exact: bool | None) -> Solution | None:
-    """By default, if the game numbers its states. The folded game is solved faster."""
+def try_recording(record: Callable[[], Any]) -> Any:
+    """What `record` gives, as JSON holds it, or None. The scores are done, and an illustration must not cost them."""
+    try:
+        return json.loads(json.dumps(record(), allow_nan=False))
+    except Exception as error:
+        warnings.warn(f"the results have no replays, since recording them failed: {error}", stacklevel=4)
+        return None
+
+
+def solve_for_replays(game: Game, exact: bool | None, entrants: Sequence[Entrant]) -> Solution | None:
+    """By default, if the game numbers its states. An entrant may be the solution; else the folded game is quicker."""
     if not (game.num_states is not None if exact is None else exact):
         return None
+    for entrant in entrants:
+        if isinstance(agent := entrant.versions[0].player(entrant.seats[0]), Solution) and agent.game is game:
+            return agent
     return solve(fold(game) if game.symmetry is not None else game)
 
 

@@ -58,7 +58,8 @@ class Judge:
             bound: Any = exploit(self._game, entrant, minutes=self._bound_minutes, seed=seed, threads=self._threads)
             return {"kind": LOWER_BOUND} | bound.nash_conv._asdict() | cost
         solution = self._solution(self._game.symmetry is not None and entrant.versions[0].is_symmetric)
-        found: Any = exact_nash_conv(solution, entrant, _SAMPLES, seed, count_threads(self._threads), self._progress)
+        threads = count_threads(self._threads)
+        found: Any = exact_nash_conv(solution, entrant, _SAMPLES, seed, threads, self._progress, explain=False)
         score, cautious = found.nash_conv, found.exact["cautious"]
         if cautious is None:
             return {"kind": EXACT} | score._asdict() | cost

@@ -68,10 +68,12 @@ def record_episode(
     exact, is_page = None if exact is None else check_flag("exact", exact), out.suffix.lower() == ".html"
     if exact and not is_page:
         raise ValueError("only a .html replay shows the exact matrices")
+    if all(isinstance(agent, str) and agent == "equilibrium" for agent in (first, second)):
+        first = second = make_entrant(first, first, game)  # One solve serves both seats.
     entrants = [make_entrant(name_of(agent), agent, game) for agent in (first, second)]
     for seat, entrant in enumerate(entrants):
         entrant.versions[0].check_plays(seat)
-    (replay,) = play_replays(game, entrants, 1, rng, solve_for_replays(game, exact if is_page else False))
+    (replay,) = play_replays(game, entrants, 1, rng, solve_for_replays(game, exact if is_page else False, entrants))
     _write(replay, game, out)
     return returns_so_far(replay)[-1]
 
@@ -108,7 +110,7 @@ def play_against(
     exact, path = None if exact is None else check_flag("exact", exact), out and _check_output(game, out)
     entrant = make_entrant(name_of(agent), agent, game)
     entrant.versions[0].check_plays(1 - seat)
-    session = Session(game, entrant, seat, seed, solve_for_replays(game, exact))
+    session = Session(game, entrant, seat, seed, solve_for_replays(game, exact, [entrant]))
     with Server(session) as server, suppress(KeyboardInterrupt):
         print(f"Play at {server.url}\nCtrl-C stops.", flush=True)
         # With no screen, Python would start a text browser in this terminal.

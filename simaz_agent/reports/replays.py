@@ -24,7 +24,7 @@ def _listed(typical: Sequence[Replay], exploits: Sequence[dict[str, Any]]) -> It
             worst = max(seats, key=lambda seat: seat["worst"]["gain"])
             yield (
                 "exploit",
-                f"The worst exploit found in {exploit['agent']}, as {worst['player']}",
+                f"The worst exploit found in {exploit['agent']}, by a responder as {worst['player']}",
                 worst["worst"]["replay"],
             )
 

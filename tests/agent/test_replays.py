@@ -86,6 +86,26 @@ def test_a_failed_replay_costs_no_scores():
     assert results.replays == [] and results.returns.any()
 
 
+def test_a_failed_replay_of_an_exploit_costs_no_score(monkeypatch):
+    game = tiny_grid()
+    whole = exploit(game, "heuristic", exact=True)
+    monkeypatch.setattr("simaz_agent.exploitability.weakness.recall", lambda *_: 1 / 0)
+    with pytest.warns(UserWarning, match="no replays"):
+        found = exploit(game, "heuristic", exact=True)
+    assert found.nash_conv == whole.nash_conv
+    for seat, whole_seat in zip(found.seats, whole.seats, strict=True):
+        assert seat["worst"] == {key: whole_seat["worst"][key] for key in ("gain", "line")}
+
+
+def test_a_replay_of_the_equilibrium_solves_once(monkeypatch, tmp_path):
+    solved, solve = [], exact.solve
+    for module in ("agents", "evaluation.replays"):
+        monkeypatch.setattr(f"simaz_agent.{module}.solve", lambda game, **_: solved.append(game) or solve(game))
+    game = tiny_grid()
+    record_episode(game, "equilibrium", "equilibrium", tmp_path / "both.html")
+    assert solved == [game] and '"mistakes":[false,false]' in (tmp_path / "both.html").read_text()
+
+
 def test_bad_outputs(dubins, simaz):
     assert "must be a .html, .gif, .png or .csv" in simaz("play dubins_tag random random --out a.mp4", status=1).err
     assert "can be drawn" in simaz("play tests.games.TableGame random random --out a.gif", status=1).err
