@@ -155,7 +155,7 @@ class Slow(TableGame):
 def test_a_budget_in_minutes_is_met_on_a_slow_game(algo, monkeypatch, tmp_path):
     game = Slow()
     monkeypatch.setattr(time, "perf_counter", lambda: game.now)
-    sizes = {"batch_size": 8} | ({} if algo in ("ppo", "mmd", "psro") else {"gradient_steps": 1})
+    sizes = {"batch_size": 64} if algo in ("ppo", "mmd", "psro") else {"batch_size": 8, "gradient_steps": 1}
     for minutes in (0.2, 0.4):
         effort = train(game, algo, out=tmp_path, resume=True, minutes=minutes, progress=False, **sizes).metadata[
             "effort"

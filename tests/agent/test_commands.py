@@ -29,7 +29,8 @@ def test_train_then_evaluate(simaz, tmp_path):
 
 
 def test_a_benchmark_reuses_its_parts_and_loses_no_report(simaz, tmp_path):
-    line = "benchmark tests.games.TableGame --minutes 0.001 --seeds 2 --learners nash-az ppo --out bench --episodes "
+    line = "benchmark tests.games.TableGame --game-set layers=2 --minutes 0.001 --seeds 2 --learners nash-az ppo"
+    line += " --out bench --episodes "
     first, again = simaz(line + "10"), simaz(line + "10")
     assert first.out == again.out and again.err.count("reusing") == 7 and "Report: bench/report.html" in again.out
     results = load_results("bench")

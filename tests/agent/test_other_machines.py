@@ -91,15 +91,16 @@ train(TableGame(), "nash-az", out=sys.argv[1], minutes=2, checkpoint_seconds=0, 
 """
 
 
-@pytest.mark.parametrize("error", ["ENOSYS", "ENOLCK"])
-def test_without_flock_a_live_run_is_protected_and_a_killed_one_resumes(error, tmp_path, monkeypatch):
+def test_without_flock_a_live_run_is_protected_and_a_killed_one_resumes(tmp_path, monkeypatch):
+    """File systems refuse it in two ways. The live run meets one, and its rival the other."""
+
     def flock(*_):
-        raise OSError(getattr(errno, error), "no locks here")
+        raise OSError(errno.ENOLCK, "no locks here")
 
     def resume():
         return train(TableGame(), out=tmp_path, resume=True, minutes=1e-6, progress=False)
 
-    with subprocess.Popen([sys.executable, "-c", WITHOUT_FLOCK.format(error), tmp_path], cwd=ROOT) as job:
+    with subprocess.Popen([sys.executable, "-c", WITHOUT_FLOCK.format("ENOSYS"), tmp_path], cwd=ROOT) as job:
         try:
             while job.poll() is None and not (tmp_path / "checkpoint.safetensors").exists():
                 time.sleep(0.02)

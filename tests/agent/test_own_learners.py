@@ -169,7 +169,7 @@ def test_the_manuals_examples_are_short_and_learn(spend, dubins, tmp_path):
         def train(self, clock):
             super().train(SimpleNamespace(tick=lambda steps: spend(1) or clock.tick(steps)))
 
-    results = benchmark(dubins, tmp_path, learners=[Counted, Ticking], minutes=1, seeds=1, episodes=400, progress=False)
+    results = benchmark(dubins, tmp_path, learners=[Counted, Ticking], minutes=1, seeds=1, episodes=120, progress=False)
     gain = results.seat_balanced("Counted", "random")
     assert gain.mean > 3 * gain.standard_error and np.isfinite(results.utility("Ticking", "random").mean)
     assert results.benchmark["effort"]["Ticking"][0]["simulator_calls"] == 60

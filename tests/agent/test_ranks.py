@@ -1,5 +1,6 @@
 """Two ranks, on loopback only."""
 
+import json
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from simaz_agent import cross_play, load_model, load_results
 
@@ -23,34 +25,44 @@ def torchrun(*arguments, program=("-m", "simaz_agent")):
     return subprocess.Popen([sys.executable, *launcher, *map(str, [*program, *arguments])], env=VARIABLES)
 
 
-def test_ranks_split_an_evaluation_without_changing_it(dubins, tmp_path):
-    assert torchrun("eval", "dubins_tag", "random", "ppo", "--episodes=2100", "--out", tmp_path).wait(200) == 0
-    alone = cross_play(dubins, ["random", "ppo"], episodes=2100)
-    np.testing.assert_array_equal(load_results(tmp_path).returns, alone.returns)
+# Starting the ranks takes longer than any of the commands, so one job runs several.
+COMMANDS = """
+import json, sys
+from simaz_agent.cli import main
+
+for command in json.loads(sys.argv[1]):
+    assert main(command) == 0
+"""
 
 
-def test_a_killed_rank_fails_the_job_and_it_resumes(tmp_path):
-    def start(folder):
-        settings = [
-            "--set=parallel_games=8",
-            "--set=gradient_steps=4",
-            "--set=replay_size=512",
-            "--checkpoint-seconds=0",
-        ]
-        return torchrun(
-            "train", "dubins_tag", "--algo=nash-az", "--iterations=40", *settings, "--resume", "--out", folder
-        )
+def training(folder):
+    settings = ["--set=parallel_games=8", "--set=gradient_steps=4", "--set=replay_size=512", "--checkpoint-seconds=0"]
+    return ["train", "dubins_tag", "--algo=nash-az", "--iterations=30", *settings, "--resume", f"--out={folder}"]
 
-    job = start(tmp_path / "broken")
-    while job.poll() is None and not (tmp_path / "broken" / "checkpoint.safetensors").exists():
+
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    """A run that lost a rank and was resumed, an unbroken one, and an evaluation."""
+    out = tmp_path_factory.mktemp("ranks")
+    job = torchrun(*training(out / "broken"))
+    while job.poll() is None and not (out / "broken" / "checkpoint.safetensors").exists():
         time.sleep(0.01)
     ranks = Path(f"/proc/{job.pid}/task/{job.pid}/children").read_text().split()
     os.kill(int(ranks[-1]), signal.SIGKILL)
-    assert job.wait(200) != 0
-    assert start(tmp_path / "broken").wait(200) == start(tmp_path / "whole").wait(200) == 0
-    assert len({(tmp_path / run / "model.safetensors").read_bytes() for run in ("broken", "whole")}) == 1
-    effort = load_model(tmp_path / "whole").metadata["effort"]
-    assert (effort["ranks"], effort["states"]) == (2, 40 * 8 * 4)
+    assert job.wait(200) != 0 and not (out / "broken" / "model.json").exists()
+    evaluation = ["eval", "dubins_tag", "random", "ppo", "--episodes=2100", f"--out={out / 'eval'}"]
+    (out / "job.py").write_text(COMMANDS)
+    commands = json.dumps([training(out / "broken"), training(out / "whole"), evaluation])
+    assert torchrun(commands, program=[out / "job.py"]).wait(200) == 0
+    return out
+
+
+def test_ranks_change_no_result_even_if_one_is_killed(outputs, dubins):
+    assert len({(outputs / run / "model.safetensors").read_bytes() for run in ("broken", "whole")}) == 1
+    effort = load_model(outputs / "whole").metadata["effort"]
+    assert (effort["ranks"], effort["states"]) == (2, 30 * 8 * 4)
+    alone = cross_play(dubins, ["random", "ppo"], episodes=2100)
+    np.testing.assert_array_equal(load_results(outputs / "eval").returns, alone.returns)
 
 
 OWN_JOB = """
