@@ -43,7 +43,9 @@ if __name__ == "__main__":
             states = folded.states_at(rng.integers(folded.num_states, size=SAMPLE))
             gap = np.abs(real.search(states, rng).payoffs - quick.search(states, rng).payoffs).max()
             assert gap < 1e-5, gap
-            found = exact_nash_conv(solution, make_entrant("nash-az", quick, folded), 2, 0, arguments.threads, False)
+            found = exact_nash_conv(
+                solution, make_entrant("nash-az", quick, folded), 2, 0, arguments.threads, False, explain=False
+            )
             print(f"queries={queries},depth={depth}: {found.verdict()}", flush=True)
         backups = (solution.payoffs_by(values, chunk) for chunk in chunks)
         values = np.concatenate([solve_batch(own, np.ones((len(own), 6), bool))[0] for own in backups])

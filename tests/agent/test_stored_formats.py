@@ -59,6 +59,13 @@ def test_results(stored, tmp_path):
     assert write_report(results, tmp_path).exists()
 
 
+def test_stored_replays_become_pages_again(tmp_path):
+    report = write_report(load_results(VERSIONS[3] / "results_with_replays.json"), tmp_path).read_text()
+    pages = sorted((tmp_path / "replays").iterdir())
+    assert [page.name.split("-")[0] for page in pages] == ["exploit", "typical", "typical"]
+    assert all(f"replays/{page.name}" in report for page in pages)
+
+
 def test_seeds_added_to_an_old_benchmark_train_like_its_first(dubins, tmp_path):
     write_json("benchmark", describe_game(dubins) | {"minutes": 1e-4, "seed": 0}, tmp_path / "benchmark.json")
     shutil.copytree(VERSIONS[0] / "nash-az", tmp_path / "runs/nash-az-seed0")
