@@ -30,7 +30,7 @@ from simaz_envs import Game, tabulate
 from simaz_envs.games import GAMES
 from simaz_envs.settings import check_real, normalise_keys
 
-_SHOWN_STEPS = 12
+_SHOWN_STEPS, _SHOWN_NUMBERS = 12, 6  # Of a worst line, to fit a terminal. The report has more.
 
 
 def _say(*blocks: str) -> None:
@@ -132,7 +132,7 @@ def exploit(arguments: Namespace) -> None:
         if out:
             write_exploit(found, list(game.agents), out)
     finally:
-        tables = [worst_line_table(seat, _SHOWN_STEPS) for seat in found["seats"]]
+        tables = [worst_line_table(seat, _SHOWN_STEPS, _SHOWN_NUMBERS) for seat in found["seats"]]
         tables += [exploit_table(found)] if found["exact"] else [responder_curve_table(found), exploit_table(found)]
         notes = [printable(f"Note: {note}.") for note in game.caveats]
         _say(*map(format_table, tables), *notes, f"{describe_budget(found)} Each ± is half a 95% interval.")

@@ -128,18 +128,18 @@ def exploit_table(exploit: dict[str, Any]) -> Table:
     return Table(f"{exploit['agent']}: {exploit['verdict']}", header, rows)
 
 
-def state_text(state: Any) -> str:
+def state_text(state: Any, most_numbers: int = _STATE_NUMBERS) -> str:
     if isinstance(state, str):
         return " / ".join(state.strip().splitlines())
-    return ", ".join(f"{number:.6g}" for number in state[:_STATE_NUMBERS]) + ", ..." * (len(state) > _STATE_NUMBERS)
+    return ", ".join(f"{number:.6g}" for number in state[:most_numbers]) + ", ..." * (len(state) > most_numbers)
 
 
-def worst_line_table(seat: dict[str, Any], most_steps: int | None = None) -> Table:
+def worst_line_table(seat: dict[str, Any], most_steps: int, most_numbers: int = _STATE_NUMBERS) -> Table:
     line, gain = seat["worst"]["line"], seat["worst"]["gain"]
     header = ["step", "state", "the agent's strategy", "actions", "responder's reward"]
     rows: list[list[Cell]] = [
         [
-            *(str(step), state_text(move["state"])),
+            *(str(step), state_text(move["state"], most_numbers)),
             " ".join(f"{share:.2f}" for share in move["strategy"]),
             *(", ".join(move["actions"]), f"{move['reward']:.4g}"),
             *([f"{move['loss']:.3g}" if move["loss"] > 1e-5 * gain else ""] if "loss" in move else []),

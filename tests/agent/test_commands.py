@@ -57,6 +57,14 @@ def test_exploit(simaz, tmp_path):
     assert json.loads((tmp_path / "found/exploit.json").read_text())["budget"]["iterations"] == 1
 
 
+def test_a_long_state_is_cut_for_the_terminal_and_stored_whole(simaz, tmp_path):
+    printed = simaz("exploit sda_custody random --game-set max_cycles=2 --iterations 1 --episodes 4 --out found").out
+    first_step = next(line for line in printed.splitlines() if line.startswith("0 "))
+    assert first_step.split("...")[0].count(",") == 6
+    seat = json.loads((tmp_path / "found/exploit.json").read_text())["seats"][0]
+    assert len(seat["worst"]["line"][0]["state"]) == 8
+
+
 def test_reproduce_transfer(simaz, tmp_path):
     assert "22,429 nodes" in simaz("reproduce transfer --trials 2 --out paper").out
     ours = json.loads((tmp_path / "paper/reproduction.json").read_text())["tables"][1]["rows"]
