@@ -11,6 +11,7 @@ from simaz_agent.evaluation.statistics import Estimate, least_digits
 Cell: TypeAlias = str | Estimate
 
 _STATE_NUMBERS = 20
+_MORE_DIGITS = 3  # For a cell whose error bar would read as 0. One that is smaller still is rounding noise.
 
 
 class Table(NamedTuple):
@@ -38,7 +39,9 @@ def format_rows(table: Table, error: str = "interval") -> list[list[str]]:
     def text(cell: Cell) -> str:
         if not is_played(cell):
             return printable(cell) if isinstance(cell, str) else ""
-        return f"{round(cell.mean, digits) + 0.0:.{digits}f} ± {getattr(cell, error):.{digits}f}"
+        bar = getattr(cell, error)
+        own = next((more for more in range(digits, digits + _MORE_DIGITS + 1) if round(bar, more) > 0), digits)
+        return f"{round(cell.mean, own) + 0.0:.{own}f} ± {bar:.{own}f}"
 
     return [[text(cell) for cell in row] for row in [list[Cell](table.header), *table.rows]]
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from simaz_agent import cross_play, format_results, load_results, write_report
+from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.reports.tables import Table, format_rows
 from simaz_envs import make_game
 from tests.browser import chromium, visit
 
@@ -75,3 +77,9 @@ def test_json_round_trip(report):
 def test_a_used_folder_is_refused(report):
     with pytest.raises(FileExistsError, match="nothing was overwritten"):
         write_report(*report)
+
+
+def test_a_small_error_bar_beside_large_ones_does_not_read_as_zero():
+    scores = [Estimate(30.0, 1.0, 2.0)] * 4 + [Estimate(-0.463, 0.01, 0.03), Estimate(0.0, 1e-16, 2e-16)]
+    row = format_rows(Table("", [], [scores]))[1]
+    assert row[3:] == ["30.0 ± 2.0", "-0.46 ± 0.03", "0.0 ± 0.0"]
