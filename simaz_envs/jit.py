@@ -1,73 +1,22 @@
 """How every kernel of the project is compiled."""
 
 import functools
-import hashlib
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 import numpy as np
-from numba.core import caching, event
+from numba.core import event
 
-from simaz_envs.jit_linking import Helper, LinkOnly
+from simaz_envs.jit_cache import Variant, cache_on_disk
 
 IS_COMPILED = not numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 
-_ROOT = Path(__file__).parents[1]  # Holds both packages.
-_IMPORT = re.compile(rb"^[ \t]*(?:from (simaz_[\w.]+) import (\([^)]*\)|.*)|import (simaz_[\w.]+))", re.MULTILINE)
-
-
-@functools.cache
-def _read_source(path: Path, _version: tuple[int, int]) -> tuple[bytes, list[Path]]:
-    """A file's digest, and the files of ours that it imports."""
-    source, files = path.read_bytes(), []
-    for package, names, module in _IMPORT.findall(source):
-        base = _ROOT.joinpath(*(package or module).decode().split("."))
-        if base.is_dir():
-            files += [base / f"{name.decode()}.py" for name in (b"__init__", *re.findall(rb"\w+", names))]
-        else:
-            files.append(base.with_suffix(".py"))
-    return hashlib.sha256(source).digest(), [file for file in files if file.is_file()]
-
-
-def _source_stamp(*paths: Path) -> bytes:
-    """A digest of `paths` and of all our code that they can reach."""
-    digests, waiting = {}, list(paths)
-    while waiting:
-        if (file := waiting.pop()) not in digests:
-            status = file.stat()
-            digests[file], imported = _read_source(file, (status.st_mtime_ns, status.st_size))
-            waiting += imported
-    return hashlib.sha256(b"".join(sorted(digests.values()))).digest()
-
-
-class Variant(NamedTuple):
-    """What a specialised kernel depends on, besides its own file."""
-
-    file: str
-    numbers: tuple[int, ...]
-
-
-class _KernelCache(caching.FunctionCache):
-    """Numba watches only a kernel's own file, though it compiles in functions and constants from others."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._variant: Variant | None = getattr(function, "variant", None)
-        files = [function.__code__.co_filename, *([self._variant.file] if self._variant else [])]
-        stamp, own = _source_stamp(*map(Path, files)), vars(self)
-        self._cache_file = caching.IndexDataCacheFile(own["_cache_path"], own["_impl"].filename_base, stamp)
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Numba would tell closures apart by pickling the kernels in them, which differ in every process."""
-        if self._variant is None:
-            return super()._index_key(signature, codegen)
-        return signature, codegen.magic_tuple(), self._variant.numbers
+_LAST_TESTED_NUMBA = (0, 68)
+_PRIVATE_OPTIONS = ("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper")  # They only save time.
 
 
 def _with_attributes(value: Any) -> Any:
@@ -87,18 +36,30 @@ def _interpreted(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def _compiler(is_helper: bool = False, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+def _accepted(options: dict[str, Any]) -> dict[str, Any]:
+    """`options`, less the private ones that this Numba does not know."""
+    known: list[str] = []
+    with suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        known = dir(CPUTargetOptions)
+    return {name: value for name, value in options.items() if name in known or name not in _PRIVATE_OPTIONS}
+
+
+def _compiler(is_helper: bool = False, **own_options: Any) -> Callable[[Callable[..., Any]], Any]:
+    options: Any = _accepted({"error_model": "numpy", "no_cfunc_wrapper": True} | own_options)
+    helper_options = _accepted(options | {"no_cpython_wrapper": True})
+
     def compile_lazily(function: Callable[..., Any]) -> Any:
         if not IS_COMPILED:
             return _interpreted(function)
-        entries: Any = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": is_helper} | options
-        if is_helper:
-            helper = numba.njit(pipeline_class=LinkOnly, **entries)(function)
-            helper.__class__, helper.compile_whole = Helper, kernel
-            return helper
-        dispatcher = numba.njit(**entries)(function)
-        with suppress(RuntimeError, OSError):  # No cache folder is writable, or the source is not a file.
-            dispatcher._cache = _KernelCache(function)
+        if is_helper and numba.version_info.short <= _LAST_TESTED_NUMBA:
+            with suppress(ImportError, AttributeError, TypeError):  # Plain compilation gives the same code, later.
+                from simaz_envs.jit_linking import link_only
+
+                return link_only(function, kernel, **helper_options)
+        dispatcher = numba.njit(**options)(function)
+        cache_on_disk(dispatcher)
         return dispatcher
 
     return compile_lazily
