@@ -13,7 +13,10 @@ _BYTE_ORDER_MARKS = (  # UTF-32's begin like UTF-16's, so they come first.
 
 def read_text(path: Path) -> str:
     """The file's text, with every line ending in a line feed."""
-    raw = path.read_bytes()
+    return decode(path.read_bytes(), path)
+
+
+def decode(raw: bytes, source: object) -> str:
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:  # UTF-16 without a mark.
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
@@ -21,4 +24,4 @@ def read_text(path: Path) -> str:
         return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise ValueError(f"{path}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8") from None
+        raise ValueError(f"{source}, line {line}: not UTF-8 or UTF-16 text. Save the file as UTF-8") from None

@@ -1,6 +1,5 @@
 """A start of 3-D custody from two objects of a satellite catalogue."""
 
-import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,15 +9,14 @@ import numpy as np
 from astropy.time import Time
 
 from simaz_envs.astro.assembly import assemble, game_of, nearest_preset
-from simaz_envs.astro.element_sets import ElementSet, plain_number, read_element_sets
-from simaz_envs.astro.satellites import as_satellite
+from simaz_envs.astro.history import History, Usable, choose_object
+from simaz_envs.astro.reading import is_file, read_element_sets
 from simaz_envs.astro.sky import as_time, gcrs_to_teme, julian_utc, sun_direction
 from simaz_envs.game import Array
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
 
 _STALE_DAYS = 7.0
 _DECAY_CHECKS = 2000
-_LISTED = 5
 
 
 def state_from_catalog(
@@ -35,8 +33,9 @@ def state_from_catalog(
     It warns of elements that are over 7 days from that date, and of a pair unlike those that the shipped models met.
 
     Args:
-        observer: A TLE, or an OMM as XML, JSON, CSV or KVN: its path, its text or its lines. Or else an OMM's
-            fields as a dict, or a `Satrec`. Of several sets for one object, the nearest in time is used.
+        observer: A TLE, or an OMM as XML, JSON, CSV or KVN: its path, its text or its lines. Or else a table of
+            OMMs, one's fields as a dict, or a `Satrec`. Of several sets for one object, the nearest in time is
+            used, and of several with one epoch, the latest issue.
         target: The same for the target. It may be the same file.
         epoch: The date, such as "2026-03-20 12:00" in UTC. By default that of the newer elements.
         game: The `sda_custody_3d` game whose tanks the craft get. By default the preset of the nearer altitude.
@@ -47,33 +46,35 @@ def state_from_catalog(
         The state [17], in m and m/s, in SGP4's frame TEME.
 
     Raises:
-        ValueError: The elements are damaged or not for SGP4, the object is not found or has decayed, or the game
-            does not allow its orbit.
+        ValueError: The elements are damaged, ambiguous or not for SGP4, the object is not found or has decayed, or
+            the game does not allow its orbit.
         FileNotFoundError: There is no such file.
         TypeError: The elements are in none of these forms.
     """
     if game is not None and not isinstance(game := game_of(game), SDACustody3D):
         raise ValueError(f"catalogue orbits are for sda_custody_3d, not {getattr(game, 'name', game)}")
+    if observer is target and hasattr(observer, "readline"):  # An open file can be read only once.
+        observer = target = [observer.read()]
     histories = {
         "observer": _history("observer", observer, observer_id),
         "target": _history("target", target, target_id),
     }
     if epoch is None:
-        newest = max((one for _, own in histories.values() for one in own), key=lambda one: -_age(one, (0.0, 0.0)))
+        usable = (one for history in histories.values() for one in history.usable)
+        newest = min(usable, key=lambda one: one.age((0.0, 0.0))).satellite
         epoch = Time(newest.jdsatepoch, newest.jdsatepochF, format="jd", scale="utc")
     date, vectors = julian_utc(epoch := as_time(epoch)), []
-    for role, (found, satellites) in histories.items():
-        satellite = min(satellites, key=lambda one: abs(_age(one, date)))
-        with _blaming(f"the {role}, {found}"):
-            vectors += _propagate(satellite, date)
-        if abs(age := _age(satellite, date)) > _STALE_DAYS:
+    for role, history in histories.items():
+        with _blaming(f"the {role}, {history.usable[0].found}"):
+            vectors += _propagate(chosen := history.nearest(date), date)
+        if abs(age := chosen.age(date)) > _STALE_DAYS:
             warnings.warn(
-                f"the elements of the {role}, {found}, are stale: the epoch is {abs(age):,.1f} days "
+                f"the elements of the {role}, {chosen.found}, are stale: the epoch is {abs(age):,.1f} days "
                 f"{'after' if age > 0 else 'before'} theirs. SGP4's error grows by kilometres a day",
                 stacklevel=2,
             )
     if np.array_equal(vectors[0], vectors[2]):
-        raise ValueError(f"the observer and the target have the same elements, those of {histories['target'][0]}")
+        raise ValueError(f"the observer and the target have the same elements, those of {chosen.found}")
     return _start(game or nearest_preset(vectors[2]), np.array(vectors), epoch)
 
 
@@ -89,34 +90,19 @@ def _blaming(subject: str) -> Iterator[None]:
         raise ValueError(f"{subject}: {error}") from None
 
 
-def _history(role: str, source: Any, wanted: Any) -> tuple[ElementSet, list[Any]]:
-    """The chosen object, and a `Satrec` for each of its element sets."""
-    is_file = isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.isfile(source))  # noqa: PTH113
-    with _blaming(f"the {role}'s elements" + f" in {source}" * is_file):
-        if not (everything := read_element_sets(source)):
-            raise ValueError("found no TLE and no OMM")
-        key = plain_number(wanted)
-        chosen = [one for one in everything if wanted is None or key in (one.number, plain_number(one.name))]
-        objects = list({one.number or one.name: one for one in chosen or everything}.values())
-        listed = ", ".join(map(str, objects[:_LISTED])) + ", ..." * (len(objects) > _LISTED)
-        if not chosen:
-            raise ValueError(f"no object has the number or name {wanted!r}. There are {listed}")
-        if len(objects) > 1:
-            raise ValueError(f"there are {len(objects):,} objects: {listed}. Give the number of one as {role}_id")
-    with _blaming(f"the {role}, {objects[0]}" + f", in {source}" * is_file):
-        return objects[0], [as_satellite(one) for one in chosen]
+def _history(role: str, source: Any, wanted: Any) -> History:
+    place = f" in {source}" if is_file(source) else ""
+    with _blaming(f"the {role}'s elements{place}"):
+        sets = choose_object(read_element_sets(source), wanted, f"{role}_id")
+    with _blaming(f"the {role}, {sets[-1]}{place and ','}{place}"):
+        return History(sets)
 
 
-def _age(satellite: Any, date: tuple[float, float]) -> float:
-    """Days from the elements' epoch to a Julian date."""
-    return float((date[0] - satellite.jdsatepoch) + (date[1] - satellite.jdsatepochF))
-
-
-def _propagate(satellite: Any, date: tuple[float, float]) -> list[Array]:
+def _propagate(chosen: Usable, date: tuple[float, float]) -> list[Array]:
     """Position and velocity. Long after a decay SGP4 may report no error, so the time before is checked too."""
     from sgp4.api import SGP4_ERRORS
 
-    days = np.linspace(0, _age(satellite, date), _DECAY_CHECKS)
+    satellite, days = chosen.satellite, np.linspace(0, chosen.age(date), _DECAY_CHECKS)
     errors, positions, velocities = satellite.sgp4_array(
         np.full(len(days), satellite.jdsatepoch), satellite.jdsatepochF + days
     )

@@ -1,6 +1,6 @@
 """Dates, the Sun's direction and SGP4's frame. Nothing here downloads a table."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from datetime import date, datetime
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from astropy.time import Time
 from astropy.utils import iers
 
+from simaz_envs.astro.dates import parse_date
 from simaz_envs.game import Array
 
 _TT_AHEAD = 69.2 / erfa.DAYSEC  # Days. A minute more or less moves the Sun by under 0.001°.
@@ -24,8 +25,9 @@ def as_time(epoch: Any) -> Time:
     """From an orbit, a date, or whatever `Time` reads. Without a zone it is UTC."""
     given = epoch = getattr(epoch, "epoch", epoch)
     try:
-        if isinstance(epoch, str) and "+" in epoch:
-            epoch = datetime.fromisoformat(epoch)
+        if isinstance(epoch, str):
+            with suppress(ValueError):  # Astropy reads other forms, and leap seconds.
+                epoch = parse_date(epoch)
         if isinstance(epoch, date) and not isinstance(epoch, datetime):
             epoch = epoch.isoformat()
         time = epoch if isinstance(epoch, Time) else Time(epoch)

@@ -10,17 +10,32 @@ import numpy as np
 from simaz_envs.text_files import NUMBER, read_text
 
 STATE_SIZE = 17
+_NO_NUMBER = re.compile(r"[+-]?(nan|inf|infinity|na|n/a|null|none)|#+|#[^\d\s+.-]\S*", re.IGNORECASE)
+
+
+def _cells(line: str) -> list[str]:
+    return [cell.strip("\"'") for cell in re.findall(r"[^\s,;]+", line)]
+
+
+def _is_damaged_row(cells: list[str]) -> bool:
+    """Whether it has a start's width, with a spreadsheet's error such as #N/A, or a NaN, in place of a number."""
+    others = [cell for cell in cells if not NUMBER.fullmatch(cell)]
+    return len(cells) == STATE_SIZE and bool(others) and all(map(_NO_NUMBER.fullmatch, others))
 
 
 def _read_rows(path: Path) -> list[list[float]]:
     """Only lines before the first row may be a header, so that no faulty row is skipped unseen."""
     rows: list[list[float]] = []
     for number, line in enumerate(read_text(path).splitlines(), 1):
-        if not (cells := [cell.strip("\"'") for cell in re.findall(r"[^\s,;]+", line.partition("#")[0])]):
+        if _is_damaged_row(cells := _cells(line)):
+            wrong = next(cell for cell in cells if not NUMBER.fullmatch(cell))
+            raise ValueError(f"{path}, line {number}: {wrong} is not a number. Mend that start, or remove its line")
+        if not (cells := _cells(line.partition("#")[0])):
             continue
         numbers = [float(cell) for cell in cells if NUMBER.fullmatch(cell)]
-        if not rows and (2 * len(numbers) < len(cells) or len(cells) < 4 or numbers == list(range(STATE_SIZE))):
-            continue  # A title, or names of columns, which pandas counts from 0.
+        is_title = 2 * len(numbers) < len(cells) or len(cells) < 4
+        if not rows and (is_title or numbers == list(range(STATE_SIZE))):  # Pandas counts its columns from 0.
+            continue
         if len(numbers) != len(cells) or len(cells) != STATE_SIZE:
             raise ValueError(
                 f"{path}, line {number}: a start is {STATE_SIZE} numbers with decimal points and no index, "
