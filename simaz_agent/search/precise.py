@@ -6,10 +6,14 @@ from decimal import Decimal
 
 import numpy as np
 
+from simaz_agent.search.double_double import solve_in_double_double
 from simaz_envs.game import Array
 
 _SPARE_DIGITS = 40
 _ACCURACY = Decimal("1e-18")  # Of the smallest payoff, and so below what float64 can show.
+_LARGE_GAME = 400  # Entries. From here on, decimal pivots are slow.
+_LARGE_ACCURACY = Decimal("1e-10")  # Of the payoffs that the equilibrium uses.
+_CLIPPED = 1e14  # So many times the usual payoff is as good as forbidden, and leaves the others 18 digits.
 
 
 def solve_precisely(payoffs: Array, legal: Array, strategies: Array) -> float:
@@ -18,9 +22,13 @@ def solve_precisely(payoffs: Array, legal: Array, strategies: Array) -> float:
         raise FloatingPointError("a matrix game has a non-finite payoff")
     sizes = np.abs(kept[kept != 0])
     digits = _SPARE_DIGITS + 2 * math.ceil(math.log10(sizes.max()) - math.log10(sizes.min()))
+    if kept.size >= _LARGE_GAME and (found := _solve_quickly(kept, digits)):
+        strategies[:] = 0
+        value, strategies[legal] = found
+        return value
     while True:  # With enough digits the arithmetic is as good as exact, so this ends.
         with decimal.localcontext(decimal.Context(prec=2 * digits)):
-            game = np.array([[Decimal(entry) for entry in row] for row in kept.tolist()], dtype=object)
+            game = _as_decimals(kept)
             first, second = _simplex(game, Decimal(10) ** -digits)
             if first.sum() > 0 and second.sum() > 0:
                 first, second = first / first.sum(), second / second.sum()
@@ -30,6 +38,30 @@ def solve_precisely(payoffs: Array, legal: Array, strategies: Array) -> float:
                     strategies[legal] = np.concatenate([first, second]).astype(np.float64)
                     return float(floor) if abs(floor) > allowed else 0.0
         digits *= 2
+
+
+def _solve_quickly(payoffs: Array, digits: int) -> tuple[float, Array] | None:
+    """The value and both strategies [A1 + A2], if 32 digits give an answer that decimal arithmetic confirms."""
+    sizes = np.abs(payoffs[payoffs != 0])
+    limits = (_CLIPPED * float(usual) for usual in (np.median(sizes), sizes.min(), sizes.max()))
+    with decimal.localcontext(decimal.Context(prec=2 * digits)), np.errstate(all="ignore"):
+        game = _as_decimals(payoffs)
+        for limit in dict.fromkeys(min(limit, sizes.max()) for limit in limits):
+            high, low = solve_in_double_double(np.clip(payoffs, -limit, limit))
+            if not np.isfinite(high + low).all():
+                continue
+            first, second = np.split(_as_decimals(high) + _as_decimals(low), [len(payoffs)])
+            if first.sum() > 0 and second.sum() > 0:
+                first, second = first / first.sum(), second / second.sum()
+                floor, ceiling = (first @ game).min(), (game @ second).max()
+                allowed = _LARGE_ACCURACY * max(abs(floor), Decimal(float(sizes.min())))
+                if ceiling - floor <= allowed:
+                    return float(floor) if abs(floor) > allowed else 0.0, np.r_[first, second].astype(np.float64)
+    return None
+
+
+def _as_decimals(numbers: Array) -> Array:
+    return np.array(list(map(Decimal, numbers.ravel().tolist())), dtype=object).reshape(numbers.shape)
 
 
 def _simplex(game: Array, zero: Decimal) -> tuple[Array, Array]:
