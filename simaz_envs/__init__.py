@@ -1,10 +1,10 @@
 """Two-player zero-sum games with simultaneous moves. Importing this package registers its environments."""
 
-from simaz_envs.adapters.check import check_game
 from simaz_envs.adapters.folding import fold
 from simaz_envs.adapters.openspiel import OpenSpielGame
 from simaz_envs.adapters.parallel_env import PettingZooGame
 from simaz_envs.adapters.tables import tabulate
+from simaz_envs.checks.verify import check_game
 from simaz_envs.environments import registration as _registration
 from simaz_envs.environments.any_game import as_parallel_env
 from simaz_envs.environments.lookahead import lookahead

@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, checked_expansion, checked_outcomes, checked_step, legal_masks
+from simaz_envs.game import (
+    Array,
+    Game,
+    checked_expansion,
+    checked_outcomes,
+    checked_step,
+    is_opaque,
+    legal_masks,
+    overrides_after,
+)
 
 DEFAULT_OUTCOMES = 16
 
@@ -61,18 +70,34 @@ class UnlistedChance(ValueError):
     """Outcomes would have to be sampled, and the caller gave no generator."""
 
 
+class Adapter(Game):
+    """One of our games that stands for another's, and may have quicker ways to expand and to compare its states."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if any(overrides_after(cls, name, ("_branch",)) for name in ("step", "sample_step", "chance_outcomes")):
+            cls._branch = Adapter._branch  # type: ignore[method-assign]
+
+    def _branch(self, states: Array, sampling: Sampling) -> Branches:
+        return _branch(self, states, sampling)
+
+    def _distinct(self, states: Array) -> tuple[Array, Array] | None:
+        """The distinct ones of `states` [n, S], and the place [n] of each among them, if that is cheap to tell."""
+        return None
+
+
 def branch(game: Game, states: Array, sampling: Sampling) -> Branches:
-    """Expand non-terminal `states` [n, S] of any game. An adapter may do it its own way, in `_branch`."""
-    own = getattr(game, "_branch", None)
-    found = own(states, sampling) if own and len(states) else _branch(game, states, sampling)
+    """Expand non-terminal `states` [n, S] of any game."""
+    has_own = isinstance(game, Adapter) and len(states)
+    found = game._branch(states, sampling) if has_own else _branch(game, states, sampling)  # type: ignore[attr-defined]
     return _thin(found, sampling.draws, sampling.generator(game)) if (found.counts > sampling.limit).any() else found
 
 
 def evaluate(game: Game, value: Callable[[Array], Array], states: Array) -> Array:
     """`value(states)`, worked out once for each state where the game can tell cheaply which are the same."""
-    if not hasattr(game, "_distinct"):
+    if not (isinstance(game, Adapter) and (grouped := game._distinct(states))):
         return value(states)
-    distinct, places = game._distinct(states)
+    distinct, places = grouped
     return value(distinct)[places]
 
 
@@ -90,7 +115,7 @@ def _branch(game: Game, states: Array, sampling: Sampling) -> Branches:
     is_possible, counts = listed[0] > 0, np.zeros(legal.shape, dtype=np.int64)
     counts[legal] = is_possible.sum(axis=1)
     found = Branches(counts, *(part[is_possible] for part in listed))
-    return _merge(found) if found.states.dtype != object and (counts > 1).any() else found
+    return _merge(found) if not is_opaque(found.states) and (counts > 1).any() else found
 
 
 def _sample(game: Game, states: Array, actions_1: Array, actions_2: Array, sampling: Sampling) -> tuple[Array, ...]:

@@ -1,6 +1,9 @@
 """The mutable state inside other people's objects: finding it, putting it back, and copying it."""
 
 import copy
+import hashlib
+import io
+import pickle
 import random
 import types
 from collections import deque
@@ -30,8 +33,29 @@ def is_tensor(item: Any) -> bool:
 
 
 def is_generator(item: Any) -> bool:
+    if isinstance(item, random.SystemRandom):  # It has no state.
+        return False
     kinds = np.random.Generator | np.random.RandomState | random.Random
     return isinstance(item, kinds) or (type(item).__name__ == "Generator" and comes_from(item, "torch"))
+
+
+def generator_state(generator: Any) -> bytes:
+    """Changes whenever the generator draws or spawns."""
+    if isinstance(generator, np.random.Generator):
+        spawned = getattr(generator.bit_generator.seed_seq, "n_children_spawned", 0)
+        return pickle.dumps((generator.bit_generator.state, spawned))
+    if comes_from(generator, "torch"):
+        return generator.get_state().numpy().tobytes()
+    return pickle.dumps(generator.getstate() if hasattr(generator, "getstate") else generator.get_state())
+
+
+def reseed(generator: Any, seed: int) -> None:
+    if isinstance(generator, np.random.Generator):
+        generator.bit_generator.state = type(generator.bit_generator)(seed).state
+    elif hasattr(generator, "manual_seed"):
+        generator.manual_seed(seed)
+    else:
+        generator.seed(seed % 2**32)
 
 
 def _slots(item: Any) -> list[Any]:
@@ -150,3 +174,32 @@ def is_trained_model(item: Any) -> bool:
 def copy_sharing(root: Any, is_shared: Callable[[Any], bool]) -> Any:
     """A deep copy, except that the parts for which `is_shared` holds stay the same objects."""
     return copy.deepcopy(root, {id(item): item for item in reachable(root, is_shared) if is_shared(item)})
+
+
+class _ContentPickler(pickle.Pickler):
+    """Its output is only ever hashed."""
+
+    def __init__(self, file: io.BytesIO, ignored: tuple[type, ...]) -> None:
+        super().__init__(file)
+        self._ignored = ignored
+
+    def reducer_override(self, item: Any) -> Any:
+        if item is str:
+            return NotImplemented
+        if isinstance(item, self._ignored):
+            return str, ()
+        if isinstance(item, type | types.ModuleType | Game | spaces.Space):
+            return str, (id(item),)
+        if hasattr(type(item), "__getstate__") and "_ezpickle_args" in getattr(item, "__dict__", ()):
+            return str, (id(type(item)),), vars(item)  # `EzPickle` would leave the episode out.
+        return NotImplemented
+
+
+def fingerprint(item: Any, ignored: tuple[type, ...] = ()) -> bytes | None:
+    """Equal only for objects with equal contents, apart from parts of the `ignored` types. None if it cannot tell."""
+    content = io.BytesIO()
+    try:
+        _ContentPickler(content, ignored).dump(item)
+    except Exception:  # Such as a lock or a closure.
+        return None
+    return hashlib.blake2b(content.getvalue(), digest_size=16).digest()

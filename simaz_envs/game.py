@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,32 @@ Array: TypeAlias = NDArray[Any]
 Transition: TypeAlias = tuple[Array, Array, Array]  # next states, player 1's rewards, terminal flags
 Folded: TypeAlias = tuple[Array, Array, Array]  # representatives, and what each player's actions are called there
 Outcomes: TypeAlias = tuple[Array, Array, Array, Array]  # probabilities, and then as in a `Transition`
+
+
+class Origin(NamedTuple):
+    """How the command line made a game that is not built in."""
+
+    text: str  # Its GAME.
+    arguments: dict[str, Any]  # From --game-set.
+
+
+def _assignable(default: Callable[[Any], Any]) -> Any:
+    """A property that an instance may also set."""
+    name = default.__name__
+
+    def read(game: Any) -> Any:
+        return vars(game)[name] if name in vars(game) else default(game)
+
+    def write(game: Any, value: Any) -> None:
+        vars(game)[name] = value
+
+    return property(read, write, doc=default.__doc__)
+
+
+def overrides_after(kind: type, method: str, others: tuple[str, ...]) -> bool:
+    """Whether `kind` writes `method` in a later subclass than each of `others`, which may then bypass it."""
+    depths = [next(k for k, base in enumerate(kind.__mro__) if name in vars(base)) for name in (method, *others)]
+    return depths[0] < min(depths[1:])
 
 
 class Game(ABC):
@@ -34,6 +60,7 @@ class Game(ABC):
         thread_safe: Whether search may call the game from several threads at once.
         num_states: For a finite game that numbers its states by `index_of` and `states_at`. Exact tools then
             need not find them.
+        action_names: Optional labels for reports: one sequence for both players, or one for each.
 
     Example:
         >>> class Pennies(Game):
@@ -63,22 +90,35 @@ class Game(ABC):
     # `idle_actions(states, successors)` flags [n, A1 + A2] those that do just what action 0 does. Search skips them.
     idle_actions: Callable[[Array, Array], Array] | None = None
 
+    _simaz_origin: Origin | None = None  # Named so that no attribute of a user's game collides with it.
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A new `step` must reach search too, so it drops the shortcuts that were written for the old one."""
+        super().__init_subclass__(**options)
+        if sum("step" in vars(base) for base in cls.__mro__) <= 2:  # Ours and one more, so none was replaced.
+            return
+        if overrides_after(cls, "step", ("expand",)):
+            cls.expand = Game.expand  # type: ignore[method-assign]
+            cls.has_trusted_expand = False
+        if overrides_after(cls, "step", ("idle_actions",)):
+            cls.idle_actions = None
+
     @cached_property
     def has_chance(self) -> bool:
         """Whether a move's result can be random. A random start does not count."""
         return type(self).chance_outcomes is not Game.chance_outcomes or type(self).sample_step is not Game.sample_step
 
-    @property
+    @_assignable
     def symmetry(self) -> str | None:
         """Names what `fold` removes, or is None. A model that learned on folded states loads only for the same name."""
         return None if type(self).fold is Game.fold else "fold"
 
-    @property
+    @_assignable
     def name(self) -> str:
         """Stored with models, which only load for a game of the same name."""
         return type(self).__name__
 
-    @property
+    @_assignable
     def settings(self) -> dict[str, Any]:
         """JSON-compatible constants, stored with models and results."""
         return {}
@@ -332,8 +372,25 @@ class Game(ABC):
         return {}
 
 
+class WrappedGame(Game):
+    """One of our games that stands for another."""
+
+    _wrapped: Game
+
+
+def innermost(game: Game) -> Game:
+    """The game that `game` wraps, at any depth, or else itself."""
+    return innermost(game._wrapped) if isinstance(game, WrappedGame) else game
+
+
 def has_heuristic(game: Game) -> bool:
-    return has_heuristic(game._wrapped) if hasattr(game, "_wrapped") else type(game).heuristic is not Game.heuristic
+    inner = innermost(game)
+    return type(inner).heuristic is not Game.heuristic and callable(inner.heuristic)
+
+
+def is_opaque(states: Array) -> bool:
+    """Whether states are anything but plain numbers, such as objects or text."""
+    return states.dtype.kind not in "fiub"
 
 
 def check_seat(seat: Any) -> int:
@@ -344,11 +401,13 @@ def check_seat(seat: Any) -> int:
 
 def seat_index(game: Game, seat: Any) -> int:
     """0 or 1, from that number or from the player's name."""
-    if isinstance(seat, str):
-        if seat not in game.agents:
-            raise unknown("seat", seat, [*game.agents, "0", "1"])
+    if not isinstance(seat, str):
+        return check_seat(seat)
+    if seat in game.agents:
         return game.agents.index(seat)
-    return check_seat(seat)
+    if seat in ("0", "1"):  # As the keys of JSON and TOML are.
+        return int(seat)
+    raise unknown("seat", seat, [*game.agents, "0", "1"])
 
 
 def check_shape(source: str, values: Any, shape: tuple[int, ...], dtype: Any = None) -> Array:

@@ -2,6 +2,8 @@
 
 import difflib
 import enum
+import hashlib
+import json
 import math
 import numbers
 import operator
@@ -17,7 +19,8 @@ from simaz_envs.units import to_number, warn_if_suspect
 
 T = TypeVar("T")
 
-_LONGEST_SHOWN = 200  # characters
+_LONGEST_SHOWN, _LONGEST_KEPT = 200, 2_000  # characters
+_ABRIDGED = "(a list of "
 _BOUNDS = {
     "low": (operator.ge, "at least"),
     "high": (operator.le, "at most"),
@@ -29,7 +32,7 @@ _BOUNDS = {
 def unknown(kind: str, name: object, valid: Iterable[str]) -> ValueError:
     """An error that lists the valid names and suggests the nearest."""
     names = list(valid)
-    by_lower = {one.lower(): one for one in names}
+    by_lower = {one.lower(): one for one in names if one != name}
     nearest = difflib.get_close_matches(str(name).lower(), by_lower, n=1)
     hint = f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
     return ValueError(f"unknown {kind} {name!r}.{hint} Valid: {', '.join(names) or 'none'}")
@@ -161,6 +164,23 @@ def as_plain(value: Any) -> Any:
     if isinstance(value, str | int | float | None):
         return value
     return as_plain(asdict(value)) if is_dataclass(type(value)) else getattr(value, "__qualname__", repr(value))
+
+
+def abridged(value: Any) -> Any:
+    """Plain `value` for a reader, with a line of text in place of each long list, such as a game's own starts."""
+    if isinstance(value, dict):
+        return {key: abridged(item) for key, item in value.items()}
+    if not isinstance(value, list):
+        return value
+    if any(isinstance(item, dict) for item in value):
+        return list(map(abridged, value))
+    if len(text := json.dumps(value, default=repr)) <= _LONGEST_KEPT:
+        return value
+    return f"{_ABRIDGED}{len(value):,} items, sha256 {hashlib.sha256(text.encode()).hexdigest()[:16]})"
+
+
+def is_abridged(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith(_ABRIDGED)
 
 
 def _briefly(value: Any) -> str:

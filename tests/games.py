@@ -165,3 +165,70 @@ class Corridor(Game):
             np.where(mirrored, [1, 0], [0, 1]),
             np.where(mirrored, [2, 1, 0], [0, 1, 2]),
         )
+
+
+class MatrixGame(Game):
+    """One move, from one start."""
+
+    def __init__(self, payoffs=((1, -1), (-1, 1))):
+        self.payoffs = np.array(payoffs, float)
+        self.num_actions = self.payoffs.shape
+
+    def sample_initial(self, n, rng):
+        return np.zeros((n, 1))
+
+    def step(self, states, actions_1, actions_2):
+        return states + 1, self.payoffs[actions_1, actions_2], np.ones(len(states), bool)
+
+    def observe(self, states):
+        return states.astype(np.float32)
+
+
+class Wager(MatrixGame):
+    """Its stake is in no setting."""
+
+    def __init__(self, stake=1.0):
+        super().__init__(stake * np.array([[2, -1], [-1, 1]]))
+
+
+class WalkEnv(ParallelEnv):
+    """A walker takes a step each move, and wins on reaching `goal`. Subclasses keep its place in other objects."""
+
+    metadata = {"name": "walk"}  # noqa: RUF012
+    possible_agents, render_mode, goal, first_action = ("walker", "watcher"), None, 40, 0
+
+    def observation_space(self, agent):
+        return spaces.Box(0, 999, (1,))
+
+    def action_space(self, agent):
+        return spaces.Discrete(2, start=self.first_action)
+
+    def begin(self):
+        self.count = 0
+
+    def advance(self):
+        self.count += 1
+
+    def place(self):
+        return self.count
+
+    def _observations(self):
+        return {agent: np.array([self.moves], np.float32) for agent in self.agents}
+
+    def reset(self, seed=None, options=None):
+        self.agents, self.moves = list(self.possible_agents), 0
+        self.begin()
+        return self._observations(), {agent: {} for agent in self.agents}
+
+    def judge(self, actions):
+        """The rewards, and the agents whose episode ends."""
+        won = float(self.place() >= self.goal)
+        return {"walker": won, "watcher": -won}, self.agents if won else []
+
+    def step(self, actions):
+        self.moves += 1
+        self.advance()
+        (rewards, ended), observations, present = self.judge(actions), self._observations(), self.agents
+        self.agents = [agent for agent in present if agent not in ended]
+        flags = {agent: agent in ended for agent in present}
+        return observations, rewards, flags, dict.fromkeys(present, False), {agent: {} for agent in present}

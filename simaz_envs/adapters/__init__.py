@@ -1,1 +1,1 @@
-"""Ways in for games that are not ours, and a checker for them."""
+"""Ways in for games that are not ours."""

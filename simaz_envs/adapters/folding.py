@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, Outcomes, Transition, checked_fold, checked_outcomes
+from simaz_envs.checks.verify import verify_for_folding
+from simaz_envs.game import Array, Game, Outcomes, Transition, WrappedGame, checked_fold, checked_outcomes
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.policies.policy import Policy
 
@@ -38,7 +39,7 @@ def _number(game: Game) -> _Numbering:
     return _Numbering(np.flatnonzero(is_representative), classes, summed)
 
 
-class FoldedGame(Game):
+class FoldedGame(WrappedGame):
     """Actions have the names that they have in the representative, so left may be the original's right."""
 
     def __init__(self, game: Game) -> None:
@@ -172,12 +173,12 @@ def fold(game: Game) -> FoldedGame:
         agent of the original, which is as strong and as exploitable there.
 
     Raises:
+        ValueError: Trial play shows that the game's `fold` is no symmetry.
         TypeError: `game` is not a `Game`.
 
     Example:
         >>> folded = fold(game)
         >>> agent = folded.unfold(lambda observation: 0)
     """
-    if not isinstance(game, Game):
-        raise TypeError(f"expected a Game, got {type(game).__name__}. Wrap it in PettingZooGame or OpenSpielGame")
+    verify_for_folding(game)
     return FoldedGame(game)

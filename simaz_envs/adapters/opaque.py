@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from simaz_envs.chance import Branches
-from simaz_envs.game import Array, Game, Transition, check_actions
+from simaz_envs.chance import Adapter, Branches
+from simaz_envs.game import Array, Transition, check_actions
 
 
 @dataclass(slots=True, eq=False)
@@ -20,6 +20,7 @@ class Position:
     features: bytes  # float32 [F]
     legal: bytes  # bool [A1 + A2]
     detail: Hashable = None  # What else tells it from other positions.
+    absent: int | None = None  # The seat of a player whose episode has ended before the other's.
 
     def __deepcopy__(self, memo: Any) -> "Position":
         return self  # It never changes.
@@ -27,7 +28,7 @@ class Position:
     def __reduce__(self) -> tuple[Any, ...]:
         if hasattr(getattr(self.handle, "unwrapped", None), "_ezpickle_args"):
             raise TypeError("a state of this environment cannot be pickled, since its EzPickle would lose the episode")
-        return Position, (self.handle, self.features, self.legal, self.detail)
+        return Position, (self.handle, self.features, self.legal, self.detail, self.absent)
 
 
 Outcome: TypeAlias = tuple[float, Position, float]  # Its probability, where it leads, and player 1's reward.
@@ -37,11 +38,12 @@ def as_states(positions: Iterable[Position]) -> Array:
     return np.fromiter(positions, dtype=object)[:, None]
 
 
-class OpaqueGame(Game):
+class OpaqueGame(Adapter):
     """A state's first column is a `Position`."""
 
     _columns = 1
     _num_features: int
+    _position_bytes: int  # A rough figure, for the memory check.
 
     @abstractmethod
     def _advance(self, states: Array, joints: list[tuple[int, int]], rng: np.random.Generator | None) -> Transition:
@@ -50,6 +52,10 @@ class OpaqueGame(Game):
     @abstractmethod
     def _keys(self, states: Array) -> list[Hashable]:
         """Equal for states that seem to be the same. Whoever relies on that must put it to the test."""
+
+    @abstractmethod
+    def _contents(self, states: Array) -> list[Hashable | None]:
+        """States with one key are surely the same if this is equal too. None where that cannot be told."""
 
     def _warn(self, caveat: str) -> None:
         self.caveats += (caveat,)

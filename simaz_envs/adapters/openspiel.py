@@ -113,6 +113,11 @@ class OpenSpielGame(OpaqueGame):
         counts_moves = self._shows_move_count
         return [(one.detail, one.features, move if counts_moves else 0) for one, move in states.tolist()]
 
+    def _contents(self, states: Array) -> list[Hashable | None]:
+        if self._game.get_type().short_name not in KNOWN:
+            return [tuple(position.handle.history()) for position in states[:, 0]]
+        return [0 if self._is_lifted else move for move in states[:, 1]]
+
     def _distinct(self, states: Array) -> tuple[Array, Array]:
         keys = list(zip(*states.T.tolist(), strict=True)) if self._shows_move_count else states[:, 0].tolist()
         lasts = dict(zip(keys, range(len(keys)), strict=True))

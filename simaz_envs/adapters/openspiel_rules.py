@@ -47,6 +47,16 @@ def is_openspiel_name(text: str) -> bool:
     return False
 
 
+def _game_type(text: str) -> Any:
+    name = text.partition("(")[0].strip()
+    return next(kind for kind in import_module("pyspiel").registered_games() if kind.short_name == name)
+
+
+def parameter_names(text: str) -> list[str]:
+    """Of a registered game, which need not load without them."""
+    return list(_game_type(text).parameter_specification)
+
+
 def load_game(game: Any, parameters: Mapping[str, Any] | None = None) -> Any:
     """A `pyspiel.Game`, from one or from its string. `parameters` replace its own."""
     with needs_extra("openspiel", "OpenSpielGame"):
@@ -62,8 +72,10 @@ def load_game(game: Any, parameters: Mapping[str, Any] | None = None) -> Any:
             own = pyspiel.game_parameters_from_string(game)
             return pyspiel.load_game(own.pop("name"), own | dict(parameters))
         return pyspiel.load_game(game.get_type().short_name, game.get_parameters() | dict(parameters))
-    except pyspiel.SpielError as error:
-        raise ValueError(f"OpenSpiel cannot load {game}: {error}") from None
+    except (pyspiel.SpielError, IndexError) as error:  # A missing parameter may show as the second.
+        cause = "it lacks a parameter that it needs" if isinstance(error, IndexError) else error
+        names = ", ".join(parameter_names(str(game))) or "none"
+        raise ValueError(f"OpenSpiel cannot load {game}: {cause}. Its parameters are: {names}") from None
 
 
 def check_supported(game: Any, zero_sum: bool) -> None:

@@ -12,6 +12,8 @@ from simaz_envs.adapters.masks import MaskFinder
 from simaz_envs.adapters.opaque import OpaqueGame, Outcome, Position, as_states, as_transition
 from simaz_envs.adapters.simulator import Played, Simulator
 from simaz_envs.chance import Branches, Sampling, join_branches
+from simaz_envs.contents import fingerprint
+from simaz_envs.draws import GENERATORS
 from simaz_envs.game import Array, Transition, needs_generator
 from simaz_envs.settings import check_count, check_flag, check_real
 
@@ -62,6 +64,9 @@ class PettingZooGame(OpaqueGame):
         self._simulator = simulator = Simulator(env, name, lifts_limit=self.discount < 1)
         self.agents = (str(simulator.players[0]), str(simulator.players[1]))
         self.num_actions, self._num_features = simulator.num_actions, sum(simulator.widths)
+        if any(simulator.first_actions):
+            numbered = zip(simulator.first_actions, self.num_actions, strict=True)
+            self.action_names = [list(map(str, range(first, first + count))) for first, count in numbered]
         own_limit = getattr(env.unwrapped, "max_cycles", None)
         self.max_cycles = check_count("max_cycles", (own_limit or 1000) if max_cycles is None else max_cycles, low=1)
         self._mask_finder: MaskFinder | None = None
@@ -71,7 +76,13 @@ class PettingZooGame(OpaqueGame):
     def _try_out(self, own_limit: int | None) -> list[str]:
         """Returns what the user must be told."""
         simulator, line, caveats = self._simulator, [], []
+        simulator.copy_images_if_changed_by(lambda: trials.play_briefly(simulator))
         trials.check_cloning(simulator)
+        if any(simulator.first_actions):
+            caveats.append(
+                f"the actions of {self.name} begin at {' and '.join(map(str, simulator.first_actions))}. An agent's "
+                "act gives the environment's own, but a policy that you enter must count them from 0"
+            )
         for move, position, played in trials.random_play(simulator):
             self._reward(played)
             self.has_chance |= played.drew
@@ -104,10 +115,17 @@ class PettingZooGame(OpaqueGame):
     def settings(self) -> dict[str, Any]:
         return {"discount": self.discount, "zero_sum": self._plays_difference}
 
+    def own_action(self, seat: int, index: int) -> int:
+        """What the environment calls an action."""
+        return self._simulator.first_actions[seat] + index
+
     def _keys(self, states: Array) -> list[Hashable]:
         if self._hides_state:
             raise ValueError(f"{self.name} is not a table: its observations leave out part of its state")
-        return [(one.features, one.legal, one.detail) for one in states[:, 0]]
+        return [(one.features, one.legal, one.detail, one.absent) for one in states[:, 0]]
+
+    def _contents(self, states: Array) -> list[Hashable | None]:
+        return [fingerprint(one.handle, (*GENERATORS, *self._simulator.shared_types)) for one in states[:, 0]]
 
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
         return as_states(self._simulator.start(int(rng.integers(2**31))) for _ in range(n))
@@ -127,7 +145,7 @@ class PettingZooGame(OpaqueGame):
             ValueError: The observations or the infos are needed and were not given, or one player has already moved.
         """
         simulator = self._simulator
-        if isinstance(env, AECEnv) and env.agent_selection != simulator.players[0]:
+        if isinstance(env, AECEnv) and len(env.agents) == 2 and env.agent_selection != simulator.players[0]:
             raise ValueError(
                 f"{self.agents[0]} has already moved in this AEC environment, and search would see its action. "
                 "Ask for both actions before the first step of a cycle, or use the parallel form"
@@ -136,7 +154,8 @@ class PettingZooGame(OpaqueGame):
             observations = self._repeat_observations(env)
         if infos is None and isinstance(kept := getattr(getattr(env, "aec_env", env), "infos", None), Mapping):
             infos = kept if any("action_mask" in info for info in kept.values()) else None
-        position = simulator.read(env if simulator.restores else simulator.copy(env), observations, infos or {})
+        absent = simulator.absent_from(env)
+        position = simulator.read(env if simulator.restores else simulator.copy(env), observations, infos or {}, absent)
         if infos is None and simulator.has_masks_in_infos:
             self._mask_finder = self._mask_finder or MaskFinder(self)
             position = self._mask_finder.complete(position)
@@ -152,15 +171,16 @@ class PettingZooGame(OpaqueGame):
             shown = self._simulator.reset(trial, 0)[0]
             if not all(data_equivalence(shown[player], _observer(trial).observe(player)) for player in players):
                 raise ValueError(f"a wrapper changes this environment's observations, and observe() skips it. {advice}")
-        return {player: observer.observe(player) for player in players}
+        return {player: observer.observe(player) for player in getattr(env, "agents", None) or players}
 
     def _reward(self, played: Played) -> float:
         first, second = played.rewards
         if self._plays_difference:
             return (first - second) / 2
         if abs(first + second) > 1e-6 * max(abs(first), 1):
+            alone = ", after one player's episode had ended" if played.was_alone else ""
             raise ValueError(
-                f"{self.name} is not zero-sum: a step paid {first:g} and {second:g}. "
+                f"{self.name} is not zero-sum: a step paid {first:g} and {second:g}{alone}. "
                 "With zero_sum=True, the players play for half the difference of their rewards"
             )
         return first

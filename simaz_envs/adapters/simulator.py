@@ -10,9 +10,9 @@ from pettingzoo import AECEnv
 from pettingzoo.utils.conversions import aec_to_parallel_wrapper
 
 from simaz_envs.adapters.cloning import Copier
-from simaz_envs.adapters.draws import GENERATORS, GLOBAL_GENERATORS, Draws, Nudged, kept_globals
 from simaz_envs.adapters.opaque import Position
 from simaz_envs.contents import reachable
+from simaz_envs.draws import GENERATORS, GLOBAL_GENERATORS, Draws, Nudged, kept_globals
 
 T = TypeVar("T")
 
@@ -23,6 +23,7 @@ class Played(NamedTuple):
     position: Position
     rewards: tuple[float, float]
     drew: bool  # Whether the step used random numbers.
+    was_alone: bool = False  # Whether one player's episode had ended before it.
 
 
 def as_parallel(env: Any) -> Any:
@@ -62,6 +63,7 @@ class Simulator:
             raise ValueError(f"observations must flatten to a fixed size, got {self._observation_spaces}")
         self.name = name or getattr(env, "metadata", {}).get("name", type(env.unwrapped).__name__)
         self.num_actions = (int(self._action_spaces[0].n), int(self._action_spaces[1].n))
+        self.first_actions = [int(space.start) for space in self._action_spaces]
         self.widths = [spaces.flatdim(space) for space in self._observation_spaces]
         self.end = Position(None, bytes(4 * sum(self.widths)), bytes(sum(self.num_actions)))
         # Looked up on the class: a wrapper forwards the methods, but they would miss its own state.
@@ -82,10 +84,23 @@ class Simulator:
         self.env = self.copy(self.env)
 
     def copy(self, env: Any) -> Any:
-        duplicate = self._copier(as_parallel(env))
+        duplicate = self._copier.apart(as_parallel(env))
         if self._lifts_limit and hasattr(duplicate.unwrapped, "max_cycles"):
             duplicate.unwrapped.max_cycles = _NO_LIMIT
         return duplicate
+
+    @property
+    def shared_types(self) -> tuple[type, ...]:
+        """Of what all copies of the environment share."""
+        return tuple(self._copier.shared_types)
+
+    def copy_images_if_changed_by(self, play: Callable[[], object]) -> None:
+        self._copier.copy_images_if_changed_by(play)
+
+    def absent_from(self, env: Any) -> int | None:
+        """The seat of the player who has left a running environment, if one has."""
+        present = list(getattr(env, "agents", ()))
+        return 1 - self.players.index(present[0]) if len(present) == 1 and present[0] in self.players else None
 
     def _generators(self) -> list[Any]:
         """Those that `restore_state` has just wound back."""
@@ -93,10 +108,17 @@ class Simulator:
             return []
         return [item for item in reachable(self.env, lambda _: False) if isinstance(item, GENERATORS)]
 
-    def read(self, env: Any, observations: Mapping[Any, Any], infos: Mapping[Any, Any]) -> Position:
-        """Unless it has `clone_state`, the position keeps `env`."""
-        parts, legal = [], []
-        for player, space, count in zip(self.players, self._observation_spaces, self.num_actions, strict=True):
+    def read(
+        self, env: Any, observations: Mapping[Any, Any], infos: Mapping[Any, Any], absent: int | None = None
+    ) -> Position:
+        """Unless it has `clone_state`, the position keeps `env`. An `absent` seat sees zeros, and has one action."""
+        parts, legal = list[Any](), []
+        for seat, player in enumerate(self.players):
+            space, count = self._observation_spaces[seat], self.num_actions[seat]
+            if seat == absent:
+                parts.append(np.zeros(self.widths[seat]))
+                legal.append(b"\1".ljust(count, b"\0"))
+                continue
             if player not in observations:
                 raise ValueError(f"{self.name} is turn-based: {player} gets no observation in some steps")
             observation = observations[player]
@@ -105,11 +127,11 @@ class Simulator:
             self.has_masks_in_infos |= not is_masked and mask is not None
             legal.append(b"\1" * count if mask is None else np.asarray(mask, dtype=bool).tobytes())
             parts.append(np.ravel(observation) if type(space) is spaces.Box else spaces.flatten(space, observation))
-        features = np.concatenate(parts, dtype=np.float32).tobytes()  # type: ignore[arg-type]
+        features = np.concatenate(parts, dtype=np.float32).tobytes()
         if (len(features), *map(len, legal)) != (len(self.end.features), *self.num_actions):
             raise ValueError(f"an observation or an action mask of {self.name} does not have the size of its space")
         step = getattr(env.unwrapped, self.clock) if self.clock else None
-        return Position(env.clone_state() if self.restores else env, features, b"".join(legal), step)
+        return Position(env.clone_state() if self.restores else env, features, b"".join(legal), step, absent)
 
     def reset(self, env: Any, seed: Any) -> Any:
         with kept_globals():
@@ -153,20 +175,37 @@ class Simulator:
 
     def play(self, position: Position, joint: tuple[int, int], seed: int) -> Played:
         if not self.restores:
-            return self.play_in(self._copier(position.handle), joint, seed)
+            return self.play_in(self._copier(position.handle), joint, seed, absent=position.absent)
         self.env.restore_state(position.handle)
-        return self.play_in(self.env, joint, seed, self._generators())
+        return self.play_in(self.env, joint, seed, self._generators(), position.absent)
 
-    def play_in(self, env: Any, joint: tuple[int, int], seed: int, generators: Any = ()) -> Played:
-        moves = zip(self.players, self._action_spaces, joint, strict=True)
-        actions = {player: int(space.start) + action for player, space, action in moves}
+    def play_in(
+        self, env: Any, joint: tuple[int, int], seed: int, generators: Any = (), absent: int | None = None
+    ) -> Played:
+        """The game goes on for as long as either player's episode does."""
+        seats = [seat for seat in (0, 1) if seat != absent]
+        actions = {self.players[seat]: self.first_actions[seat] + joint[seat] for seat in seats}
         generators = [*GLOBAL_GENERATORS, *generators] if self._seeds_globals else generators
         stepped = self.draws.call(lambda: env.step(actions), seed, generators)
         observations, rewards, terminations, truncations, infos = stepped
-        has_ended = any(terminations.values()) or any(truncations.values())
-        position = self.end if has_ended else self.read(env, observations, infos)
+        ended = [seat for seat in seats if terminations.get(self.players[seat]) or truncations.get(self.players[seat])]
+        is_flagged = any(terminations.values()) or any(truncations.values())
+        if ended == seats or (is_flagged and self._has_ended_for_all(env, ended, absent)):
+            position = self.end
+        else:
+            position = self.read(env, observations, infos, ended[0] if ended else absent)
         first, second = (float(rewards.get(player, 0)) for player in self.players)
-        return Played(position, (first, second), self.draws.were_used)
+        return Played(position, (first, second), self.draws.were_used, absent is not None)
+
+    def _has_ended_for_all(self, env: Any, ended: list[int], absent: int | None) -> bool:
+        """Some environments flag only the loser, or a key such as "__all__"."""
+        present = getattr(env, "agents", None)
+        if present and ended and self.players[ended[0]] in present:
+            raise ValueError(
+                f"{self.name} ends the episode of {self.players[ended[0]]} alone, but keeps it in agents, so it is not "
+                "clear whether the game goes on. Flag both players, or remove from agents those that have finished"
+            )
+        return not present or (not ended and absent is None)
 
     def options(self, position: Position) -> list[list[int]]:
         """Each player's legal actions."""

@@ -1,18 +1,21 @@
 """A finite game as arrays."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from simaz_envs.adapters.state_graph import MAX_STATES, StateGraph
-from simaz_envs.chance import Branches, Sampling
-from simaz_envs.game import Array, Game, Outcomes, Transition, check_actions, needs_generator
+from simaz_envs.chance import Adapter, Branches, Sampling
+from simaz_envs.checks.verify import verify_for_solving
+from simaz_envs.game import Array, Game, Outcomes, Transition, WrappedGame, check_actions, needs_generator
+from simaz_envs.labels import action_labels, positions_of
 from simaz_envs.settings import check_count
 
 
-class TabulatedGame(Game):
+class TabulatedGame(WrappedGame, Adapter):
     """A state is one number: a row of `graph`, or -1 - k after its k-th kind of ending."""
 
     thread_safe = is_tabulated = True
@@ -21,6 +24,9 @@ class TabulatedGame(Game):
         self.graph, self.original = graph, (game := graph.game)
         for name in ("num_actions", "agents", "discount", "max_cycles", "value_scale", "preset", "version", "caveats"):
             setattr(self, name, getattr(game, name))
+        if not graph.is_proven:
+            self.caveats = (*game.caveats, unproven_caveat(game))
+        self.action_names = action_labels(game)
         self._counts = np.diff(graph.offsets).astype(np.int32).reshape(len(graph), *game.num_actions)
         self.num_states = len(graph)
         self.has_chance = bool(self._counts.max() > 1)
@@ -31,7 +37,7 @@ class TabulatedGame(Game):
         return f"<{self.name}, as a table of {len(self.graph):,} states>"
 
     @property
-    def _wrapped(self) -> Game:
+    def _wrapped(self) -> Game:  # type: ignore[override]
         return self.original
 
     @property
@@ -79,9 +85,10 @@ class TabulatedGame(Game):
         return None if self.graph.start_draws else (self.graph.starts[:, None].astype(int), self.graph.start_shares)
 
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
-        if (listed := self.all_starts()) is None:
+        starts, shares = self.graph.starts, self.graph.start_shares
+        if self.graph.start_draws and len(starts) > 1:
             return self.from_original(self.original.sample_initial(n, rng))
-        return listed[0][rng.choice(len(listed[0]), n, p=listed[1] / listed[1].sum())]
+        return starts[rng.choice(len(starts), n, p=shares / shares.sum()), None].astype(int)
 
     def observe(self, states: Array) -> Array:
         return self._features[self.check_states(states)[:, 0]]
@@ -132,10 +139,17 @@ class TabulatedGame(Game):
         return self.original.endings(self.graph.ends[-1 - next_states[:, 0]], rewards)
 
     def positions(self, states: Array, seat: int) -> Array | None:
-        return self.original.positions(self.to_original(states), seat)
+        return positions_of(self.original, self.to_original(states), seat)
 
     def conditions(self, states: Array) -> dict[str, Array]:
         return self.original.conditions(self.to_original(states))
+
+
+def unproven_caveat(game: Game) -> str:
+    return (
+        f"the table of {game.name} merges states that look alike. Those that were compared also play alike, "
+        "but there were too many to compare them all"
+    )
 
 
 def tabulate(game: Game, *, max_states: int = MAX_STATES, progress: bool = False) -> TabulatedGame:
@@ -158,8 +172,10 @@ def tabulate(game: Game, *, max_states: int = MAX_STATES, progress: bool = False
         >>> tabulate(OpenSpielGame("markov_soccer", discount=0.9))
         <markov_soccer(), as a table of 1,444 states>
     """
-    if not isinstance(game, Game):
-        raise TypeError(f"expected a Game, got {type(game).__name__}. Wrap it in PettingZooGame or OpenSpielGame")
+    verify_for_solving(game)
     if isinstance(game, TabulatedGame):
         return game
-    return TabulatedGame(StateGraph(game, check_count("max_states", max_states, low=1, below=2**31), progress))
+    graph = StateGraph(game, check_count("max_states", max_states, low=1, below=2**31), progress)
+    if not graph.is_proven:
+        warnings.warn(unproven_caveat(game), stacklevel=2)
+    return TabulatedGame(graph)

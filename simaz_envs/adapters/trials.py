@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import islice, product
 from typing import Any
 
 import numpy as np
 
-from simaz_envs.adapters.draws import GENERATORS, Nudged
 from simaz_envs.adapters.opaque import Position
 from simaz_envs.adapters.simulator import Played, Simulator
 from simaz_envs.contents import reachable
+from simaz_envs.draws import GENERATORS, Nudged
 
 _COPIED_STEPS, _RANDOM_STEPS, _MOST_STEPS = 8, 200, 1_000
+_COMPARED_STEPS = 300
 _NUDGED_CALLS, _NUDGES, _SIBLINGS, _FAMILIES = 16, 3, 25, 10
 _PAIRS, _PAIR_STEPS = 10, 12
 _ADVICE = "Keep the episode in plain attributes, or add clone_state and restore_state"
@@ -33,10 +35,11 @@ def check_cloning(simulator: Simulator) -> None:
 
     def plain(moves: list[tuple[int, int]]) -> tuple[Any, ...]:
         start = simulator.start(0)
-        env = simulator.env if simulator.restores else start.handle
+        env, absent = simulator.env if simulator.restores else start.handle, None
         for move, joint in enumerate(moves):
             own = [one for one in reachable(env, lambda _: False) if isinstance(one, GENERATORS)]
-            played = simulator.play_in(env, joint, move, own)
+            played = simulator.play_in(env, joint, move, own, absent)
+            absent = played.position.absent
         return _summary(played), played.drew
 
     position, moves, has_drawn = simulator.start(0), [], False
@@ -60,6 +63,29 @@ def check_cloning(simulator: Simulator) -> None:
             raise ValueError(f"{how} of {name} loses state or shares it with the original. {_ADVICE}")
         if (position := first.position).handle is None or has_drawn:
             break
+    if not _long_play_agrees(simulator):
+        raise ValueError(f"{how} of {name} loses state or shares it with the original. {_ADVICE}")
+
+
+def _long_play_agrees(simulator: Simulator) -> bool:
+    """Whether trying another move first leaves an episode as it is. Shared state may show only near its end."""
+    rng, steps = np.random.default_rng(2), 0
+    while steps < _COMPARED_STEPS:
+        seed, line = steps, list[tuple[tuple[int, int], tuple[Any, ...]]]()
+        position = simulator.start(seed)
+        while position.handle is not None and steps < _COMPARED_STEPS:
+            joint, steps = _random_joint(simulator, position, rng), steps + 1
+            played = simulator.play(position, joint, len(line))
+            line.append((joint, _summary(played)))
+            position = played.position
+        position = simulator.start(seed)
+        for move, (joint, expected) in enumerate(line):
+            simulator.play(position, _random_joint(simulator, position, rng), move)
+            played = simulator.play(position, joint, move)
+            if _summary(played) != expected:
+                return False
+            position = played.position
+    return True
 
 
 def random_play(simulator: Simulator) -> Iterator[tuple[int, Position, Played]]:
@@ -71,6 +97,13 @@ def random_play(simulator: Simulator) -> Iterator[tuple[int, Position, Played]]:
         played = simulator.play(position, _random_joint(simulator, position, rng), step)
         yield move, position, played
         position, move = played.position, move + 1
+
+
+def play_briefly(simulator: Simulator) -> None:
+    """Whatever goes wrong here, the later trials name."""
+    with suppress(Exception):
+        for _ in islice(random_play(simulator), _RANDOM_STEPS // 4):
+            pass
 
 
 def find_clock(simulator: Simulator) -> str | None:

@@ -1,6 +1,7 @@
 """The PettingZoo AEC form: player 1's action is held back until player 2 has chosen."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from gymnasium import spaces
@@ -66,6 +67,7 @@ class TurnTakingEnv(Cloneable, AECEnv):
 
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> None:
         self._env.reset(seed, options)
+        self._forks = 0
         self._set_turn(None, self.game.agents[0], tuple((agent, 0.0, 0.0, False, False) for agent in self.game.agents))
 
     def step(self, action: Any) -> None:
@@ -105,6 +107,9 @@ class TurnTakingEnv(Cloneable, AECEnv):
         check_snapshot(snapshot, TurnSnapshot)
         self._env.restore_state(snapshot.episode)
         self._set_turn(snapshot.held_action, snapshot.selection, snapshot.agents)
+
+    def _own_draws(self, fork: int) -> AbstractContextManager[None]:
+        return self._env._own_draws(fork)
 
     def render(self) -> Array | None:
         return self._env.render()

@@ -2,14 +2,17 @@
 
 import copy
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
+from simaz_envs.checks.verify import is_ours, verify_for_environment
 from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.parallel import SimultaneousEnv, check_action
 from simaz_envs.game import Array, Game, checked_step, legal_masks, seat_index
 from simaz_envs.games import GAMES
@@ -42,7 +45,7 @@ class GameEnv(Cloneable, ParallelEnv):
         self.observation_spaces = {agent: spaces.Box(-limit, limit, (width + 1,), np.float32) for agent in game.agents}
         self.action_spaces = dict(zip(game.agents, map(spaces.Discrete, game.num_actions), strict=True))
         self.state_space = spaces.Box(-limit, limit, (width,), np.float32)
-        self._states, self._steps, self._terminal, self._forks = start[:0], 0, False, 0
+        self._states, self._steps, self._terminal = start[:0], 0, False
         self._rng: np.random.Generator | None = None  # Or copies of a new environment would all start alike.
 
     def observation_space(self, agent: str) -> spaces.Space:
@@ -96,14 +99,24 @@ class GameEnv(Cloneable, ParallelEnv):
 
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[dict, dict]:
         """`options={"state": row}` sets the start."""
+        warn_of_unused(options, ("state",))
         rng = self._rng if seed is None and self._rng else np.random.default_rng(seed)
         if (given := (options or {}).get("state")) is None:
             start = self.game.sample_initial(1, rng)
-        elif (start := np.array([given], dtype=self._states.dtype)).shape[1:] != self._states.shape[1:]:
+        elif (start := self._as_batch(given)).shape[1:] != self._states.shape[1:]:
             raise ValueError(f"a state of {self.game.name} has {self._states.shape[1]} entries, got {given!r}")
         self._states, self._rng = self.game.check_states(start), rng
         self._steps, self._terminal, self._forks, self.agents = 0, False, 0, list(self.game.agents)
         return self._observations(), self.infos
+
+    def _as_batch(self, state: Any) -> Array:
+        """The game's own type of number, unless that would change the state."""
+        if self._states.dtype.kind in "US":
+            return np.array([state])
+        batch = np.array([state], dtype=self._states.dtype)
+        if batch.dtype.kind in "iub" and not np.array_equal(batch[0], state):
+            raise ValueError(f"a state of {self.game.name} holds {batch.dtype} numbers, got {state!r}")
+        return batch
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
         rng, game = self._check_started(), self.game
@@ -148,9 +161,10 @@ class GameEnv(Cloneable, ParallelEnv):
             [] if snapshot.finished else list(self.game.agents),
         )
 
-    def _fork_chance(self) -> None:
-        self._forks += 1
-        self._rng = np.random.default_rng([*freeze_generator(self._check_started()), self._forks])
+    @contextmanager
+    def _own_draws(self, fork: int) -> Iterator[None]:
+        self._rng = np.random.default_rng([*freeze_generator(self._check_started()), fork])
+        yield
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "GameEnv":
         """The game and its states never change, and may be large or impossible to copy."""
@@ -182,8 +196,8 @@ def as_parallel_env(game: Game) -> ParallelEnv:
         >>> infos["player_0"]["action_mask"]
         array([1, 1, 1], dtype=int8)
     """
-    if not isinstance(game, Game):
-        raise TypeError(f"expected a Game, got {type(game).__name__}")
-    if type(game) in GAMES.values():
-        return SimultaneousEnv(game.name, str(game.preset), **game.settings)
+    verify_for_environment(game)
+    if type(game) in GAMES.values() and is_ours(game):
+        attributes = {"discount": game.discount, "max_cycles": game.max_cycles}  # They may have been set since.
+        return SimultaneousEnv(game.name, str(game.preset), **game.settings | attributes)
     return GameEnv(game)

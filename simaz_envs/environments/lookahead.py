@@ -1,18 +1,21 @@
 """Stepping ahead and then putting everything back."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from simaz_envs.contents import Contents, is_trained_model, reachable
+from simaz_envs.contents import Contents, generator_state, is_generator, is_trained_model, reachable, reseed
 
 Env = TypeVar("Env")
 
 
 class Cloneable(ABC):
+    _forks = 0  # The lookaheads since the last reset. Each has other draws.
+
     @abstractmethod
     def clone_state(self) -> Any:
         """Take a snapshot of the episode, with its step count and random state.
@@ -36,31 +39,38 @@ class Cloneable(ABC):
             ValueError: It is from another game, configuration or seat. The environment stays as it was.
         """
 
-    def _fork_chance(self) -> None:  # noqa: B027
-        """Go on with other random numbers than the real episode will have."""
+    @abstractmethod
+    def _own_draws(self, fork: int) -> AbstractContextManager[None]:
+        """Go on with random numbers that depend on `fork`, and say nothing of the real episode's."""
 
     def lookahead(self) -> AbstractContextManager[Self]:
         """Step freely inside the block. The episode is put back on leaving it, even by an exception.
 
+        Chance, an opponent and a reset draw afresh in each block, so it cannot foresee the real episode's draws.
         This knows nothing of wrappers. To step through them, use `simaz_envs.lookahead(env)`.
 
         Returns:
             A context manager that gives this environment.
         """
-        return _restoring(self, [self], Contents(()))
+        return _restoring(self, [self], [])
 
 
 @contextmanager
-def _restoring(env: Env, episodes: list[Cloneable], wrappers: Contents) -> Iterator[Env]:
-    snapshots = [one.clone_state() for one in episodes]
+def _restoring(env: Env, episodes: list[Cloneable], wrappers: list[Any]) -> Iterator[Env]:
+    snapshots, saved = [one.clone_state() for one in episodes], Contents(wrappers)
+    fork = max(one._forks for one in episodes) + 1
     try:
-        for one in episodes:
-            one._fork_chance()
-        yield env
+        with ExitStack() as stack:
+            for one in episodes:
+                stack.enter_context(one._own_draws(fork))
+            for generator in filter(is_generator, wrappers):
+                reseed(generator, _mixed(generator_state(generator), fork) % 2**63)
+            yield env
     finally:
         for one, snapshot in zip(episodes, snapshots, strict=True):
             one.restore_state(snapshot)
-        wrappers.restore()
+            one._forks = fork
+        saved.restore()
 
 
 @contextmanager
@@ -68,8 +78,8 @@ def lookahead(env: Env) -> Iterator[Env]:
     """Step `env` freely inside a `with` block. On leaving it, the episode and every wrapper are put back.
 
     Step counts, frame stacks, running statistics and the wrappers' random generators are restored
-    in place. What a wrapper wrote to a file or a screen stays written. In a game with chance, each block
-    has draws of its own, which say nothing of the real episode's.
+    in place. What a wrapper wrote to a file or a screen stays written. Within each block, chance, the
+    opponent and the wrappers have draws of their own, which say nothing of the real episode's.
 
     Args:
         env: One of our environments in any form, under any wrappers in this process.
@@ -90,7 +100,7 @@ def lookahead(env: Env) -> Iterator[Env]:
     items = list(reachable(env, lambda item: isinstance(item, Cloneable) or is_trained_model(item)))
     if not (episodes := [item for item in items if isinstance(item, Cloneable)]):
         raise TypeError(f"lookahead needs one of SimAZ's environments in this process, but {env!r} holds none")
-    with _restoring(env, episodes, Contents(items)):
+    with _restoring(env, episodes, items):
         yield env
 
 
@@ -106,6 +116,16 @@ def freeze_generator(rng: Any) -> tuple[int, int, int, int]:
     """A PCG64 generator's state, as an immutable value."""
     state = rng.bit_generator.state
     return state["state"]["state"], state["state"]["inc"], state["has_uint32"], state["uinteger"]
+
+
+def _mixed(state: bytes, fork: int) -> int:
+    """128 bits."""
+    return int.from_bytes(hashlib.blake2b(state + str(fork).encode(), digest_size=16).digest())
+
+
+def fork_generator(frozen: tuple[int, int, int, int], fork: int) -> tuple[int, int, int, int]:
+    """A state that is unrelated to `frozen`, and to its other forks."""
+    return _mixed(repr(frozen).encode(), fork), frozen[1], 0, 0
 
 
 def thaw_generator(frozen: tuple[int, int, int, int]) -> np.random.Generator:

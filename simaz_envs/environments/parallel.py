@@ -3,14 +3,22 @@
 import math
 import operator
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.environments.lookahead import (
+    Cloneable,
+    check_snapshot,
+    fork_generator,
+    freeze_generator,
+    thaw_generator,
+)
+from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.game import Array, invalid_action, seat_observations
 from simaz_envs.games import make_game
 from simaz_envs.games.compiled import CompiledGame
@@ -124,12 +132,13 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
 
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[dict, dict]:
         """`options={"state": [...]}` sets the start."""
+        warn_of_unused(options, ("state",))
         keep_stream = seed is None and self._random_state is not None
         rng = thaw_generator(self._check_started()) if keep_stream else np.random.default_rng(seed)
         given = (options or {}).get("state")
         start = self.game.sample_initial(1, rng) if given is None else self.game.check_start(given)[None]
         self._record, self._random_state = self.game.new_records(start), freeze_generator(rng)
-        self._steps, self._trail, self.agents = 0, (), list(self.game.agents)
+        self._steps, self._forks, self._trail, self.agents = 0, 0, (), list(self.game.agents)
         if self.render_mode:
             self._show(None)
         return {agent: self.observe(agent) for agent in self.agents}, {agent: self.info() for agent in self.agents}
@@ -202,6 +211,11 @@ class SimultaneousEnv(Cloneable, ParallelEnv):
         self._record = np.array((values,), np.float64)
         self._steps, self._random_state, self._trail = steps, random_state, trail
         self.agents = [] if finished else list(game.agents)
+
+    @contextmanager
+    def _own_draws(self, fork: int) -> Iterator[None]:
+        self._random_state = fork_generator(self._check_started(), fork)
+        yield
 
     def _moment(self, actions: tuple[int, int] | None) -> Moment:
         reward, terminal = self._record[0, self.game.state_size : self.game.state_size + 2].tolist()

@@ -1,19 +1,22 @@
-"""The Gymnasium form: one seat against a fixed opponent."""
+"""The Gymnasium form: one seat against an opponent."""
 
 import sys
+import warnings
 from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 
-from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.environments.lookahead import check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.environments.opponent import HasOpponent
+from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.parallel import SimultaneousEnv, Snapshot, check_action
-from simaz_envs.game import Array, Game, check_seat
-from simaz_envs.policies.basic import BUILT_IN_POLICIES, sample_actions
+from simaz_envs.game import Array
+from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.memory import copy_memory
-from simaz_envs.policies.policy import Player, Policy
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES
-from simaz_envs.settings import check_count, unknown
+from simaz_envs.settings import check_count
 
 
 class SeatSnapshot(NamedTuple):
@@ -21,13 +24,6 @@ class SeatSnapshot(NamedTuple):
     seat: int
     random_state: tuple[int, int, int, int]  # The opponent draws from it.
     opponent_memory: Any = None
-
-
-def seat_opponent(opponent: Any, game: Game, seat: int) -> Player:
-    """The opponent of `seat`, with no episodes yet."""
-    if isinstance(opponent, str) and opponent not in BUILT_IN_POLICIES:
-        raise unknown("opponent", opponent, [*BUILT_IN_POLICIES, "a function", "or simaz_agent.load_agent(name, game)"])
-    return Player(Policy(opponent, game, "opponent"), 1 - seat)
 
 
 def with_time_limit(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
@@ -39,24 +35,43 @@ def with_time_limit(settings: dict[str, Any], max_episode_steps: Any) -> dict[st
 
 
 def _limit_given_to_make() -> Any:
-    """`gymnasium.make` keeps `max_episode_steps` for a wrapper that can only shorten episodes, and offers no hook."""
+    """`gymnasium.make` keeps `max_episode_steps` for a wrapper that can only shorten episodes, and offers no hook.
+
+    A registered wrapper could read the limit, but `make_vec` refuses an environment that has one.
+    """
     caller = sys._getframe(2)
-    if caller.f_code is not gymnasium.make.__code__:
+    if caller.f_code is not getattr(gymnasium.make, "__code__", None):
         return None
+    if "max_episode_steps" not in caller.f_locals:
+        warnings.warn("with this Gymnasium, only max_cycles can make episodes longer", stacklevel=4)
     spec = caller.f_locals.get("env_spec")
-    return caller.f_locals["max_episode_steps"] or getattr(spec, "max_episode_steps", None)
+    return caller.f_locals.get("max_episode_steps") or getattr(spec, "max_episode_steps", None)
 
 
-class SingleSeatEnv(Cloneable, gymnasium.Env):
+class SingleSeatEnv(HasOpponent, gymnasium.Env):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
+    game: CompiledGame
 
     def __init__(self, game: str, seat: int = 0, opponent: Any = "heuristic", **options: Any) -> None:
         limit = options.pop("max_episode_steps", None) or _limit_given_to_make()
         self._env = SimultaneousEnv(game, **with_time_limit(options, limit))
-        self.game, self.render_mode, self.seat = self._env.game, self._env.render_mode, check_seat(seat)
-        self._agent, self._opponent = self.game.agents[self.seat], seat_opponent(opponent, self.game, self.seat)
+        self.game, self.render_mode = self._env.game, self._env.render_mode
+        self._take_seat(seat, opponent)
+        self._agent = self.game.agents[self.seat]
         self.observation_space = self._env.observation_space(self._agent)
         self.action_space = self._env.action_space(self._agent)
+
+    @property
+    def _episodes(self) -> int:
+        return int(self._env.episode_step is not None)
+
+    @property
+    def max_cycles(self) -> int:
+        return self._env.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self._env.max_cycles = check_count("max_cycles", value, low=1)
 
     @property
     def game_state(self) -> Array:
@@ -75,10 +90,16 @@ class SingleSeatEnv(Cloneable, gymnasium.Env):
         return np.ones(self.game.num_actions[self.seat], dtype=bool)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
-        if options and options.get("state") is not None:
-            options = options | {"state": self.game.check_start(options["state"])}  # Before the generator is touched.
+        """`options` may hold `state`, the start, and `opponent`, as for `set_opponent`."""
+        warn_of_unused(options, ("state", "opponent"))
+        start, opponent = ((options or {}).get(key) for key in ("state", "opponent"))
+        if start is not None:
+            start = self.game.check_start(start)  # Before anything is changed.
+        if opponent is not None:
+            self._take_seat(self.seat, opponent)
         super().reset(seed=seed)
-        observations, infos = self._env.reset(int(self.np_random.integers(2**63)), options)
+        observations, infos = self._env.reset(int(self.np_random.integers(2**63)), {"state": start})
+        self._forks = 0
         self._opponent.begin(1, self.np_random)
         return observations[self._agent], infos[self._agent]
 

@@ -7,11 +7,14 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.environments.lookahead import check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.environments.opponent import HasOpponent
+from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.parallel import observation_box
-from simaz_envs.environments.single_seat import seat_opponent, with_time_limit
-from simaz_envs.game import Array, check_actions, check_seat, check_shape, seat_observations
+from simaz_envs.environments.single_seat import with_time_limit
+from simaz_envs.game import Array, check_actions, check_shape, seat_observations
 from simaz_envs.games import make_game
+from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.memory import copy_memory
@@ -28,7 +31,8 @@ class VectorSnapshot(NamedTuple):
     opponent_memory: Any
 
 
-class SingleSeatVectorEnv(Cloneable, VectorEnv):
+class SingleSeatVectorEnv(HasOpponent, VectorEnv):
+    game: CompiledGame
     metadata = {  # noqa: RUF012
         "autoreset_mode": AutoresetMode.NEXT_STEP,
         "render_modes": ["rgb_array"],
@@ -52,7 +56,8 @@ class SingleSeatVectorEnv(Cloneable, VectorEnv):
         if render_mode not in (None, "rgb_array"):
             raise unknown("render_mode", render_mode, ["rgb_array"])
         self.game = make_game(game, **with_time_limit(settings, max_episode_steps))
-        self.seat, self.render_mode = check_seat(seat), render_mode
+        self.render_mode = render_mode
+        self._take_seat(seat, opponent)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = check_count("num_envs", num_envs, low=1)
@@ -61,11 +66,23 @@ class SingleSeatVectorEnv(Cloneable, VectorEnv):
         self.single_action_space = spaces.Discrete(self.game.num_actions[self.seat])
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._opponent, self._screen = seat_opponent(opponent, self.game, self.seat), Screen(self.game)
+        self._screen = Screen(self.game)
         self._records: Array = np.zeros((self.num_envs, self.game.state_size + 2 + len(self.game.info_keys)))
         self._steps: Array = np.zeros(self.num_envs, dtype=np.int64)
         self._ended: Array = np.zeros(self.num_envs, dtype=bool)
         self._started = False
+
+    @property
+    def _episodes(self) -> int:
+        return self.num_envs if self._started else 0
+
+    @property
+    def max_cycles(self) -> int:
+        return self.game.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, value: int) -> None:
+        self.game.max_cycles = check_count("max_cycles", value, low=1)
 
     @property
     def game_state(self) -> Array:
@@ -115,7 +132,8 @@ class SingleSeatVectorEnv(Cloneable, VectorEnv):
         return infos | {f"_{key}": mask.copy() for key in infos}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
-        """`options` may hold `reset_mask` [num_envs], and `state`: one start [S] or one each [num_envs, S]."""
+        """`options` may hold `reset_mask` [num_envs], `opponent`, and `state`: one start [S] or one each."""
+        warn_of_unused(options, ("reset_mask", "state", "opponent"))
         options, starts = options or {}, None
         mask = check_shape("reset_mask", options.get("reset_mask", [True] * self.num_envs), (self.num_envs,), bool)
         if not (self._started or mask.all()):
@@ -126,7 +144,10 @@ class SingleSeatVectorEnv(Cloneable, VectorEnv):
             starts = check_shape("the start states", repeated, (self.num_envs, self.game.state_size))
         if isinstance(seed, list | tuple):  # One generator serves all episodes.
             seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
+        if options.get("opponent") is not None:
+            self.set_opponent(options["opponent"])
         super().reset(seed=seed)
+        self._forks = 0 if mask.all() else self._forks
         self._restart(mask, starts)
         self._started = True
         return self.observe(), self._infos(mask)

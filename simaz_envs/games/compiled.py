@@ -8,10 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, Transition, check_actions
+from simaz_envs.game import Array, Game, Transition, check_actions, overrides_after
 from simaz_envs.games.kernels import Kernels, make_kernels
 from simaz_envs.jit import kernel
 from simaz_envs.settings import Settings, check_choice
+
+_RULE_METHODS = ("step", "sample_step", "chance_outcomes", "legal_actions", "observe", "sample_initial")
 
 
 @kernel
@@ -50,11 +52,17 @@ class CompiledGame(Game):
     kernels: ClassVar[Kernels]
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         if "rule_set" in vars(cls):
             cls.num_actions = (len(cls.action_names), len(cls.action_names))
             cls.feature_names, cls.info_keys = cls.features.FEATURE._fields, cls.rule_set.INFO._fields
             cls.kernels = make_kernels(cls.rule_set, cls.state_size, cls.num_actions)
         cls.has_trusted_expand = cls.expand is CompiledGame.expand
+        changed = [name for name in _RULE_METHODS if not getattr(cls, name).__module__.startswith("simaz_envs.")]
+        if changed and overrides_after(cls, changed[0], ("name",)):
+            cls.caveats = (f"these are not the rules of {cls.name}, since {cls.__name__} overrides {changed[0]}",)
+        elif changed:  # Its own name already says so.
+            cls.caveats = vars(cls).get("caveats", ())
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         self.preset = preset = check_choice("preset", preset, self.presets)

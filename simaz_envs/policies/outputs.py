@@ -1,20 +1,22 @@
 """Reading what a policy returns."""
 
 from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import comes_from, is_tensor
+from simaz_envs.contents import is_tensor
 from simaz_envs.game import Array, invalid_action
+from simaz_envs.policies.distributions import AmbiguousOutput, is_distribution, probabilities_of
 
 _HALF_PRECISION_SLACK = 0.02  # bfloat16 has 8 bits.
 
 
 def as_array(returned: Any) -> Array:
     """NumPy from a list, an array, a tensor on any device, or a categorical distribution."""
-    if not isinstance(returned, np.ndarray | int) and comes_from(returned, "torch") and hasattr(returned, "probs"):
-        returned = returned.probs
+    if not isinstance(returned, np.ndarray | int) and is_distribution(returned):
+        returned = probabilities_of(returned)
     if is_tensor(returned):
         returned = returned.detach().cpu()
         is_half = returned.is_floating_point() and returned.element_size() < 4
@@ -51,9 +53,25 @@ def without_extras(returned: Any, name: str) -> Any:
     )
 
 
+def _without_plain_extras(choice: Any, num_actions: int, name: str) -> Any:
+    """The first of `(action, log_probability, value)` in plain numbers, which may also be the probabilities."""
+    if not (isinstance(choice, tuple) and len(choice) > 1 and all(isinstance(part, Real) for part in choice)):
+        return choice
+    action, log_probability = choice[:2]
+    has_floats = not all(isinstance(part, Integral) for part in choice)
+    if not (isinstance(action, Integral) and has_floats and log_probability <= 0):
+        return choice
+    if len(choice) == num_actions and are_distributions(np.array([choice], dtype=np.float64))[0]:
+        raise AmbiguousOutput(
+            f"agent {name!r} returned {choice}, which could be action {action} with its log-probability, or the "
+            "probabilities of the actions. Return the action alone, or the probabilities as a list"
+        )
+    return action
+
+
 def as_distribution(choice: Any, num_actions: int, name: str) -> Array:
     """One decision as weights [A], which the caller still has to check."""
-    choice = without_extras(choice, name)
+    choice = _without_plain_extras(without_extras(choice, name), num_actions, name)
     if isinstance(choice, Mapping) and all(action in range(num_actions) for action in choice):
         return np.array([choice.get(action, 0.0) for action in range(num_actions)])
     array = as_array(choice)

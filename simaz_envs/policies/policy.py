@@ -10,6 +10,7 @@ import numpy as np
 
 from simaz_envs.game import Array, Game, legal_masks, seat_index, seat_observations
 from simaz_envs.policies.basic import Batched, built_in_strategy
+from simaz_envs.policies.distributions import AmbiguousOutput
 from simaz_envs.policies.functions import CopyPerEpisode, OneByOne, can_reset
 from simaz_envs.policies.memory import check_rows, replace_rows, take_rows
 from simaz_envs.policies.outputs import are_distributions, as_array
@@ -90,6 +91,11 @@ class Policy:
         self.check_plays(seat)
         return self._seats[seat].player
 
+    def given(self, seat: int) -> Any:
+        """The user's own object for that seat."""
+        self.check_plays(seat)
+        return self._seats[seat].given
+
     def remembers(self, seat: int) -> bool:
         self.check_plays(seat)
         return self._seats[seat].remembers
@@ -161,19 +167,26 @@ class Policy:
         return self._checked(returned, states, seat)
 
     def _checked(self, returned: Any, states: Array, seat: int) -> Array:
-        name, legal = self._name, legal_masks(self._game, states)[seat]
-        try:
-            result = np.asarray(as_array(returned), dtype=np.float64)
-        except (TypeError, ValueError):
-            raise ValueError(f"agent {name!r} returned a strategy that is not an array of numbers") from None
-        if result.shape != legal.shape:
-            raise ValueError(f"agent {name!r} must return shape {list(legal.shape)}, got {list(result.shape)}")
-        if not (valid := are_distributions(result)).all():
-            raise ValueError(f"agent {name!r} returned {result[~valid][0].tolist()}, which is not a distribution")
-        if (result[~legal] > 0).any():
-            action = np.argwhere((result > 0) & ~legal)[0, 1]
-            raise ValueError(f"agent {name!r} chose action {action}, which is illegal in that state")
-        return result
+        return checked_strategies(returned, self._game, states, seat, self._name)
+
+
+def checked_strategies(returned: Any, game: Game, states: Array, seat: int, name: str) -> Array:
+    """What the agent `name` returned, as distributions [n, A] over the legal actions."""
+    legal = legal_masks(game, states)[seat]
+    try:
+        result = np.asarray(as_array(returned), dtype=np.float64)
+    except AmbiguousOutput as error:
+        raise AmbiguousOutput(f"agent {name!r}: {error}") from None
+    except (TypeError, ValueError):
+        raise ValueError(f"agent {name!r} returned a strategy that is not an array of numbers") from None
+    if result.shape != legal.shape:
+        raise ValueError(f"agent {name!r} must return shape {list(legal.shape)}, got {list(result.shape)}")
+    if not (valid := are_distributions(result)).all():
+        raise ValueError(f"agent {name!r} returned {result[~valid][0].tolist()}, which is not a distribution")
+    if (result[~legal] > 0).any():
+        action = np.argwhere((result > 0) & ~legal)[0, 1]
+        raise ValueError(f"agent {name!r} chose action {action}, which is illegal in that state")
+    return result
 
 
 def check_same_game(agent: str, played: Game, game: Game) -> None:

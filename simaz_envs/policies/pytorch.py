@@ -109,7 +109,10 @@ class ModulePolicy:
             self._form = self._form or self._find_form(observations[0], count)
             # A module that samples draws from the caller's seed. Reading it moves no stream on.
             torch.default_generator.manual_seed(_peek(rng))
+            seeded = torch.default_generator.get_state()
             outputs = self._outputs(self._form, modules, observations, count)
+            if not torch.default_generator.get_state().equal(seeded):
+                rng.integers(2**63)  # It drew. So the next call must get another seed, and the caller can tell.
         if outputs.dtype.kind != "f":
             return outputs
         return self._as_strategies(outputs.astype(np.float64), legal_masks(self._game, states)[seat])

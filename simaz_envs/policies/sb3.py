@@ -29,8 +29,17 @@ def as_stable_baselines(given: Any, game: Game, name: str) -> "StableBaselinesPo
     model = given.__self__ if inspect.ismethod(given) and given.__name__ == "predict" else given
     if not hasattr(model, "predict") or not comes_from(getattr(model, "policy", model), "stable_baselines3"):
         return None
+    _check_actions(getattr(model, "policy", model), game, name)
     inputs = read_training_env(model, game, name)
     return StableBaselinesPolicy(model, inputs, game, name, **options)
+
+
+def _check_actions(network: Any, game: Game, name: str) -> None:
+    if not isinstance(space := network.action_space, spaces.Discrete) or space.n < min(game.num_actions):
+        raise ValueError(
+            f"agent {name!r} has the action space {space}, but the game has {game.num_actions} discrete actions. "
+            "If a wrapper translated its actions, enter a function that calls predict and does the same"
+        )
 
 
 def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, is_told: bool) -> None:
@@ -85,10 +94,7 @@ class StableBaselinesPolicy:
         self._is_recurrent = hasattr(network, "lstm_actor")
         self._takes_masks = "action_masks" in inspect.signature(network.predict).parameters
         self.initial_memory = self._begin if self._is_recurrent or inputs.stacks else None
-        if not isinstance(space := network.action_space, spaces.Discrete) or space.n < min(game.num_actions):
-            raise ValueError(
-                f"agent {name!r} has the action space {space}, but the game has {game.num_actions} actions"
-            )
+        _check_actions(network, game, name)
         self._example = seat_observations(game, game.sample_initial(1, np.random.default_rng(0)), 0)
         try:
             shape = np.shape(inputs.apply(self._example, (None,) * inputs.stacks, np.ones(1, bool))[0])[1:]

@@ -56,7 +56,7 @@ def read_training_env(model: Any, game: Game, name: str) -> Inputs:
         _warn(name, "trained behind an observation wrapper in another process, and is scored without it")
     for wrapper in reversed(wrappers):
         if _is(wrapper, "VecNormalize"):
-            inputs.steps += normalising_steps(wrapper, getattr(model, "num_timesteps", 0), name)
+            inputs.steps += normalising_steps(wrapper, model, name)
         elif _is(wrapper, "VecFrameStack"):
             inputs.steps.append(Stack(wrapper.stacked_obs.n_stack, 0.0, is_flat=True))
         elif type(wrapper).__name__ not in _HARMLESS:
@@ -64,10 +64,22 @@ def read_training_env(model: Any, game: Game, name: str) -> Inputs:
     return inputs
 
 
-def normalising_steps(statistics: Any, trained_steps: int, name: str) -> list[Any]:
+def _is_untouched(statistics: Any) -> bool:
+    """Whether they were neither learned nor set by hand."""
+    parts = statistics.obs_rms.values() if isinstance(statistics.obs_rms, dict) else [statistics.obs_rms]
+    return all(part.count < 1 and not np.any(part.mean) and np.all(part.var == 1) for part in parts)
+
+
+def _gave_last_observations(statistics: Any, model: Any) -> bool:
+    last, original = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
+    return last is not None and original is not None and _are_alike(statistics.normalize_obs(original), last)
+
+
+def normalising_steps(statistics: Any, model: Any, name: str) -> list[Any]:
     if not statistics.norm_obs:
         return []
-    if trained_steps and getattr(statistics.obs_rms, "count", 1) < 1:
+    is_trained = getattr(model, "num_timesteps", 0)
+    if is_trained and _is_untouched(statistics) and not _gave_last_observations(statistics, model):
         raise refusal(name, "has a new VecNormalize without the statistics from its training: use VecNormalize.load")
     return [statistics.normalize_obs]
 

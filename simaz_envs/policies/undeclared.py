@@ -1,27 +1,57 @@
-"""Noticing a policy that remembers but does not say so. Its one memory would mix all the episodes of a batch."""
+"""Noticing what a user's code does not declare: a memory, or draws from a random generator."""
 
 import inspect
+import random
+import sys
 from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import Contents, is_tensor, is_trained_model, reachable
+from simaz_envs.contents import Contents, generator_state, is_generator, is_tensor, is_trained_model, reachable
 from simaz_envs.game import Array
 
 _MOST_OBJECTS, _MOST_NUMBERS, _MOST_ROWS = 2_000, 100_000, 32
 
 
+def _named_globals(code: Any) -> dict[str, Any]:
+    """The variables of its module that a function names."""
+    names = getattr(getattr(code, "__code__", None), "co_names", ())
+    variables = getattr(code, "__globals__", {})
+    return {name: variables[name] for name in names if name in variables}
+
+
+def _code_of(policy: Any) -> Any:
+    return getattr(policy, "strategy", policy if inspect.isroutine(policy) else type(policy).__call__)
+
+
+def _nearest(*roots: Any) -> list[Any]:
+    return list(islice(reachable(list(roots), is_trained_model), _MOST_OBJECTS))
+
+
 def watch(policy: Any) -> Contents:
-    """The state nearest to `policy`, with the module's variables that its code names."""
-    code = getattr(policy, "strategy", policy if inspect.isroutine(policy) else type(policy).__call__)
-    names, variables = getattr(getattr(code, "__code__", None), "co_names", ()), getattr(code, "__globals__", {})
-    roots = [policy, [variables[name] for name in names if name in variables]]
-    items = list(islice(reachable(roots, is_trained_model), _MOST_OBJECTS))
-    rebound = [variables] if any(name in variables for name in names) else []
+    """The state nearest to `policy`. One memory there would mix all the episodes of a batch."""
+    code = _code_of(policy)
+    named = _named_globals(code)
+    items = _nearest(policy, list(named.values()))
+    rebound = [code.__globals__] if named else []
     is_large = [(is_tensor(one) or isinstance(one, np.ndarray)) and np.prod(one.shape) > _MOST_NUMBERS for one in items]
     return Contents([*rebound, *(item for item, large in zip(items, is_large, strict=True) if not large)])
+
+
+class GeneratorWatch:
+    """Watches the global generators, and those that `user` (a policy or a function) or `others` hold or are."""
+
+    def __init__(self, user: Any, *others: Any) -> None:
+        held = _nearest(*others, user, list(_named_globals(_code_of(user)).values()))
+        self._generators = [np.random, random, *filter(is_generator, held)]
+        if torch := sys.modules.get("torch"):
+            self._generators.append(torch.default_generator)
+        self._states = list(map(generator_state, self._generators))
+
+    def has_drawn(self) -> bool:
+        return self._states != list(map(generator_state, self._generators))
 
 
 def answers_change(ask: Callable[[Array], Array], states: Array, answers: Array) -> bool:

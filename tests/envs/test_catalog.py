@@ -213,6 +213,7 @@ def test_every_burn_and_coast_is_within_a_millimetre_of_boinor(preset, rng):
             assert (errors < [1e-3, 1e-6]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_an_episode_from_inclined_orbits_to_a_table_and_back():
     env = sda_custody_3d_v0.parallel_env(preset="leo", target_delta_v=0.02 * u.km / u.s)

@@ -24,8 +24,8 @@ def test_snapshots_and_copies_include_the_opponents_randomness():
     env.reset(seed=0)
     env.step(1)
     twins = [copy.deepcopy(env), pickle.loads(pickle.dumps(env)), env]
-    with env.lookahead():
-        expected = [env.step(1)[0].tolist() for _ in range(4)]
+    snapshot, expected = env.clone_state(), [env.step(1)[0].tolist() for _ in range(4)]
+    env.restore_state(snapshot)
     assert all([twin.step(1)[0].tolist() for _ in range(4)] == expected for twin in twins)
 
 

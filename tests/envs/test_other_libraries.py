@@ -27,6 +27,7 @@ def shipped(name, aec=False):
     return (module.env if aec else module.parallel_env)(**options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("env_name", "aec", "told"),
     [
@@ -79,6 +80,7 @@ def test_pickling_never_loses_an_episode_or_a_rule_in_silence():
         pickle.dumps(env.clone_state())
 
 
+@pytest.mark.slow
 def test_a_hidden_clock_is_part_of_a_table():
     with pytest.warns(UserWarning, match="do not show the step"):
         table = tabulate(PettingZooGame(shipped("rps")))

@@ -7,15 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.contents import reseed
+
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 GLOBAL_GENERATORS = (np.random, random)
-
-
-def _reseed(generator: Any, seed: int) -> None:
-    if isinstance(generator, np.random.Generator):
-        generator.bit_generator.state = type(generator.bit_generator)(seed).state
-    else:
-        generator.seed(seed % 2**32)
 
 
 def _legacy_state(state: Any) -> Any:
@@ -60,7 +55,7 @@ class Draws:
         """With the stand-ins and `others` seeded. Sets `were_used`."""
         generators = [*self._stand_ins.values(), *others]
         for offset, generator in enumerate(generators):
-            _reseed(generator, seed + 7919 * offset)
+            reseed(generator, seed + 7919 * offset)
         before, result = list(map(_state, generators)), function()
         self.were_used = before != list(map(_state, generators))
         return result

@@ -1,0 +1,1 @@
+"""Trials that hold a game to what the tools rely on."""

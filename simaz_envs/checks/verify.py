@@ -1,0 +1,222 @@
+"""`check_game`, and the shorter checks that each entry point makes of what it relies on."""
+
+import copy
+import warnings
+import weakref
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from simaz_envs.checks import members
+from simaz_envs.checks.faults import BrokenModel, BrokenPlay
+from simaz_envs.checks.finite import check_numbering, check_starts
+from simaz_envs.checks.fold import check_fold
+from simaz_envs.checks.hidden import hidden_state_caveat, hides_state
+from simaz_envs.checks.rules import check_model, check_play
+from simaz_envs.contents import is_generator
+from simaz_envs.draws import kept_globals
+from simaz_envs.game import Array, Game, WrappedGame, innermost
+from simaz_envs.settings import check_count, check_seed
+
+_EPISODES = 16
+_STEPS, _ENTRY_STEPS = 100, 30
+
+Trial = Callable[[Game], str | None]  # It raises a fault, and may return a caveat.
+
+
+@dataclass
+class _Findings:
+    """What the trials of one game have shown, so that each runs once. It never changes a result."""
+
+    patches: list[int]  # The methods that were set on the game itself.
+    faults: dict[Trial, Exception | None] = field(default_factory=dict)
+    caveats: list[str] = field(default_factory=list)
+
+
+_FINDINGS: dict[int, _Findings] = {}  # By id, since a game need not be hashable, and its attributes are its author's.
+_METHODS = frozenset(name for name, member in vars(Game).items() if callable(member))
+
+
+def _patches(game: Game) -> list[int]:
+    own = vars(game)
+    return [id(own[name]) for name in sorted(_METHODS.intersection(own)) if callable(own[name])]
+
+
+def _findings(game: Game) -> _Findings:
+    patches = _patches(game)
+    if id(game) not in _FINDINGS:
+        weakref.finalize(game, _FINDINGS.pop, id(game), None)
+    elif _FINDINGS[id(game)].patches == patches:
+        return _FINDINGS[id(game)]
+    _FINDINGS[id(game)] = _Findings(patches)
+    return _FINDINGS[id(game)]
+
+
+def is_ours(game: Game) -> bool:
+    """Whether all its methods are this package's own, which its tests cover."""
+    return type(game).__module__.startswith("simaz_envs.") and not _patches(game)
+
+
+def require_game(game: Any) -> None:
+    if not isinstance(game, Game):
+        raise TypeError(
+            f"expected a Game, such as make_game(...) or env.game, got {type(game).__name__}. "
+            "Wrap another library's game in PettingZooGame or OpenSpielGame"
+        )
+
+
+def add_caveat(game: Game, caveat: str) -> None:
+    """Warn once, and have the game's results say it too."""
+    if caveat not in caveats_of(game):
+        _findings(game).caveats.append(caveat)
+        warnings.warn(caveat, stacklevel=4)
+
+
+def caveats_of(game: Game) -> list[str]:
+    """What a reader of the game's results must know."""
+    inner = caveats_of(game._wrapped) if isinstance(game, WrappedGame) else []
+    return list(dict.fromkeys([*game.caveats, *inner, *_findings(game).caveats]))
+
+
+def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
+    """Play at random, and say what is wrong with a game. Passing is evidence, not proof.
+
+    It warns if the features leave out a part of the state that matters.
+
+    Args:
+        game: The game to check.
+        episodes: How many to play at once, for up to 100 steps.
+        seed: For the starts and the moves.
+
+    Raises:
+        ValueError: It names the first fault found.
+        TypeError: `game` is not a `Game`.
+    """
+    require_game(game)
+    members.check_methods(game, members.ALL_METHODS)
+    members.check_attributes(game)
+    members.check_descriptions(game)
+    episodes, seed = check_count("episodes", episodes, low=2), check_seed(seed)
+    visited = check_play(game, episodes, _STEPS, seed, is_strict=True)
+    check_model(game, visited, seed)
+    check_starts(game, seed)
+    check_numbering(game, visited, seed)
+    if game.symmetry:
+        check_fold(game, visited, seed)
+    if not is_ours(game) and hides_state(game, visited, seed):
+        add_caveat(game, hidden_state_caveat(game))
+
+
+def _stand_in(game: Game) -> Game:
+    """A copy with its own counters, lists and generators, so that a trial leaves the user's game where it was."""
+    if hasattr(game, "__del__"):  # A copy would close what the two share.
+        return game
+    twin = copy.copy(game)
+    for name, part in vars(game).items():
+        if is_generator(part):
+            vars(twin)[name] = copy.deepcopy(part)
+        elif type(part) in (list, dict, set, deque):
+            vars(twin)[name] = part.copy()
+    return twin
+
+
+def _run(game: Game, trial: Trial, refuses: tuple[type[Exception], ...]) -> bool:
+    """Raise a fault that would make the caller's result wrong, and warn of any other. Returns whether it passed."""
+    faults = _findings(game).faults
+    if trial not in faults:
+        faults[trial] = None
+        try:
+            if (twin := _stand_in(game)) is not game:  # Its own methods may call an entry point.
+                _findings(twin).faults.update(dict.fromkeys(_TRIALS))
+            with kept_globals():  # A game that draws from them plays on as if it had not been checked.
+                caveat = trial(twin)
+        except Exception as error:
+            kind = type(error) if isinstance(error, BrokenModel) else ValueError
+            faults[trial] = kind(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
+        except BaseException:
+            del faults[trial]
+            raise
+        else:
+            if caveat:
+                add_caveat(game, caveat)
+    if (fault := faults[trial]) is None:
+        return True
+    if isinstance(fault, refuses):
+        del faults[trial]  # Its author may mend it and try again.
+        raise fault
+    add_caveat(game, f"{game.name} does not pass check_game: {fault}")
+    return False
+
+
+def _visit(game: Game) -> list[Array]:
+    return check_play(game, _EPISODES, _ENTRY_STEPS, 0, is_strict=False)
+
+
+def _try_play(game: Game) -> str | None:
+    members.check_methods(game, members.PLAY_METHODS)
+    members.check_attributes(game)
+    return hidden_state_caveat(game) if hides_state(game, _visit(game), 0) else None
+
+
+def _try_model(game: Game) -> None:
+    members.check_methods(game, members.MODEL_METHODS)
+    check_model(game, _visit(game), 0)
+
+
+def _try_declarations(game: Game) -> None:
+    members.check_methods(game, ("all_starts", "endings"))
+    check_starts(game, 0)
+    check_numbering(game, _visit(game), 0)
+
+
+def _try_fold(game: Game) -> None:
+    check_fold(game, _visit(game), 0)
+
+
+_TRIALS = (members.check_descriptions, _try_play, _try_model, _try_declarations, _try_fold)
+
+
+def _verify(game: Game, trials: tuple[Trial, ...], refuses: tuple[type[Exception], ...]) -> None:
+    """The other trials rest on plain play, so that comes first."""
+    if (own := _users_game(game)) is None:
+        return
+    if _run(own, _try_play, refuses):
+        for trial in (members.check_descriptions, *trials):
+            _run(own, trial, refuses)
+
+
+def _users_game(game: Game) -> Game | None:
+    """The game whose rules `game` plays by, unless those need no check."""
+    require_game(game)
+    inner = innermost(game)
+    return None if is_ours(inner) else inner
+
+
+def verify_for_environment(game: Game) -> None:
+    """An environment steps one state at a time, which no fault spoils for sure, so this only warns."""
+    _verify(game, (), refuses=())
+
+
+def verify_for_play(game: Game, methods: tuple[str, ...] = ()) -> None:
+    """For a tool that plays episodes in batches, and calls `methods` besides."""
+    _verify(game, (), refuses=(BrokenPlay,))
+    members.check_methods(innermost(game), methods)
+
+
+def verify_for_search(game: Game) -> None:
+    """For a tool that looks ahead."""
+    _verify(game, (_try_model,), refuses=(BrokenModel,))
+
+
+def verify_for_solving(game: Game) -> None:
+    """For a tool that lists the states and the starts."""
+    _verify(game, (_try_model, _try_declarations), refuses=(BrokenModel,))
+
+
+def verify_for_folding(game: Game) -> None:
+    """A symmetry depends on constants that may have changed, and is seldom asked for, so it is tried each time."""
+    own = _users_game(game)
+    if own is not None and own.symmetry and _run(own, _try_play, refuses=(BrokenPlay,)):
+        _findings(own).faults.pop(_try_fold, None)
+        _run(own, _try_fold, refuses=(BrokenModel,))

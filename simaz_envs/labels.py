@@ -1,0 +1,48 @@
+"""What reports take from a game beside its rules. Both abilities are optional."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from simaz_envs.game import Array, Game, check_shape
+
+
+def declared_action_names(game: Game) -> list[list[str] | None]:
+    """Each player's labels, or None where the game has none for that player."""
+    names: Any = getattr(game, "action_names", None)
+    if names is None:
+        return [None, None]
+    fault = ValueError(
+        f"action_names must be one sequence of names, or one for each player, to fit num_actions {game.num_actions}. "
+        f"Got {names!r:.200}"
+    )
+    if isinstance(names, Mapping):
+        is_by_player = all(player in names for player in game.agents)
+        names = [names.get(key) for key in (game.agents if is_by_player else range(len(names)))]
+    try:
+        names = list(names)
+    except TypeError:
+        raise fault from None
+    if len(names) == 2 and all(isinstance(own, list | tuple | np.ndarray) for own in names):
+        if tuple(map(len, names)) == tuple(game.num_actions):
+            return [list(map(str, own)) for own in names]
+        raise fault
+    if names and len(names) not in game.num_actions:
+        raise fault
+    return [list(map(str, names)) if len(names) == count else None for count in game.num_actions]
+
+
+def action_labels(game: Game) -> list[list[str]]:
+    """Each player's names for its actions, or else their numbers."""
+    declared: list[list[str] | None] = [None, None]
+    with suppress(ValueError):  # The entry points have warned of it.
+        declared = declared_action_names(game)
+    return [own or list(map(str, range(count))) for own, count in zip(declared, game.num_actions, strict=True)]
+
+
+def positions_of(game: Game, states: Array, seat: int) -> Array | None:
+    """`game.positions`, checked. A game may use that name for data of its own."""
+    found = game.positions(states, seat) if callable(game.positions) else None
+    return None if found is None else check_shape(f"the result of {game.name}.positions", found, (len(states), 2))
