@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.adapters.parallel_env import PettingZooGame
 from simaz_envs.adapters.tables import TabulatedGame
-from simaz_envs.game import Array, Game, seat_index
+from simaz_envs.game import Array, Game, innermost, seat_index
 from simaz_envs.policies.basic import sample_actions
-from simaz_envs.policies.policy import Player, Policy, check_same_game
+from simaz_envs.policies.policy import Player, Policy, check_same_game, checked_strategies
 from simaz_envs.policies.wrapping import check_wrappers
 from simaz_envs.settings import check_seed, unknown
 
@@ -94,7 +95,7 @@ class Agent(ABC):
             infos: The same call's infos, where they hold the action masks.
 
         Returns:
-            The action's index.
+            The action, as `env.step` takes it.
 
         Raises:
             ValueError: `env` is another game, or a wrapper changes what the player sees.
@@ -117,10 +118,22 @@ class Agent(ABC):
                 self._check(env, self.game.agents[seat])
             states = self.game.states_of(env)
         if not (policy := self._policy_if_it_remembers(seat)):
-            return int(sample_actions(self.strategy(states, seat, rng), rng)[0])
+            index = int(sample_actions(self._checked_strategy(states, seat, rng), rng)[0])
+            adapter = innermost(self.game)
+            return adapter.own_action(seat, index) if isinstance(adapter, PettingZooGame) and not is_ours else index
         if not is_ours:
             raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
         return int(sample_actions(self._player(inner, policy, seat, rng).strategy(states, rng), rng)[0])
+
+    def _checked_strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+        returned = self.strategy(states, seat, rng)
+        if type(self).__module__.startswith("simaz_agent."):
+            return returned
+        return checked_strategies(returned, self.game, states, seat, type(self).__name__)
+
+    def _draws_in(self, most_outcomes: int) -> bool | None:
+        """Whether `strategy` is random, in a game whose moves have at most so many outcomes. None if unknown."""
+        return None
 
     def _table(self, env: Any) -> _Table:
         return vars(self).setdefault("_tables", _Tables()).setdefault(env, _Table())

@@ -22,6 +22,7 @@ from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.specs import split_spec
+from simaz_envs.checks.verify import verify_for_environment, verify_for_search
 from simaz_envs.game import Array, Game, check_seat, checked_fold, has_heuristic
 from simaz_envs.policies.basic import built_in_strategy
 from simaz_envs.policies.policy import Policy
@@ -80,6 +81,8 @@ class _ScriptedAgent(Agent):
 
 
 class _PolicyAgent(Agent):
+    has_own_model = False  # Whether its oracle is a `Model`, and no code of the user's.
+
     def __init__(self, game: Game, seed: int, options: Mapping[str, Any], oracle: Oracle, threads: int | None) -> None:
         super().__init__(game, seed, options)
         self.oracle, self._threads = oracle, threads
@@ -96,6 +99,9 @@ class _PolicyAgent(Agent):
         with ThreadPoolExecutor(count_threads(self._threads)) as pool:
             chunks = np.split(states, range(_POLICY_CHUNK, len(states), _POLICY_CHUNK))
             return np.concatenate(list(pool.map(decide, chunks)))
+
+    def _draws_in(self, most_outcomes: int) -> bool | None:
+        return False if self.has_own_model else None
 
 
 class _PopulationAgent(Agent):
@@ -115,6 +121,8 @@ class _PopulationAgent(Agent):
 
 
 class SearchAgent(Agent):
+    has_own_model = False
+
     def __init__(
         self,
         game: Game,
@@ -133,6 +141,12 @@ class SearchAgent(Agent):
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         seat = check_seat(seat)
         return self.search(states, rng).strategies[seat]
+
+    def _draws_in(self, most_outcomes: int) -> bool | None:
+        settings = self.settings
+        if isinstance(settings, MCTSSettings) or settings.seconds or most_outcomes > settings.outcomes:
+            return True
+        return False if self.has_own_model else None
 
     def search(self, states: Array, rng: np.random.Generator) -> SearchResult:
         run = partial(self._search.run, self.game, rng=rng, oracle=self.oracle, settings=self.settings)
@@ -240,6 +254,7 @@ def load_agent(
         raise ValueError(f"version chooses among shipped models, but here {name} uses none")
     if check_flag("reuse", reuse) and not (algo and search):
         raise ValueError(f"reuse is for a search with learned values, which {name} is not")
+    (verify_for_search if search else verify_for_environment)(game)
     if is_saved:
         options = normalise_keys(split_spec(name)[1]) | settings
         return _SavedAgent(game, seed, options.get("name", name), options)
@@ -271,6 +286,7 @@ def load_agent(
         if chosen
         else _PolicyAgent(game, seed, options, oracle, threads)
     )
+    agent.has_own_model = isinstance(model, Model)
     agent.is_symmetric = isinstance(model, Model) and model.folds and game.symmetry is not None
     return agent
 

@@ -3,12 +3,15 @@
 import errno
 import json
 import os
-from collections.abc import Mapping
+import secrets
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import metadata
+from itertools import count
 from pathlib import Path
 from typing import Any
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 _LOCKS = (".lock", ".owner")
 
@@ -20,18 +23,53 @@ def installed_version() -> str:
         return "unknown"
 
 
-def write_atomically(path: Path, content: bytes | str) -> None:
-    """Replace `path` in one step, so that a crash or a full disk leaves the old file intact."""
-    partial = path.with_name(f".{path.name}.{os.environ.get('RANK', 0)}.partial")  # Ranks may all write one report.
+@contextmanager
+def _staged(path: Path, content: bytes | str) -> Iterator[Path]:
+    """A whole file beside `path`, under a name that no other writer has. It is gone afterwards."""
+    partial = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
         with partial.open("wb") as file:
             file.write(content.encode(errors="backslashreplace") if isinstance(content, str) else content)
             file.flush()
             _flush_to_disk(file.fileno())
-        partial.replace(path)
+        yield partial
     except OSError as error:
-        partial.unlink(missing_ok=True)
+        if error.strerror and error.strerror.startswith("could not write"):
+            raise
         raise OSError(error.errno, f"could not write {path}: {error.strerror}") from None
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_together(contents: Mapping[Path, bytes | str]) -> None:
+    """Replace the files only once all are written, so that a crash or a full disk leaves the old ones intact."""
+    with ExitStack() as stack:
+        partials = [stack.enter_context(_staged(path, content)) for path, content in contents.items()]
+        for partial, path in zip(partials, contents, strict=True):
+            partial.replace(path)
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    write_together({path: content})
+
+
+def names_like(path: Path, keeps_suffix: bool) -> Iterator[Path]:
+    """`path`, and then the same with -2, -3, ... in its name."""
+    yield path
+    path = path.absolute() if path.name not in ("", "..") else path.resolve()
+    stem, suffix = (path.stem, path.suffix) if keeps_suffix else (path.name, "")
+    yield from (path.with_name(f"{stem}-{number}{suffix}") for number in count(2))
+
+
+def write_new(path: Path, content: bytes | str) -> Path:
+    """Write a file that replaces none. If `path` is taken by now, it gets a name like it. Returns where it is."""
+    with _staged(path, content) as partial:
+        for free in names_like(path, keeps_suffix=True):
+            with suppress(FileExistsError):
+                free.touch(exist_ok=False)  # Only one writer can win the name.
+                break
+        partial.replace(free)
+    return free
 
 
 def _flush_to_disk(descriptor: int) -> None:
@@ -73,8 +111,12 @@ def with_game_version(content: dict[str, Any]) -> dict[str, Any]:
     return content | {"game_version": 0} if is_ours and "game_version" not in content else content
 
 
+def as_json(kind: str, content: Mapping[str, Any], indent: int | None = 2) -> str:
+    return json.dumps(stamped(kind, content), indent=indent, allow_nan=False) + "\n"
+
+
 def write_json(kind: str, content: Mapping[str, Any], path: Path, indent: int | None = 2) -> None:
-    write_atomically(path, json.dumps(stamped(kind, content), indent=indent, allow_nan=False) + "\n")
+    write_atomically(path, as_json(kind, content, indent))
 
 
 def read_json(kind: str, path: Path) -> dict[str, Any]:

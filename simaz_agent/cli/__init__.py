@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from simaz_agent.cli.parser import build_parser
+from simaz_agent.signals import endings_interrupt
 
 
 def _one_line(error: BaseException) -> str:
@@ -17,7 +18,7 @@ def _one_line(error: BaseException) -> str:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Any failure is one line and a non-zero status. `SIMAZ_TRACEBACK=1` shows the traceback instead."""
     parsed = build_parser().parse_args(arguments)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), endings_interrupt():
         warnings.showwarning = lambda message, *_, **__: print(f"simaz: warning: {message}", file=sys.stderr)
         try:
             parsed.run(parsed)

@@ -3,16 +3,18 @@
 import re
 from argparse import Namespace
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import simaz_agent
-from simaz_agent.cli.games import built_in_game, outside_game
+from simaz_agent.cli.games import built_in_game, outside_game, stored_arguments
 from simaz_agent.cluster import is_under_torchrun, join_cluster
 from simaz_agent.evaluation.cross_play import play_all
 from simaz_agent.evaluation.entrants import as_pair, named
 from simaz_agent.evaluation.replays import drawn_game
 from simaz_agent.exact import solve
+from simaz_agent.experiments.play import record
 from simaz_agent.learners import LEARNERS
 from simaz_agent.reports.folder import write_exploit, write_files
 from simaz_agent.reports.tables import (
@@ -26,6 +28,7 @@ from simaz_agent.reports.text import for_terminal, format_table
 from simaz_agent.specs import parse_assignments
 from simaz_agent.storage import check_unused
 from simaz_agent.training.config import read_config
+from simaz_agent.training.lock import claimed_or_beside
 from simaz_envs import Game, tabulate
 from simaz_envs.games import GAMES
 from simaz_envs.settings import check_real, normalise_keys
@@ -39,12 +42,15 @@ def _say(*blocks: str) -> None:
 
 
 def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) -> Game:
-    settings = normalise_keys(parse_assignments(arguments.game_set))
+    """The flags override what a run's `config` says."""
+    settings, config = normalise_keys(parse_assignments(arguments.game_set)), config or {}
     if arguments.game in GAMES:
-        game = built_in_game(arguments.game, arguments.preset, settings, config or {})
+        game = built_in_game(arguments.game, arguments.preset, settings, config)
     else:
-        game = outside_game(arguments.game, settings | ({"preset": arguments.preset} if arguments.preset else {}))
-    return tabulate(game, progress=True) if getattr(arguments, "tabulate", False) else game
+        settings |= {"preset": arguments.preset} if arguments.preset else {}
+        game = outside_game(arguments.game, stored_arguments(arguments.game, config) | settings)
+    is_tabulated = getattr(arguments, "tabulate", False) or config.get("tabulate")
+    return tabulate(game, progress=True) if is_tabulated else game
 
 
 def benchmark(arguments: Namespace) -> None:
@@ -106,16 +112,14 @@ def evaluate(arguments: Namespace) -> None:
         {"exact": solve(game, threads=arguments.threads)} if arguments.exact else {"minutes": minutes}
     )
     results = play_all(game, arguments.agents, progress=True, solution=measure.get("exact"), **options)
-    try:  # Whatever fails from here on, the finished work is stored, and then shown.
-        if out:
-            write_files(results, out)
+    with ExitStack() as stack:
+        stack.callback(lambda: _say(simaz_agent.format_results(results)))  # Whatever fails, finished work is shown.
+        if out and join_cluster().is_leader:
+            write_files(results, out := stack.enter_context(claimed_or_beside(out)))
         for name, agent in named(arguments.agents).items() if minutes or arguments.exact else ():
-            found = simaz_agent.exploit(game, agent, **measure, **options)
-            results.exploits.append(found.as_dict() | {"agent": name})
+            results.exploits.append(simaz_agent.exploit(game, agent, **measure, **options).as_entry(name))
             if out:
                 write_files(results, out)
-    finally:
-        _say(simaz_agent.format_results(results))
     if out:
         _say(f"\nReport: {out / 'report.html'}")
 
@@ -130,11 +134,12 @@ def exploit(arguments: Namespace) -> None:
     found = simaz_agent.exploit(game, agent, **options).as_dict()
     try:
         if out:
-            write_exploit(found, list(game.agents), out)
+            with claimed_or_beside(out) as out:
+                write_exploit(found, list(game.agents), out)
     finally:
-        tables = [worst_line_table(seat, _SHOWN_STEPS, _SHOWN_NUMBERS) for seat in found["seats"]]
+        tables = [worst_line_table(seat, _SHOWN_STEPS, _SHOWN_NUMBERS) for seat in found["seats"] if "worst" in seat]
         tables += [exploit_table(found)] if found["exact"] else [responder_curve_table(found), exploit_table(found)]
-        notes = [printable(f"Note: {note}.") for note in game.caveats]
+        notes = [printable(f"Note: {note}.") for note in found["game"].get("caveats", ())]
         _say(*map(format_table, tables), *notes, f"{describe_budget(found)} Each ± is half a 95% interval.")
     if out:
         _say(f"\nReport: {out / 'report.html'}")
@@ -150,9 +155,8 @@ def play(arguments: Namespace) -> None:
         simaz_agent.play_against(game, agent, arguments.out, seat=seat, browser=arguments.browser, **options)
     else:
         out = arguments.out or ("episode.gif" if drawn_game(game) else "episode.html")
-        _say(
-            f"Player 1's utility was {simaz_agent.record_episode(game, first, second, out, **options):.3f}. Wrote {out}"
-        )
+        utility, written = record(game, first, second, out, **options)
+        _say(f"Player 1's utility was {utility:.3f}. Wrote {written}")
 
 
 def reproduce(arguments: Namespace) -> None:

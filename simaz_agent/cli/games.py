@@ -11,11 +11,13 @@ from typing import Any
 import pettingzoo
 
 from simaz_agent.specs import import_object, is_import_path
+from simaz_agent.training.config import is_built_in
 from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game, make_game
-from simaz_envs.adapters.openspiel_rules import is_openspiel_name
+from simaz_envs.adapters.openspiel_rules import is_openspiel_name, parameter_names
 from simaz_envs.adapters.openspiel_rules import load_game as load_openspiel
+from simaz_envs.game import Origin, innermost
 from simaz_envs.games import GAMES
-from simaz_envs.settings import check_choice, unknown
+from simaz_envs.settings import check_choice, normalise_keys, unknown
 
 _ADAPTER_SETTINGS = ("discount", "zero_sum", "max_cycles", "value_scale", "chance")
 
@@ -33,16 +35,26 @@ def built_in_game(name: str, preset: str | None, settings: dict[str, Any], confi
     return make_game(name, preset, **stated | settings)
 
 
+def stored_arguments(text: str, config: Mapping[str, Any]) -> dict[str, Any]:
+    """What a run's `config` says that `--game-set` was. A run from Python, or an older one, has only the adapter's."""
+    if "game_arguments" in config:
+        return normalise_keys(config["game_arguments"])
+    settings = normalise_keys(config.get("game_settings", {}))
+    is_adapted = "zero_sum" in settings or is_openspiel_name(text)
+    defaults = {"discount": 1, "zero_sum": False}
+    return {key: settings[key] for key, usual in defaults.items() if is_adapted and settings.get(key, usual) != usual}
+
+
 def outside_game(text: str, settings: dict[str, Any]) -> Game:
     """The adapter gets those of its settings that the game itself does not take."""
     if is_import_path(text):
         found = import_object(text)
-        found = getattr(found, "parallel_env", found) if isinstance(found, ModuleType) else found
+        found = _factory_in(found) if isinstance(found, ModuleType) else found
         game, left = _call(found, settings) if callable(found) else (found, settings)
     elif re.fullmatch(r"[\w/]+-v\d+|\w+/\w+", text):
         game, left = _call(partial(_from_registry, text), settings)
     elif is_openspiel_name(text):
-        parameters = load_openspiel(text).get_type().parameter_specification
+        parameters = parameter_names(text)
         left = {key: value for key, value in settings.items() if key in _ADAPTER_SETTINGS and key not in parameters}
         game = load_openspiel(text, {key: value for key, value in settings.items() if key not in left})
     else:
@@ -55,7 +67,17 @@ def outside_game(text: str, settings: dict[str, Any]) -> Game:
     if taken:
         game = (OpenSpielGame if is_openspiel else PettingZooGame)(game, **left)
     check_game(game)
+    if not is_built_in(game):  # Their settings say all.
+        vars(innermost(game))["_simaz_origin"] = Origin(text, settings)
     return game
+
+
+def _factory_in(module: ModuleType) -> Any:
+    """By PettingZoo's convention. The adapter says why if the AEC form is turn-based."""
+    for name in ("parallel_env", "env"):
+        if hasattr(module, name):
+            return getattr(module, name)
+    raise ValueError(f"{module.__name__} is a module with no parallel_env or env. Name the game in it, as module.Game")
 
 
 def _call(factory: Callable[..., Any], settings: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -77,4 +99,8 @@ def _from_registry(name: str, **settings: Any) -> Any:
     if name.startswith("mpe/"):  # That package registers its environments when it is imported.
         with suppress(ImportError):
             importlib.import_module("mpe2")
+    try:
+        pettingzoo.spec("parallel", name)
+    except Exception:  # The adapter says why if it is turn-based, and the registry if it has no such form either.
+        return pettingzoo.make("aec", name, **settings)
     return pettingzoo.make("parallel", name, **settings)

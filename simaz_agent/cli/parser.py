@@ -100,7 +100,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_budget(exploit, "all responders")
     for command in (evaluate, exploit):
         command.add_argument("--exact", action="store_true", help="give the exact NashConv, in a finite game")
-    exploit.add_argument("--samples", type=count, default=16, help="with --exact: asks of a random agent (default 16)")
+    exploit.add_argument(
+        "--samples", type=count, help="with --exact: answers of a random agent in each state (default: 16 or more)"
+    )
     exploit.add_argument("--out", help="a new folder for exploit.json and its report")
 
     play = add("play", commands.play, "record one episode, or play against an agent in the browser")

@@ -16,6 +16,8 @@ from simaz_agent.evaluation.typical import typical_replays
 from simaz_agent.exact.solution import Solution
 from simaz_agent.limits import check_steps
 from simaz_agent.models.model import describe_game
+from simaz_envs.checks.members import OUTCOME_METHODS
+from simaz_envs.checks.verify import verify_for_play
 from simaz_envs.game import Array, Game
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.policies.policy import Player
@@ -67,7 +69,7 @@ def cross_play(
         The results. A pairing in which an agent lacks its seat is not played, and holds NaN.
 
     Raises:
-        ValueError: An agent is faulty or cannot be scored correctly, or the request is too large.
+        ValueError: The game or an agent is faulty or cannot be scored correctly, or the request is too large.
 
     Example:
         >>> results = cross_play(game, {"circles": {"defender_0": lambda _: 2}, "ppo": "ppo"}, episodes=100)
@@ -90,6 +92,7 @@ def play_all(
     """`cross_play`, whose replays show the exact matrices if there is a `solution`."""
     if not (agents := named(agents)):
         raise ValueError("cross-play needs at least one agent")
+    verify_for_play(game, OUTCOME_METHODS)
     check_size(game, len(agents), episodes)
     entrants = [make_entrant(name, agent, game, threads) for name, agent in agents.items()]
     for seat, player in enumerate(game.agents):
@@ -109,7 +112,7 @@ def play_all(
                 for name, samples in per_episode.items():
                     outcomes[name][row, column] = estimate(samples, count_seeds(pair))
     results = Results(
-        game=describe_game(game) | {"players": list(game.agents)},
+        game=describe_game(game) | {"players": list(game.agents), "max_cycles": int(game.max_cycles)},
         seed=int(seed),
         names=[entrant.name for entrant in entrants],
         options=[as_plain(entrant.options) for entrant in entrants],

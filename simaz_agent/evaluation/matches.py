@@ -67,6 +67,7 @@ class Arena:
         self.seconds: dict[str, float] = defaultdict(float)
         self.decisions: Counter[str] = Counter()
         self._batches = 0
+        self.has_cut_episodes = False  # Whether any has reached `max_cycles`.
         self.trace: list[Move] | None = None  # Set it to a list to have the first episodes recorded.
 
     def play(self, first: Entrant, second: Entrant, only_seed: int | None = None) -> tuple[Array, dict[str, Array]]:
@@ -83,7 +84,9 @@ class Arena:
                     rows = slice(start, min(start + _BATCH, block.stop))
                     self._play_batch((first, second), version, rows, table[:, rows])
         table = self._cluster.sum(table)
-        return table[0], dict(zip(self.outcomes, table[1:], strict=True))
+        outcomes = dict(zip(self.outcomes, table[1:], strict=True))
+        self.has_cut_episodes |= bool(outcomes["time_out"].any())
+        return table[0], outcomes
 
     def seat_gains(self, agent: Entrant, opponent: Entrant, only_seed: int | None = None) -> Array:
         """The agent's mean return over both seatings [N]."""

@@ -14,10 +14,12 @@ from simaz_agent.models.model import describe_game
 from simaz_agent.search.matrix import solve_batch
 from simaz_envs import fold
 from simaz_envs.adapters.tables import TabulatedGame
-from simaz_envs.game import Array, Game, checked_fold, checked_step, legal_masks
+from simaz_envs.game import Array, Game, checked_fold, checked_step, is_opaque, legal_masks
 from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.labels import action_labels
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.policy import Player, Policy
+from simaz_envs.settings import abridged
 
 Replay = dict[str, Any]  # docs/formats.md lists its keys.
 
@@ -78,8 +80,10 @@ def describe_state(game: Game, states: Array) -> Any:
     """One state [1, S]: its numbers, or the text that its library gives it, or else its features."""
     if isinstance(game, TabulatedGame):
         states, game = game.to_original(states), game.original
-    if states.dtype != object:
+    if not is_opaque(states):
         return states[0].tolist()
+    if states.dtype.kind == "U":
+        return ", ".join(states[0].tolist())
     text = getattr(states[0, 0], "detail", None)
     return text if isinstance(text, str) else game.observe(states)[0].tolist()
 
@@ -95,6 +99,7 @@ class Recorder:
 
     def __init__(self, game: Game, names: Sequence[str], solution: Solution | None = None) -> None:
         self.game, self._names, self._solution = game, list(names), solution
+        self._description = abridged(describe_game(game))  # A replay needs no list of starts.
 
     def step(
         self, states: Array, decisions: Sequence[Decision | None], actions: Sequence[int], reward: float, row: int = 0
@@ -150,19 +155,19 @@ class Recorder:
 
     def replay(self, steps: list[dict[str, Any]], ending: str, last: Array | None = None) -> Replay:
         """`ending` is "terminal", "time_out" or "unfinished". `last` [1, S] is the state after the steps, if known."""
-        game, drawn, names = self.game, drawn_game(self.game), getattr(self.game, "action_names", ())
+        game, drawn = self.game, drawn_game(self.game)
         if drawn and steps:
             final = drawn.step(np.array([steps[-1]["state"]]), *np.array(steps[-1]["actions"])[:, None])[0][0].tolist()
-        elif last is None or (ending == "terminal" and (game.is_tabulated or last.dtype == object)):
-            final = None  # A terminal state need have no features.
+        elif last is None or (ending == "terminal" and (game.is_tabulated or is_opaque(last) or np.isnan(last).any())):
+            final = None  # A terminal state need have no features, nor any numbers.
         else:
             final = describe_state(game, last)
         return {
-            "game": describe_game(game)
+            "game": self._description
             | {"is_drawn": bool(drawn), "discount": float(game.discount), "value_scale": float(game.value_scale)},
             "players": list(game.agents),
             "names": self._names,
-            "action_names": [list(map(str, names if len(names) == own else range(own))) for own in game.num_actions],
+            "action_names": action_labels(game),
             "steps": steps,
             "last_state": final,
             "ending": ending,

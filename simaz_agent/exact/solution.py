@@ -1,5 +1,7 @@
 """Solving a whole finite game."""
 
+import math
+import warnings
 from functools import cached_property
 from pathlib import Path
 
@@ -7,14 +9,19 @@ import numpy as np
 
 from simaz_agent.agent import Agent
 from simaz_agent.exact.cache import default_folder, read_values, write_values
+from simaz_agent.exact.hidden import hides_state
 from simaz_agent.exact.sweeps import LARGEST, SOLVE, Sweeper, Task, payoffs_at
 from simaz_agent.exact.tables import Starts, Tables
 from simaz_agent.search.forest import count_threads
 from simaz_agent.search.matrix import ACCURACY, solve_batch
-from simaz_envs.game import Array, Game, check_seat
+from simaz_envs.checks.hidden import hidden_state_caveat
+from simaz_envs.checks.verify import add_caveat, is_ours, verify_for_solving
+from simaz_envs.game import Array, Game, check_seat, innermost
+from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_real
 
 _CACHED_EDGES = 1_000_000  # Smaller games are solved faster than they are looked up.
+_BATCH_MOVES = 2**22
 _CERTAIN, _LONGEST = 1 - 1e-6, 1e7
 
 
@@ -24,7 +31,7 @@ class Solution(Agent):
     Attributes:
         num_states: How many states were solved.
         error_bound: No value is further than this from the truth.
-        mean_value: Player 1's, over the game's starts.
+        mean_value: Player 1's, over the game's starts. It warns if those had to be sampled.
     """
 
     def __init__(self, tables: Tables, values: Array, threshold: float, horizon: float, seed: int) -> None:
@@ -42,7 +49,24 @@ class Solution(Agent):
 
     @property
     def mean_value(self) -> float:
-        return float(self.starts.shares @ self.values[self.starts.states])
+        states, shares, draws = self.starts
+        mean = float(shares @ self.values[states])
+        if draws:
+            interval = 1.96 * math.sqrt(shares @ (self.values[states] - mean) ** 2 / draws)
+            warnings.warn(
+                f"mean_value is over a sample of {draws:,} starts, so its 95% interval is ± {interval:.2g} and a rare "
+                f"start may be missing. For the exact mean, give {self.game.name} an all_starts method",
+                stacklevel=2,
+            )
+        return mean
+
+    @cached_property
+    def ignored_limit(self) -> int | None:
+        """The game's `max_cycles`, unless it is shown to make no difference to any return."""
+        game, largest = self.game, np.abs(self.tables.moves.outcomes["reward"]).max(initial=0)
+        if game.max_cycles == math.inf or game.discount**game.max_cycles * largest * self.horizon <= self.error_bound:
+            return None
+        return int(game.max_cycles) if self.tables.may_last(self.starts.states, int(game.max_cycles)) else None
 
     def value(self, states: Array) -> Array:
         """Player 1's value, in the game without `max_cycles`.
@@ -68,17 +92,27 @@ class Solution(Agent):
             Matrices [n, A1, A2], with 0 for an illegal pair.
 
         Raises:
-            ValueError: A state is not one of the game's.
+            ValueError: A state is not one of the game's, or the matrices would not fit in memory.
         """
         return self.payoffs_by(self.values, self.tables.index_of(states))
 
     def payoffs_by(self, values: Array, indices: Array) -> Array:
+        needed = 8 * len(indices) * math.prod(self.game.num_actions)
+        check_memory({f"the payoffs of {len(indices):,} states of {self.game.name}": needed})
         return payoffs_at(self.tables.moves, indices, values, self.game.discount).reshape(-1, *self.game.num_actions)
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         indices, legal = self.tables.index_of(states), self.tables.moves.legal
-        both = solve_batch(self.payoffs_by(self.values, indices), legal[indices % len(legal)], self.threshold / 4)[1]
+        both = np.empty((len(indices), legal.shape[1]))
+        size = max(_BATCH_MOVES // math.prod(self.game.num_actions), 1)
+        for start in range(0, len(indices), size):
+            own = indices[start : start + size]
+            payoffs = self.payoffs_by(self.values, own)
+            both[start : start + size] = solve_batch(payoffs, legal[own % len(legal)], self.threshold / 4)[1]
         return np.hsplit(both, [self.game.num_actions[0]])[check_seat(seat)]
+
+    def _draws_in(self, most_outcomes: int) -> bool:
+        return False
 
 
 def _horizon(game: Game, size: int, sweeper: Sweeper) -> float:
@@ -119,7 +153,8 @@ def solve(
         An agent that also has `value(states)`, `payoffs(states)`, `mean_value`, `error_bound` and `num_states`.
 
     Raises:
-        ValueError: The game is not finite, is too large, only samples its chance, or has no discount and need not end.
+        ValueError: The game is not finite, is too large, only samples its chance, has no discount and need not end,
+            or fails a check of `check_game` that the solution rests on.
         TypeError: `game` is not a `Game`.
 
     Example:
@@ -130,7 +165,10 @@ def solve(
     if not isinstance(game, Game):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
     tolerance, threads = check_real("tolerance", tolerance, low=1e-12, high=1), count_threads(threads)
+    verify_for_solving(game)
     tables = Tables(game, threads, progress)
+    if not is_ours(own := innermost(game)) and hides_state(tables):
+        add_caveat(own, hidden_state_caveat(own))
     sweeper = Sweeper(tables.moves, game.num_actions, threads, progress)
     horizon, largest = _horizon(game, tables.size, sweeper), np.abs(tables.moves.outcomes["reward"]).max(initial=0)
     folder = default_folder() if cache is True else Path(cache) if cache else None

@@ -22,6 +22,7 @@ from simaz_envs.jit import inline_kernel, kernel
 SOLVE, REPLY, FOLLOW, LARGEST = range(4)
 
 _WAVE, _LEAST_WAVE, _LEAST_PART = 2**17, 64, 2**12
+_UNROLLED_MOVES, _UNROLLED_ACTIONS = 10**7, 8  # Only a large game repays a compilation for its shape.
 _PARAMETERS = np.dtype(
     [(name, "i8") for name in ("backup", "seat", "sweep")]
     + [(name, "f8") for name in ("discount", "reward_weight", "pay", "threshold")]
@@ -109,7 +110,7 @@ def _value_on(payoffs: Array, support: int, enough: float) -> float:
 def _reply(packed: Array, groups: tuple[Any, ...], first: int, out: Array) -> None:
     """As `_back_up`, for the best reply to `fixed`, or else for the one in `replies`.
 
-    A joint action is the sum of one number from each of two tuples. Their lengths are compiled in, which unrolls loops.
+    A joint action is the sum of one number from each of two sequences. For tuples, the lengths are compiled in.
     """
     task, moves, (values, stamps, fixed, replies), (own, other) = packed[0], Moves(*groups[0]), groups[1], groups[2]
     sign, offset = (-1.0, len(other)) if task.seat else (1.0, 0)
@@ -203,7 +204,9 @@ class Sweeper:
         """The kernels' arrays, for each thread."""
         shared, shape = (tuple(self._moves), (values, stamps, task.fixed, task.replies)), self._num_actions
         if task.backup in (REPLY, FOLLOW):
-            joints = tuple(range(0, shape[0] * shape[1], shape[1])), tuple(range(shape[1]))
+            joints: Any = np.arange(shape[0]) * shape[1], np.arange(shape[1])
+            if self._moves.entries.size >= _UNROLLED_MOVES and max(shape) <= _UNROLLED_ACTIONS:
+                joints = [tuple(own.tolist()) for own in joints]
             return [(*shared, (joints[task.seat], joints[1 - task.seat]))] * self._threads
         return [
             (*shared, (np.empty(shape), np.empty(sum(shape))), tuple(make_workspace(*shape)))

@@ -2,14 +2,17 @@
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
+from simaz_envs.adapters.state_graph import fixed_start
 from simaz_envs.adapters.tables import TabulatedGame, tabulate
 from simaz_envs.chance import Sampling, UnlistedChance, branch
-from simaz_envs.game import Array, Game, check_shape
+from simaz_envs.game import Array, Game, WrappedGame, check_shape
+from simaz_envs.jit import kernel
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_count
 
@@ -18,6 +21,7 @@ ILLEGAL = -1  # The entry of the empty lottery.
 
 _CHUNK_EDGES = 2**16
 _START_DRAWS = 200_000
+_MOST_SEARCHED = 10**8  # moves
 _BYTES_PER_STATE = 24  # For values, beside the tables.
 
 
@@ -34,6 +38,26 @@ class Starts(NamedTuple):
     draws: int | None  # The size of the sample behind the shares, or None if they are exact.
 
 
+@kernel
+def _mark_successors(parts: tuple[Array, ...], states: Array, is_played: Array, marks: Array, mark: int) -> None:
+    moves = Moves(*parts)
+    for k in range(len(states)):
+        for joint in range(is_played.shape[1]):
+            entry = moves.entries[states[k], joint]
+            if is_played[k, joint] and entry >= 0:
+                marks[entry] = max(marks[entry], mark)
+            elif is_played[k, joint]:
+                for outcome in moves.outcomes[moves.offsets[-1 - entry] : moves.offsets[-entry]]:
+                    if outcome.successor >= 0:
+                        marks[outcome.successor] = max(marks[outcome.successor], mark)
+
+
+def _is_proven(game: Game) -> bool:
+    if isinstance(game, TabulatedGame) and not game.graph.is_proven:
+        return False
+    return not isinstance(game, WrappedGame) or _is_proven(game._wrapped)
+
+
 class Tables:
     """A game's states by number, and its `moves`. A game that does not number its states is tabulated first."""
 
@@ -41,6 +65,7 @@ class Tables:
         self.game = game
         self._numbered = numbered = game if game.num_states is not None else tabulate(game, progress=progress)
         self._table = numbered if isinstance(numbered, TabulatedGame) and numbered is not game else None
+        self.is_proven = _is_proven(numbered)  # That no state was merged with another that plays differently.
         self.size = check_count("num_states", numbered.num_states, low=1)
         self._joint_actions = game.num_actions[0] * game.num_actions[1]
         self._check_memory(0)
@@ -68,7 +93,7 @@ class Tables:
         needed = self.size * (4 * self._joint_actions + _BYTES_PER_STATE) + 2 * outcomes * (OUTCOME.itemsize + 8)
         check_memory({f"solving the {self.size:,} states of {self.game.name}": needed})
 
-    def _chunks(self) -> list[range]:
+    def chunks(self) -> list[range]:
         size = max(_CHUNK_EDGES // self._joint_actions, 1)
         return [range(start, min(start + size, self.size)) for start in range(0, self.size, size)]
 
@@ -106,7 +131,7 @@ class Tables:
         )
 
     def _build(self, threads: int, progress: bool) -> Moves:
-        entries, chunks = np.empty((self.size, self._joint_actions), np.int32), self._chunks()
+        entries, chunks = np.empty((self.size, self._joint_actions), np.int32), self.chunks()
         sizes, outcomes, lotteries, listed, is_masked = [np.zeros(2, np.int64)], [], 0, 0, False
         bar = tqdm(desc=f"listing the moves of {self.game.name}", total=len(chunks), disable=not progress, delay=1)
         with bar, ThreadPoolExecutor(threads) as pool:
@@ -144,15 +169,41 @@ class Tables:
         if (listed := game.all_starts()) is not None:
             return Starts(self._number(game.check_states(listed[0])), np.asarray(listed[1], np.float64), None)
         if game.start_weights(game.states_at(np.arange(1))) is None:
+            if (only := fixed_start(game)) is not None:
+                return Starts(self._number(only), np.ones(1), None)
             drawn = self._number(game.sample_initial(_START_DRAWS, np.random.default_rng(0)))
             states, counts = np.unique(drawn, return_counts=True)
-            return Starts(states, counts / _START_DRAWS, _START_DRAWS if len(states) > 1 else None)
+            return Starts(states, counts / _START_DRAWS, _START_DRAWS)
         weights = np.empty(self.size)
-        for chunk in self._chunks():
+        for chunk in self.chunks():
             weights[chunk.start : chunk.stop] = game.start_weights(game.states_at(np.arange(chunk.start, chunk.stop)))
         if not (weights.min() >= 0 and 0 < weights.sum() < np.inf):
             raise ValueError(f"start_weights of {game.name} must be finite and not negative, and not all 0")
         return Starts(states := np.flatnonzero(weights), weights[states] / weights.sum(), None)
+
+    @cached_property
+    def most_outcomes(self) -> int:
+        """Of one joint action."""
+        return max(int(np.diff(self.moves.offsets).max()), 1)
+
+    def mark_successors(self, states: Array, is_played: Array, marks: Array, mark: int) -> None:
+        """Raise `marks` [N] to `mark` wherever the numbered `states` [n] lead by the moves `is_played` [n, A1, A2]."""
+        joints = np.broadcast_to(is_played, (len(states), *self.game.num_actions)).reshape(len(states), -1).copy()
+        _mark_successors(tuple(self.moves), states.astype(np.int64), joints, marks, mark)
+
+    def may_last(self, starts: Array, steps: int) -> bool:
+        """False only if it is shown that all play from the numbered `starts` ends within `steps`."""
+        states, work = np.unique(starts), 0
+        for _ in range(min(steps, self.size)):  # Play that lasts longer has met a state twice.
+            work += self.size + len(states) * self._joint_actions
+            if work > _MOST_SEARCHED:
+                return True
+            self.mark_successors(states, np.ones(1, bool), marks := np.zeros(self.size, np.uint8), 1)
+            if np.array_equal(following := np.flatnonzero(marks), states):
+                return True
+            if not len(states := following):
+                return False
+        return True
 
     def outcomes_of(self, state: int, joint: int) -> Array:
         """[K] of OUTCOME."""

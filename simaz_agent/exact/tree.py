@@ -10,6 +10,7 @@ from simaz_agent.search.forest import oracle_values
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.chance import DEFAULT_OUTCOMES, Branches, Sampling, branch, join_branches
+from simaz_envs.checks.verify import verify_for_search
 from simaz_envs.game import Array, Game, check_seat, check_shape
 from simaz_envs.jit import allocating_kernel
 from simaz_envs.settings import check_count
@@ -89,6 +90,7 @@ class GameTree:
     """
 
     def __init__(self, game: Game, roots: Array, depth: int, *, rng: np.random.Generator | None = None) -> None:
+        verify_for_search(game)
         self.game, self.depth = game, check_count("depth", depth, low=1, high=MAX_DEPTH)
         level = game.check_states(roots)
         joint_actions = game.num_actions[0] * game.num_actions[1]

@@ -17,16 +17,20 @@ from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import check_episodes, count_seeds
 from simaz_agent.evaluation.results import Results
 from simaz_agent.experiments.affordable import DEFAULT_EPISODES, size_evaluation
-from simaz_agent.experiments.benchmark_folder import BenchmarkFolder, trial_play
+from simaz_agent.experiments.benchmark_folder import BenchmarkFolder
 from simaz_agent.experiments.leaderboard import Judge
 from simaz_agent.experiments.own_learners import sort_learners
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.limits import MAX_DEPTH
 from simaz_agent.models.model import describe_game
+from simaz_agent.signals import endings_interrupt
 from simaz_agent.storage import read_json
 from simaz_agent.training.api import train
-from simaz_agent.training.lock import locked
+from simaz_agent.training.config import Stopped
+from simaz_agent.training.trial_play import trial_play
+from simaz_envs.checks.members import OUTCOME_METHODS, TRAINING_METHODS
+from simaz_envs.checks.verify import verify_for_play, verify_for_search
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Game
 from simaz_envs.settings import check_count, check_flag, check_real, check_seed
@@ -74,7 +78,7 @@ def benchmark(
         The results, which are also in `out` beside `report.html`.
 
     Raises:
-        ValueError: An argument, agent or learner is faulty, the request is too large, or `exact` is true of a
+        ValueError: The game, an argument, agent or learner is faulty, the request is too large, or `exact` is true of a
             game that cannot be solved.
         FileExistsError: `out` holds something else, or is in use.
 
@@ -89,6 +93,8 @@ def benchmark(
     guests, (ours, own) = named(agents), sort_learners(learners)
     check_real("exploit_minutes", exploit_minutes, low=0)
     exact = None if exact is None else check_flag("exact", exact)
+    verify_for_search(game)
+    verify_for_play(game, (*OUTCOME_METHODS, *TRAINING_METHODS))
     fixed = [name for name in available_agents(game) if not AGENTS[name].learner]
     learned = {name: kind.learner for name, kind in AGENTS.items() if kind.learner in ours}
     names = [*fixed, *learned, *(learner.name for learner in own), *guests]
@@ -103,6 +109,7 @@ def benchmark(
         game = game.as_stored(read_json("benchmark", record).get("game_settings", {}))
     plan = describe_game(game) | {"minutes": minutes, "seed": seed, "trial_play": trial_play(game)}
     with ExitStack() as stack:
+        stack.enter_context(endings_interrupt())
         cluster = stack.enter_context(ranks(distributed, out, trains=True))
         if (exploit_minutes or exact or own) and cluster.size > 1:
             raise ValueError(
@@ -116,9 +123,7 @@ def benchmark(
                 if exact:
                     raise
                 remarks.append(f"there is no leaderboard, since {error}")
-        folder = BenchmarkFolder(Path(out), plan, progress)
-        if cluster.is_leader:
-            stack.enter_context(locked(folder.path))
+        folder = BenchmarkFolder(Path(out), plan, progress, stack)
 
         searches = sum(bool(AGENTS[name].search) for name in (*fixed, *learned))
         training = 60 * minutes * seeds * (len(ours) + len(own))
@@ -161,6 +166,8 @@ def benchmark(
             "effort": efforts,
             "notes": notes + remarks + folder.added_seeds(seeds) + unfair,
         }
+        if judge and (limit := judge.quickest_solution().ignored_limit):
+            results.benchmark["ignored_max_cycles"] = limit
         results.curves = folder.part("learning-curves", inputs, lambda: learning_curves(load, runs, few, seed))
         results.curves += [point for learner in own for point in learner.curves()]
         try:  # A user's learner cannot be trained again for free, so whatever fails here, the report is written.
@@ -197,7 +204,7 @@ def _admit(name: str, agent: Any, game: Game, seeds: int, threads: int | None) -
 
 
 def _exploit(game: Game, name: str, agent: Any, options: dict[str, Any]) -> dict[str, Any]:
-    return exploit(game, agent, **options).as_dict() | {"agent": name}
+    return exploit(game, agent, **options).as_entry(name)
 
 
 def _train_unless_finished(
@@ -213,7 +220,10 @@ def _train_unless_finished(
     metadata = read_json("model", run / "model.json") if (run / "model.json").exists() else {}
     if metadata.get("finished") and metadata["budget"] == {"minutes": minutes}:
         folder.say(f"{run.name}: reusing the finished run")
-    else:
-        # Seeds that are added later must match the first, even if the defaults have changed since.
-        config = None if run == first_run or (run / "config.toml").exists() else first_run / "config.toml"
+        return
+    # Seeds that are added later must match the first, even if the defaults have changed since.
+    config = None if run == first_run or (run / "config.toml").exists() else first_run / "config.toml"
+    try:
         train(game, algo, out=run, minutes=minutes, seed=seed, config=config, resume=True, threads=1, progress=progress)
+    except Stopped as stop:
+        raise KeyboardInterrupt(f"{stop.cause} of {run.name}; run the same benchmark again to continue") from None

@@ -4,53 +4,46 @@ import hashlib
 import json
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from simaz_agent.cluster import join_cluster
 from simaz_agent.evaluation.results import Results, load_results
 from simaz_agent.reports.folder import REPORT_FILES, write_files
 from simaz_agent.storage import check_unused, read_json, with_game_version, write_json
-from simaz_envs.game import Game, checked_step, legal_masks
-from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_agent.training.lock import locked
 from simaz_envs.settings import differences
-
-
-def trial_play(game: Game) -> dict[str, float]:
-    """A few sums from seeded random play. An edit to a game's rules shows here, so stale runs are not reused."""
-    rng, sums = np.random.default_rng(0), np.zeros(3)
-    states = game.sample_initial(32, rng)
-    for _ in range(min(game.max_cycles, 50)):
-        seen = np.abs(game.observe(states)).sum(dtype=np.float64)
-        actions_1, actions_2 = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, states))
-        states, rewards, terminal = checked_step(game, states, actions_1, actions_2, rng)
-        sums += len(states), seen, rewards.sum() + 2 * np.abs(rewards).sum()
-        if not len(states := states[~terminal]):
-            break
-    found = dict(zip(("steps", "features", "rewards"), sums.tolist(), strict=True))
-    found |= {"discount": game.discount, "max_cycles": game.max_cycles}
-    return {name: float(f"{value:.5g}") for name, value in found.items()}  # Processors differ in the last digits.
 
 
 class BenchmarkFolder:
     """A benchmark's folder. A part's file name holds a hash of all that it depends on."""
 
-    def __init__(self, path: Path, plan: dict[str, Any], verbose: bool) -> None:
+    def __init__(self, path: Path, plan: dict[str, Any], verbose: bool, stack: ExitStack) -> None:
+        """The folder is locked until `stack` closes."""
         self.path, self._cluster = path, join_cluster()
         self._verbose = verbose and self._cluster.is_leader
-        if (record := path / "benchmark.json").exists():
-            if changed := differences(plan, with_game_version(read_json("benchmark", record))):
-                raise FileExistsError(f"{path} holds another benchmark ({changed}). Choose another folder")
-        else:
-            check_unused(path)
+        self._check(plan)
+        if self._cluster.is_leader:
+            stack.enter_context(locked(path))
+            self._check(plan)  # Another command may have finished here before we took the lock.
         self._cluster.barrier()
         if self._cluster.is_leader:
-            path.mkdir(parents=True, exist_ok=True)
-            write_json("benchmark", plan, record)
+            write_json("benchmark", plan, path / "benchmark.json")
             (path / "parts").mkdir(exist_ok=True)
+
+    def _check(self, plan: dict[str, Any]) -> None:
+        if not (record := self.path / "benchmark.json").exists():
+            check_unused(self.path)
+            return
+        stored = with_game_version(read_json("benchmark", record))
+        stored.pop("caveats", None)  # They describe the game, and depend on what was tried.
+        if "game_arguments" not in plan:  # Only the command line knows them.
+            stored.pop("game_arguments", None)
+        known_sums = {name: plan["trial_play"].get(name) for name in stored.get("trial_play", ())}
+        if changed := differences(plan | {"trial_play": known_sums}, stored):
+            raise FileExistsError(f"{self.path} holds another benchmark ({changed}). Choose another folder")
 
     def say(self, message: str) -> None:
         if self._verbose:

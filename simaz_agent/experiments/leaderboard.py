@@ -14,6 +14,7 @@ from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.places import EXACT, LOWER_BOUND, SAMPLED, over_seeds
 from simaz_agent.exact.solution import Solution, solve
 from simaz_agent.experiments.benchmark_folder import BenchmarkFolder
+from simaz_agent.exploitability.asking import default_samples
 from simaz_agent.exploitability.exact_response import exact_nash_conv
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.learners.common.episodes import random_play_states
@@ -24,7 +25,7 @@ from simaz_envs import fold
 from simaz_envs.game import Game
 from simaz_envs.policies.policy import Player
 
-_SAMPLES = 4  # Of a random agent's answer in each state.
+_LEAST_SAMPLES = 4  # Of a random agent's answer in each state.
 _TIMED_STATES = {False: 1024, True: 16}  # By whether states are objects.
 
 
@@ -45,6 +46,11 @@ class Judge:
             self._solutions[is_folded] = solve(game, threads=self._threads, progress=self._progress)
         return self._solutions[is_folded]
 
+    def _doubts(self) -> list[Any]:
+        """What keeps any figure from being exact. A stored part that did not know of it is measured again."""
+        solution = self.quickest_solution()
+        return [solution.starts.draws] if solution.starts.draws or not solution.tables.is_proven else []
+
     def stages(self, entrant: Entrant, searches: bool = False) -> Sequence[int]:
         """The snapshots to measure, from 1: fewer where each takes long."""
         if searches:
@@ -59,10 +65,11 @@ class Judge:
             return {"kind": LOWER_BOUND} | bound.nash_conv._asdict() | cost
         solution = self._solution(self._game.symmetry is not None and entrant.versions[0].is_symmetric)
         threads = count_threads(self._threads)
-        found: Any = exact_nash_conv(solution, entrant, _SAMPLES, seed, threads, self._progress, explain=False)
+        samples = default_samples(solution, _LEAST_SAMPLES)
+        found: Any = exact_nash_conv(solution, entrant, samples, seed, threads, self._progress, explain=False)
         score, cautious = found.nash_conv, found.exact["cautious"]
         if cautious is None:
-            return {"kind": EXACT} | score._asdict() | cost
+            return {"kind": EXACT if found.is_exact else SAMPLED} | score._asdict() | cost
         half = (score.mean - cautious) / 2  # The truth lies between the two.
         return {"kind": SAMPLED} | score._replace(mean=cautious + half, interval=score.interval - half)._asdict() | cost
 
@@ -97,6 +104,7 @@ class Judge:
                             agent.options | {"model": model["sha256"]},
                         )
                         inputs = [chosen, model.get("mixtures"), _remembers(entrant) and self._bound_minutes]
+                        inputs += self._doubts()
                         label = f"nash-conv-{run.name}-{stage.name or 'final'}"
                         measured.append(
                             folder.part(label, inputs, partial(self.measure, entrant, own_seed)) | model["effort"]

@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import warnings
 import webbrowser
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +14,9 @@ import numpy as np
 from simaz_agent.evaluation.entrants import make_entrant, name_of
 from simaz_agent.evaluation.replays import Replay, drawn_game, play_replays, returns_so_far, solve_for_replays
 from simaz_agent.limits import longest_episode
-from simaz_agent.storage import check_writable, write_atomically
+from simaz_agent.signals import deferred_signals, endings_interrupt
+from simaz_agent.storage import check_writable, write_new
+from simaz_envs.checks.verify import verify_for_environment
 from simaz_envs.game import Game, seat_index
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_flag, check_seed
@@ -27,7 +30,7 @@ def _check_output(game: Game, out: str | Path) -> Path:
         raise ValueError(f"the output must be a .html, .gif, .png or .csv file, got {out}")
     if suffix in (".gif", ".png") and not drawn_game(game):
         raise ValueError(f"only the built-in games can be drawn, not {game.name}. A .html replay shows all the rest")
-    if out.exists():
+    if out.exists() or out.is_symlink():
         raise FileExistsError(f"{out} exists, and was not overwritten. Choose another name")
     check_writable(out)
     frames = f"a frame for each of max_cycles={game.max_cycles:,} steps"
@@ -35,13 +38,16 @@ def _check_output(game: Game, out: str | Path) -> Path:
     return out
 
 
-def _write(replay: Replay, game: Game, out: Path) -> None:
+def _write(replay: Replay, game: Game, out: Path) -> Path:
+    """Returns where it is, which is beside `out` if a file has appeared there in the meantime."""
     from simaz_agent.viewer import page, pictures, sheet
 
     writers: Any = {".html": page.replay_page, ".gif": pictures.as_gif, ".png": pictures.as_png, ".csv": sheet.as_csv}
     content = writers[out.suffix.lower()](replay, drawn_game(game))
     out.parent.mkdir(parents=True, exist_ok=True)
-    write_atomically(out, content)
+    if (written := write_new(out, content)) != out:
+        warnings.warn(f"{out} appeared in the meantime and was kept, so the episode is in {written}", stacklevel=3)
+    return written
 
 
 def record_episode(
@@ -64,6 +70,12 @@ def record_episode(
         ValueError: The game cannot be drawn or solved as asked, or an agent is faulty or lacks its seat.
         FileExistsError: `out` exists.
     """
+    return record(game, first, second, out, seed, exact)[0]
+
+
+def record(game: Game, first: Any, second: Any, out: str | Path, seed: int, exact: bool | None) -> tuple[float, Path]:
+    """`record_episode`, which also gives the file that it wrote."""
+    verify_for_environment(game)
     out, rng = _check_output(game, out), np.random.default_rng(check_seed(seed))
     exact, is_page = None if exact is None else check_flag("exact", exact), out.suffix.lower() == ".html"
     if exact and not is_page:
@@ -74,8 +86,7 @@ def record_episode(
     for seat, entrant in enumerate(entrants):
         entrant.versions[0].check_plays(seat)
     (replay,) = play_replays(game, entrants, 1, rng, solve_for_replays(game, exact if is_page else False, entrants))
-    _write(replay, game, out)
-    return returns_so_far(replay)[-1]
+    return returns_so_far(replay)[-1], _write(replay, game, out)
 
 
 def play_against(
@@ -93,7 +104,7 @@ def play_against(
     Args:
         game: Any game. Only the built-in ones have a scene.
         agent: The opponent, in any form that `cross_play` takes.
-        out: A new file for the last game, as in `record_episode`. It is written on Ctrl-C.
+        out: A new file for the last game, as in `record_episode`. It is written on Ctrl-C, SIGTERM or SIGHUP.
         seat: Yours: 0, 1 or the player's name.
         seed: For the starts and the agent's draws.
         exact: Whether to solve the game, for hints and to mark mistakes; by default, if the game numbers its states.
@@ -106,18 +117,22 @@ def play_against(
     from simaz_agent.viewer.server import Server
     from simaz_agent.viewer.session import Session
 
+    verify_for_environment(game)
     seat, seed, browser = seat_index(game, seat), check_seed(seed), check_flag("browser", browser)
     exact, path = None if exact is None else check_flag("exact", exact), out and _check_output(game, out)
     entrant = make_entrant(name_of(agent), agent, game)
     entrant.versions[0].check_plays(1 - seat)
     session = Session(game, entrant, seat, seed, solve_for_replays(game, exact, [entrant]))
-    with Server(session) as server, suppress(KeyboardInterrupt):
-        print(f"Play at {server.url}\nCtrl-C stops.", flush=True)
-        # With no screen, Python would start a text browser in this terminal.
-        if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ)):
-            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
-        server.serve_forever()
-    with server.lock:
-        if path and (replay := session.last_played()):
-            _write(replay, game, Path(path))
-            print(f"Wrote {path}")
+    server = Server(session)
+    with endings_interrupt():
+        try:
+            with server, suppress(KeyboardInterrupt):
+                print(f"Play at {server.url}\nCtrl-C stops.", flush=True)
+                # With no screen, Python would start a text browser in this terminal.
+                if browser and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & set(os.environ)):
+                    threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+                server.serve_forever()
+        finally:
+            with deferred_signals(), server.lock:  # A closing terminal sends SIGHUP more than once.
+                if path and (replay := session.last_played()):
+                    print(f"Wrote {_write(replay, game, Path(path))}")

@@ -1,6 +1,7 @@
 """The paper's experiments, with our figures beside the published ones."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ from simaz_agent.models.shipped import shipped_model
 from simaz_agent.reports.folder import write_files
 from simaz_agent.reports.tables import Cell, Table, describe
 from simaz_agent.reports.text import for_terminal, format_table
-from simaz_agent.storage import check_unused, write_json
+from simaz_agent.storage import write_json
+from simaz_agent.training.lock import claimed
 from simaz_envs.games import make_game
 from simaz_envs.settings import check_count, check_seed, unknown
 
@@ -158,20 +160,19 @@ def reproduce(
     if experiment == "transfer" and (episodes is not None or models):
         raise ValueError("the transfer experiment takes trials, not episodes or models")
     seed, trials = check_seed(seed), check_count("trials", trials, low=2, high=MAX_REPEATS)
-    with ranks(None, out) as cluster:
-        folder = check_unused(out) if out and cluster.is_leader else None
-        if folder:
-            folder.mkdir(parents=True, exist_ok=True)
+    with ranks(None, out) as cluster, ExitStack() as stack:
+        folder = stack.enter_context(claimed(Path(out))) if out and cluster.is_leader else None
         if experiment == "transfer":
             heading, tables = _transfer(trials, seed, threads, folder)
         else:
             count = _EPISODES[experiment] if episodes is None else episodes
             heading, tables = _cross_play(experiment, models, count, seed, threads, folder)
+        if folder:
+            content = {"experiment": experiment, "seed": seed, "heading": heading}
+            content["tables"] = [table._asdict() for table in tables]
+            write_json("reproduction", content, folder / "reproduction.json")
     blocks = [
         for_terminal(f"{heading}\nEach ± is a standard error."),
         *(format_table(table, "standard_error") for table in tables),
     ]
-    if folder:
-        content = {"experiment": experiment, "seed": seed, "heading": heading, "tables": [t._asdict() for t in tables]}
-        write_json("reproduction", content, folder / "reproduction.json")
     return "\n\n".join(blocks)

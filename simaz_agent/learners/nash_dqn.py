@@ -64,6 +64,7 @@ class NashDQN(Learner):
         return (
             footprint.rollout(settings.parallel_games, 1)
             | footprint.networks("hidden", settings.hidden, 1, settings.batch_size)
+            | footprint.payoffs(settings.hidden, settings.batch_size)
             | {f"replay_size={settings.replay_size:,}": STORED_COPIES * row * settings.replay_size / footprint.ranks}
         )
 

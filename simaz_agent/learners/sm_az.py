@@ -16,6 +16,7 @@ from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_QUERIES
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.forest import SearchResult
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
+from simaz_envs.checks.verify import verify_for_search
 from simaz_envs.game import Array
 from simaz_envs.settings import setting
 
@@ -77,6 +78,7 @@ class SMAZMu(SMAZ):
 
     @classmethod
     def check(cls, setup: Setup) -> None:
+        verify_for_search(setup.game)
         if setup.sample_states is None and setup.game.max_cycles > MAX_EPISODE_STEPS:
             raise ValueError(
                 f"sm-az-mu plays up to max_cycles random moves a sample, and the limit is {MAX_EPISODE_STEPS:,}, "

@@ -15,11 +15,12 @@ import safetensors.numpy
 from simaz_agent.models.network import Network
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
-from simaz_agent.storage import FORMAT_VERSION, read_json, with_game_version, write_atomically, write_json
+from simaz_agent.storage import FORMAT_VERSION, as_json, read_json, with_game_version, write_together
 from simaz_envs.adapters.tables import TabulatedGame
-from simaz_envs.game import Array, Game, check_shape, checked_fold, legal_masks
+from simaz_envs.checks.verify import caveats_of
+from simaz_envs.game import Array, Game, check_shape, checked_fold, innermost, legal_masks
 from simaz_envs.policies.basic import StrategyFunction
-from simaz_envs.settings import as_plain
+from simaz_envs.settings import as_plain, differences
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
 
@@ -69,14 +70,31 @@ def network_strategy(game: Game, network: Network) -> StrategyFunction:
     return lambda states, seat, rng: seat_strategy(game, states, _evaluate(game, "strategy", network, states), seat)
 
 
+def game_arguments(game: Game) -> dict[str, Any] | None:
+    """What `--game-set` gave to a game that is not built in. None if the command line did not make it."""
+    origin = innermost(game)._simaz_origin
+    return None if origin is None else as_plain(origin.arguments)
+
+
 def describe_game(game: Game) -> dict[str, Any]:
-    return {
+    described = {
         "game": game.name,
         "game_version": as_plain(game.version),
         "preset": game.preset,
         "game_settings": as_plain(game.settings),
         "num_actions": [int(count) for count in game.num_actions],
-    } | ({"caveats": list(game.caveats)} if game.caveats else {})
+    }
+    if (arguments := game_arguments(game)) is not None:
+        described["game_arguments"] = arguments
+    if caveats := caveats_of(game):
+        described["caveats"] = caveats
+    return described
+
+
+def changed_arguments(game: Game, stored: Mapping[str, Any]) -> str:
+    """Where `--game-set` differs from that of a `stored` description. Empty unless both are known."""
+    ours, theirs = game_arguments(game), stored.get("game_arguments")
+    return "" if ours is None or theirs is None else differences(ours, dict.fromkeys(ours) | theirs)
 
 
 def has_symmetry_of(metadata: Mapping[str, Any], game: Game) -> bool:
@@ -114,7 +132,7 @@ class Model:
                 "Train it on this game, or with fold=False"
             )
         stored = self.metadata["game_settings"]
-        if changed := game.unlike(stored):
+        if changed := game.unlike(stored) or changed_arguments(game, self.metadata):
             warnings.warn(f"the model was trained with other game settings: {changed}", stacklevel=3)
         elif game.as_stored(stored) is not game:
             warnings.warn(
@@ -158,8 +176,8 @@ class Model:
             "networks": {name: len(network.layers) for name, network in self.networks.items()},
             "sha256": hashlib.sha256(weights).hexdigest(),
         }
-        write_atomically(folder / "model.safetensors", weights)
-        write_json("model", {**self.metadata, **layout}, folder / "model.json")
+        description = as_json("model", {**self.metadata, **layout})
+        write_together({folder / "model.safetensors": weights, folder / "model.json": description})
 
 
 def load_model(path: str | Path) -> Model:

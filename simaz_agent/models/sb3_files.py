@@ -45,7 +45,7 @@ def load_sb3(options: Mapping[str, Any], game: Game, name: str) -> tuple[StableB
     if "normalize" in files:
         statistics = model._vec_normalize_env = _load_statistics(files["normalize"])
         place = len(inputs.steps) if statistics.observation_space.shape == shape else 0  # After the stack, or before.
-        inputs.steps[place:place] = normalising_steps(statistics, model.num_timesteps, name)
+        inputs.steps[place:place] = normalising_steps(statistics, model, name)
         if statistics.norm_obs and model._last_obs is not None and model._last_original_obs is None:
             warnings.warn(f"agent {name!r} is given statistics, but did not train behind VecNormalize", stacklevel=2)
     policy = StableBaselinesPolicy(model, inputs, game, name, deterministic, is_told="normalize" in options)

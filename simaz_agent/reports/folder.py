@@ -11,6 +11,7 @@ from simaz_agent.reports.latex import as_latex
 from simaz_agent.reports.replays import write_replays
 from simaz_agent.reports.text import as_csv
 from simaz_agent.storage import check_unused, write_atomically, write_json
+from simaz_agent.training.lock import claimed
 from simaz_envs.extras import needs_extra
 
 REPORT_FILES = ("results.json", "results.csv", "table.tex", "report.html", "replays")
@@ -42,10 +43,14 @@ def write_report(results: Results, out: str | Path) -> Path:
         FileExistsError: `out` holds something.
         ModuleNotFoundError: The HTML needs the `agent` extra. The other three files are written first.
     """
+    if not is_under_torchrun():
+        with claimed(Path(out)) as folder:
+            write_files(results, folder)
+        return folder / "report.html"
     try:
         write_files(results, check_unused(out) if current_cluster().is_leader else Path(out))
     except FileExistsError:  # In a caller's own job, every rank may bring the same results.
-        if not (is_under_torchrun() and (Path(out) / "results.json").exists() and _is_same(load_results(out), results)):
+        if not ((Path(out) / "results.json").exists() and _is_same(load_results(out), results)):
             raise
     return Path(out) / "report.html"
 

@@ -17,6 +17,7 @@ from simaz_agent.reports import tables
 from simaz_agent.reports.plots import line_chart, loss_chart, path_chart
 from simaz_agent.reports.replays import Link
 from simaz_agent.storage import FORMAT_VERSION
+from simaz_envs.settings import abridged
 
 _MOST_STEPS = 100  # Of a line of play.
 _EFFORT_AXES = {"seconds": "training seconds", "simulator_calls": "simulator calls"}
@@ -112,7 +113,7 @@ def exploit_as_html(exploit: dict[str, Any], players: list[str], replays: Sequen
         one_seed=True,
         replays=replays,
         exploits=[_exploit(exploit, players)],
-        settings=json.dumps(game, indent=2, ensure_ascii=False),
+        settings=json.dumps(abridged(game), indent=2, ensure_ascii=False),
     )
 
 
@@ -138,5 +139,5 @@ def as_html(results: Results, replays: Sequence[Link]) -> str:
         curves=_charts_by_opponent(results.curves, _EFFORT_AXES),
         budgets=_charts_by_opponent(results.budgets, {"queries": "queries per decision"}),
         exploits=[_exploit(exploit, results.game["players"]) for exploit in results.exploits],
-        settings=json.dumps(settings, indent=2, ensure_ascii=False),
+        settings=json.dumps(abridged(settings), indent=2, ensure_ascii=False),
     )

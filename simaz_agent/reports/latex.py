@@ -1,6 +1,7 @@
 """The utility matrices as a LaTeX table, in ASCII, so that it compiles with any engine and preamble."""
 
 import unicodedata
+from collections.abc import Iterable
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate
@@ -10,6 +11,7 @@ from simaz_agent.reports.tables import (
     describe,
     format_rows,
     game_title,
+    horizon_notes,
     leaderboard_tables,
     printable,
     utility_tables,
@@ -88,11 +90,17 @@ def _float(caption: str, tables: list[Table]) -> list[str]:
     return [*lines[:-1], r"\bottomrule", r"\end{tabular}", r"\end{table}"]
 
 
+def _as_notes(notes: Iterable[str]) -> str:
+    return "".join(f" Note: {note}." for note in notes)
+
+
 def as_latex(results: Results) -> str:
     """Both utility matrices in one table, and any leaderboard in another."""
     lines = [rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}"]
-    lines += _float(describe(results), utility_tables(results))
+    caveats = results.game.get("caveats", ())
+    lines += _float(describe(results) + _as_notes(caveats), utility_tables(results))
     if board := leaderboard_tables(results):
         minutes, seeds = (results.benchmark[key] for key in ("minutes", "seeds"))
-        lines += _float(f"{game_title(results.game)}: {minutes:g} min of training on each of {seeds} seed(s).", board)
+        caption = f"{game_title(results.game)}: {minutes:g} min of training on each of {seeds} seed(s)."
+        lines += _float(caption + _as_notes([*caveats, *horizon_notes(results)]), board)
     return "\n".join([*lines, ""])

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeGuard
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate, least_digits
+from simaz_envs.settings import abridged
 
 Cell: TypeAlias = str | Estimate
 
@@ -96,6 +97,13 @@ def leaderboard_tables(results: Results) -> list[Table]:
     return [Table("Leaderboard by NashConv; lower is safer", header, rows)] if rows else []
 
 
+def horizon_notes(results: Results) -> list[str]:
+    """Where the leaderboard's figures are for another horizon than the episodes that were played."""
+    if not (steps := results.benchmark.get("ignored_max_cycles")):
+        return []
+    return [f"exact and sampled NashConv are for the game without its limit of {steps:,} steps; a lower bound keeps it"]
+
+
 def effort_tables(results: Results) -> list[Table]:
     """What each learner of a benchmark spent, on average over its seeds."""
     rows: list[list[Cell]] = []
@@ -176,7 +184,9 @@ def estimate_of(point: dict[str, Any]) -> Estimate:
 def describe_budget(exploit: dict[str, Any]) -> str:
     if exact := exploit.get("exact"):
         asked = f" The agent is random, so it was asked {exact['samples']} times a state." * (exact["samples"] > 1)
-        return f"Exact, in the game without a horizon, whose values are known to {exact['error_bound']:.0e}.{asked}"
+        return (
+            f"The game was solved without a time limit, and its values are known to {exact['error_bound']:.0e}.{asked}"
+        )
     return (
         "Budget: " + ", ".join(f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items()) + "."
     )
@@ -184,15 +194,19 @@ def describe_budget(exploit: dict[str, Any]) -> str:
 
 def notes(results: Results) -> list[str]:
     """What a reader must know before quoting the figures."""
-    return [*results.game.get("caveats", ()), *results.benchmark.get("notes", ())]
+    return [*results.game.get("caveats", ()), *results.benchmark.get("notes", ()), *horizon_notes(results)]
 
 
 def game_title(game: dict[str, Any]) -> str:
-    return f"{game['game']}, {game['preset']} preset" if game["preset"] else game["game"]
+    arguments = ", ".join(f"{key}={value}" for key, value in abridged(game.get("game_arguments", {})).items())
+    name = f"{game['game']} with {arguments}" if arguments else game["game"]
+    return f"{name}, {game['preset']} preset" if game["preset"] else name
 
 
 def describe(results: Results) -> str:
     seeds = max(len(options) for options in results.options)
     training = f", over {seeds} training seeds" if seeds > 1 else ""
     episodes = results.returns.shape[2]
-    return f"{game_title(results.game)}: {episodes:,} episodes per ordered pair{training}, seed {results.seed}."
+    is_cut = any(cell[0] for row in results.outcomes.get("time_out", ()) for cell in row)
+    limit = f" Episodes are cut at {steps:,} steps." if is_cut and (steps := results.game.get("max_cycles")) else ""
+    return f"{game_title(results.game)}: {episodes:,} episodes per ordered pair{training}, seed {results.seed}.{limit}"

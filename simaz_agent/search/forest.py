@@ -20,6 +20,7 @@ from simaz_agent.limits import MAX_THREADS, MAX_TREE_EDGES
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.chance import Sampling, branch, evaluate
 from simaz_envs.game import Array, Game, check_shape, legal_masks
+from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_count
 
 # Fixed, so that results do not depend on the number of threads.
@@ -244,6 +245,9 @@ def search_in_chunks(
 ) -> SearchResult:
     """Call `search_chunk(rows, result, scratch)` over all roots; it fills `result`, a view of those rows."""
     count, (count_1, count_2) = len(roots), game.num_actions
+    check_memory(
+        {f"the payoffs of {count:,} searches with {count_1} × {count_2} actions": 8 * count * count_1 * count_2}
+    )
     strategies, regrets = ((np.zeros((count, count_1)), np.zeros((count, count_2))) for _ in range(2))
     value, payoffs, expansions = np.zeros(count), np.zeros((count, count_1, count_2)), np.zeros(count, dtype=np.int64)
 

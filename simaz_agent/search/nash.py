@@ -22,6 +22,7 @@ from simaz_agent.search.logit import soften
 from simaz_agent.search.matrix import make_workspace, solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.chance import DEFAULT_OUTCOMES, Sampling
+from simaz_envs.checks.verify import verify_for_search
 from simaz_envs.game import Array, Game
 from simaz_envs.jit import announce_compilation
 from simaz_envs.settings import Settings, setting
@@ -85,6 +86,7 @@ def nash_search(
         >>> nash_search(game, game.sample_initial(4, rng), settings=NashSettings(queries=10, depth=2)).payoffs.shape
         (4, 3, 3)
     """
+    verify_for_search(game)
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or NashSettings()
     nodes = nodes_per_tree(game, settings.queries, settings.depth, MAX_QUERIES if rng is None else settings.outcomes)
     seed = int(rng.integers(2**63)) if rng is not None and game.has_chance else None

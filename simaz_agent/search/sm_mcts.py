@@ -20,6 +20,7 @@ from simaz_agent.search.forest import (
 )
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.chance import DEFAULT_OUTCOMES, Sampling
+from simaz_envs.checks.verify import verify_for_search
 from simaz_envs.game import Array, Game, check_shape
 from simaz_envs.jit import announce_compilation
 from simaz_envs.settings import Settings, setting
@@ -84,6 +85,7 @@ def sm_mcts(
         >>> sm_mcts(game, game.sample_initial(4, rng), rng, settings=MCTSSettings(queries=20)).value.shape
         (4,)
     """
+    verify_for_search(game)
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or MCTSSettings()
     nodes = nodes_per_tree(game, settings.queries, settings.depth, settings.outcomes)
     seeds = rng.integers(2**64, size=len(states), dtype=np.uint64)

@@ -11,8 +11,9 @@ from simaz_agent.cluster import ranks
 from simaz_agent.learners import LEARNERS
 from simaz_agent.models.model import Model
 from simaz_agent.search.forest import count_threads
-from simaz_agent.storage import check_unused
 from simaz_agent.training.config import RunConfig, read_config
+from simaz_agent.training.folder import check_new
+from simaz_envs.checks.verify import require_game
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Array, Game
 from simaz_envs.settings import check_choice, check_real, differences, normalise_keys
@@ -57,15 +58,17 @@ def train(
         The model, for `load_agent(name, game, model=...)`.
 
     Raises:
-        ValueError: A setting is wrong or too large, or does not match the run that is resumed.
-        FileExistsError: `out` is not empty, or is in use.
+        ValueError: The game is faulty, a setting is wrong or too large, or the run that is resumed is damaged or
+            has other settings.
+        FileExistsError: `out` is not empty, is in use, or holds a model that resuming would replace.
         FloatingPointError: Training diverged. The last checkpoint is kept.
-        KeyboardInterrupt: After Ctrl-C or SIGTERM, once the run is saved.
+        KeyboardInterrupt: After Ctrl-C, SIGTERM or SIGHUP, once the run is saved.
 
     Example:
         >>> model = train(game, "nash-az", iterations=1, parallel_games=16, progress=False)
         >>> agent = load_agent("nash-az", game, model=model)
     """
+    require_game(game)
     folder = None if out is None else Path(out)
     if resume and folder is None:
         raise ValueError("resume needs the run's folder as out")
@@ -82,14 +85,15 @@ def train(
     if saved:
         run_config.check_continues(saved)
     elif folder:
-        check_unused(folder, "Choose another folder, or continue its run with --resume")
+        check_new(folder)
     count_threads(threads)
     check_real("checkpoint_seconds", checkpoint_seconds, low=0)
 
     with needs_extra("agent", "Training"):
         from simaz_agent.training.loop import Run
     with ranks(distributed, folder, trains=True) as cluster:
-        return Run(run_config, folder, cluster, threads, sample_states).execute(checkpoint_seconds, progress)
+        run = Run(run_config, folder, cluster, threads, sample_states)
+        return run.execute(checkpoint_seconds, progress, is_new=not saved)
 
 
 def _check_describes(game: Game, values: dict[str, Any], path: object) -> None:

@@ -12,26 +12,43 @@ from pathlib import Path
 from typing import Any
 
 from simaz_agent.learners import DEFAULT_LEARNER, LEARNERS
+from simaz_agent.models.model import changed_arguments, game_arguments
 from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
 from simaz_envs.adapters.openspiel import OpenSpielGame
-from simaz_envs.game import Game
+from simaz_envs.game import Game, innermost
 from simaz_envs.games import GAMES
 from simaz_envs.settings import (
     Settings,
+    abridged,
     as_plain,
     check_choice,
     check_count,
     check_real,
     check_seed,
     differences,
+    is_abridged,
     normalise_keys,
 )
 from simaz_envs.text_files import read_text
 
 DEFAULT_MINUTES = 2.0
 _NONE = {"none": True}  # TOML has no such value.
+_GAME_KEYS = ("game", "game_version", "preset", "game_settings", "game_arguments", "tabulate")
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal has stopped a run, which is saved if it has a folder."""
+
+    def __init__(self, cause: str, folder: Path | None = None) -> None:
+        advice = f"; saved in {folder}, continue with --resume, which is resume=True in Python" if folder else ""
+        super().__init__(cause + advice)
+        self.cause = cause
+
+
+def is_built_in(game: Game) -> bool:
+    return type(innermost(game)) in GAMES.values()
 
 
 def learner_settings(algo: str, game: Game, overrides: Mapping[str, Any]) -> Settings:
@@ -78,7 +95,7 @@ class RunConfig:
             if "minutes" in given or "iterations" in given:
                 values |= {"minutes": None, "iterations": None}
             values |= given
-        for key in ("game", "game_version", "preset", "game_settings"):
+        for key in _GAME_KEYS:
             values.pop(key, None)
         algo = check_choice("algorithm", values.pop("algo", DEFAULT_LEARNER), LEARNERS)
         seed = check_seed(values.pop("seed", 0))
@@ -94,30 +111,43 @@ class RunConfig:
             "algo": self.algo,
             "seed": self.seed,
         }
-        return head | self.budget.as_dict() | self.settings.as_dict() | {"game_settings": as_plain(self.game.settings)}
+        head |= {"tabulate": True} if self.game.is_tabulated else {}
+        tables = {"game_settings": as_plain(self.game.settings)}
+        if (arguments := game_arguments(self.game)) is not None:
+            tables["game_arguments"] = arguments
+        return head | self.budget.as_dict() | self.settings.as_dict() | tables
 
     def as_toml(self) -> str:
         import tomli_w
 
         return tomli_w.dumps({"format_version": FORMAT_VERSION, **_swap(self.as_dict(), None, _NONE)})
 
-    def check_continues(self, saved: Mapping[str, Any]) -> None:
-        """A resumed run may change its budget, and nothing else."""
-        ours = self.as_dict()
-        before = {key: value for key, value in saved.items() if key not in ("minutes", "iterations", "game_settings")}
-        if changed := differences(ours, before) or differences(ours["game_settings"], saved.get("game_settings", {})):
+    def check_continues(self, saved: Mapping[str, Any], is_brief: bool = False) -> None:
+        """A resumed run may change its budget, and nothing else. `is_brief` says that `saved` is abridged."""
+        ours = abridged(self.as_dict()) if is_brief else self.as_dict()
+        apart = ("minutes", "iterations", "game_settings", "game_arguments", "tabulate")
+        changed = (
+            differences(ours, {key: value for key, value in saved.items() if key not in apart})
+            or differences(ours["game_settings"], saved.get("game_settings", {}))
+            or ("" if is_brief else changed_arguments(self.game, saved))
+        )
+        if changed:
             raise ValueError(f"cannot resume a run with another configuration: {changed}")
 
     def command(self, threads: int | None) -> str:
         """The command line for this run, with the settings that differ from the defaults."""
-        words = ["simaz", "train", self.game.name, *(["--preset", self.game.preset] if self.game.preset else [])]
+        origin = innermost(self.game)._simaz_origin
+        words = ["simaz", "train", origin.text if origin else self.game.name]
+        words += ["--preset", self.game.preset] if self.game.preset and not origin else []
         flags = {"algo": self.algo, **self.budget.as_dict(), "seed": self.seed, "threads": threads}
         for flag, value in flags.items():
             words += [] if value is None else [f"--{flag}", f"{value:g}" if isinstance(value, float) else str(value)]
         words += _assignments("--set", self.settings.as_dict(), learner_settings(self.algo, self.game, {}).as_dict())
-        if (kind := GAMES.get(self.game.name)) and isinstance(self.game, kind):
+        if origin:
+            words += _assignments("--game-set", as_plain(origin.arguments), {})
+        elif (kind := GAMES.get(self.game.name)) and isinstance(self.game, kind):
             words += _assignments("--game-set", self.game.settings, kind(str(self.game.preset)).settings)
-        elif isinstance(getattr(self.game, "original", self.game), OpenSpielGame):
+        elif isinstance(innermost(self.game), OpenSpielGame):
             words += _assignments("--game-set", {"discount": self.game.discount}, {"discount": 1})
         words += ["--tabulate"] if self.game.is_tabulated else []
         return shlex.join([*words, "--out", "DIR"])
@@ -133,7 +163,12 @@ def _swap(value: Any, old: Any, new: Any) -> Any:
 
 
 def _assignments(flag: str, values: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[str]:
-    changed = {key: json.dumps(value, separators=(",", ":")) for key, value in values.items() if value != defaults[key]}
+    """A long list, such as a game's own starts, is left to a file."""
+    changed = {
+        key: "FILE" if is_abridged(abridged(value)) else json.dumps(value, separators=(",", ":"))
+        for key, value in values.items()
+        if key not in defaults or value != defaults[key]
+    }
     return [word for key, text in changed.items() for word in (flag, f"{key}={text}")]
 
 
@@ -180,6 +215,7 @@ def read_config(path: str | Path) -> dict[str, Any]:
     if version < 4:
         values = _from_version_3(values)
     values = with_game_version(values) if version < 3 else _swap(values, _NONE, None)
-    if not isinstance(values.get("game_settings", {}), dict):
-        raise ValueError(f"{path}: game_settings must be a table")
+    for key in ("game_settings", "game_arguments"):
+        if not isinstance(values.get(key, {}), dict):
+            raise ValueError(f"{path}: {key} must be a table")
     return values

@@ -4,9 +4,12 @@ import os
 import socket
 import threading
 import time
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from simaz_agent.storage import check_unused, names_like
 
 _BEAT_SECONDS = 1.0
 _SILENCE_SECONDS = 20.0  # An owner on another machine that is this long without a beat has died.
@@ -39,6 +42,31 @@ def locked(folder: Path) -> Iterator[None]:
             return
     with _owned(folder):
         yield
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[Path]:
+    """A new or empty folder, which no other command can take while it is written."""
+    with locked(check_unused(folder)):
+        check_unused(folder)  # Another may have finished in the meantime.
+        try:
+            yield folder
+        finally:
+            with suppress(OSError):
+                (folder / ".lock").unlink()
+
+
+@contextmanager
+def claimed_or_beside(folder: Path) -> Iterator[Path]:
+    """For finished work: `folder`, or one with a name like it if that has been taken since the work began."""
+    with ExitStack() as stack:
+        for free in names_like(folder, keeps_suffix=False):
+            with suppress(FileExistsError):
+                stack.enter_context(claimed(free))
+                break
+        if free != folder:
+            warnings.warn(f"{folder} was taken in the meantime, so the results are in {free}", stacklevel=3)
+        yield free
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import math
 import signal
 import time
+import warnings
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -18,15 +19,21 @@ from simaz_agent.learners.common.learner import Learner, Setup, StateSampler
 from simaz_agent.learners.common.ranks import follow_leader
 from simaz_agent.models.model import Model, describe_game
 from simaz_agent.search.forest import count_threads
+from simaz_agent.signals import deferred_signals
 from simaz_agent.storage import installed_version, write_atomically
-from simaz_agent.training.checkpoint import Effort, load_checkpoint, save_checkpoint
+from simaz_agent.training import folder as run_folder
+from simaz_agent.training.checkpoint import Checkpoint, Effort, read_checkpoint, restore_checkpoint, save_checkpoint
 from simaz_agent.training.clock import SNAPSHOT_PROGRESS
-from simaz_agent.training.config import RunConfig
-from simaz_agent.training.guards import deferred_signals, one_torch_thread
+from simaz_agent.training.config import RunConfig, Stopped, is_built_in
+from simaz_agent.training.guards import one_torch_thread
 from simaz_agent.training.lock import locked
 from simaz_agent.training.logs import MetricsLog
 from simaz_agent.training.pacing import first_games, pace
+from simaz_agent.training.trial_play import plays_otherwise, trial_play
+from simaz_envs.checks.members import TRAINING_METHODS
+from simaz_envs.checks.verify import verify_for_play
 from simaz_envs.memory_limit import check_memory
+from simaz_envs.settings import abridged
 
 
 class Run:
@@ -42,23 +49,51 @@ class Run:
         self._setup = Setup(config.game, config.settings, config.seed, cluster, threads, sampler, games)
         self._kind: type[Learner] = LEARNERS[config.algo].load()
         self._kind.check(self._setup)
+        verify_for_play(config.game, TRAINING_METHODS)
         check_memory(self._kind.memory_needs(config.settings, Footprint(config.game, cluster.size)))
         self.config, self.folder, self.cluster, self.threads = config, folder, cluster, threads
         self.own_folder = folder if cluster.is_leader else None  # Where this rank may write.
         self.effort = Effort()
+        self._trial_play: dict[str, float] = {}
 
-    def execute(self, checkpoint_seconds: float, show_progress: bool) -> Model:
+    def _open_folder(self, is_new: bool) -> Checkpoint | None:
+        """The checkpoint to continue from, once it is sure that doing so loses nothing."""
+        if self.folder is None:
+            return None
+        if self.own_folder and is_new:
+            run_folder.check_new(self.own_folder)  # Another run may have finished here before we took the lock.
+        path = self.folder / run_folder.CHECKPOINT
+        checkpoint = read_checkpoint(path) if path.exists() else None
+        run_folder.check_keeps_model(self.folder, checkpoint.effort.iterations if checkpoint else None)
+        game = self.config.game
+        if checkpoint:
+            self.config.check_continues(checkpoint.config, is_brief=True)
+            if checkpoint.trial_play and plays_otherwise(game, checkpoint.trial_play):
+                warnings.warn(
+                    f"{game.name} plays otherwise than when the run in {self.folder} was saved, so its model will have "
+                    "trained on two games. To have such a change refused, list its constants in the game's settings",
+                    stacklevel=4,
+                )
+        self._trial_play = {} if is_built_in(game) else trial_play(game)
+        return checkpoint
+
+    def execute(self, checkpoint_seconds: float, show_progress: bool, is_new: bool) -> Model:
         with ExitStack() as stack:
             stack.enter_context(one_torch_thread())
             if self.own_folder:
                 stack.enter_context(locked(self.own_folder))
+            checkpoint = self._open_folder(is_new)
             self.config.game.forget()
             self.learner = self._kind(self._setup)
-            if self.folder and (checkpoint := self.folder / "checkpoint.safetensors").exists():
-                self.effort = load_checkpoint(checkpoint, self.learner)
+            if checkpoint:
+                restore_checkpoint(checkpoint, self.learner)
+                self.effort, checkpoint = checkpoint.effort, None  # Its tensors are as large as the learner.
             self.cluster.barrier()
             if self.own_folder:
-                write_atomically(self.own_folder / "config.toml", self.config.as_toml())
+                run_folder.remove_partial_files(self.own_folder)
+                if not self.effort.iterations:
+                    run_folder.set_aside_earlier_attempt(self.own_folder, self.config.as_toml())
+                write_atomically(self.own_folder / run_folder.CONFIG, self.config.as_toml())
             bar = tqdm(
                 desc=f"{self.config.algo} seed {self.config.seed}",
                 total=1.0,
@@ -88,16 +123,16 @@ class Run:
                 self.model().save(self.own_folder / "snapshots" / str(index))
             if self.folder and (stop or self.progress >= 1 or self.effort.seconds - saved_at >= checkpoint_seconds):
                 self.learner.networks()  # Refuses non-finite weights before they replace a good checkpoint.
-                save_checkpoint(self.folder / "checkpoint.safetensors", self.learner, self.effort)
+                path, config = self.folder / run_folder.CHECKPOINT, abridged(self.config.as_dict())
+                save_checkpoint(path, self.learner, self.effort, config, self._trial_play)
                 saved_at = self.effort.seconds
         model = self.model()
         if self.own_folder:
             model.save(self.own_folder)
         self.cluster.barrier()
         if stop:
-            saved = f"; saved in {self.folder}, continue with --resume" if self.folder else ""
             cause = signal.Signals(signals[0]).name if signals else "another rank"
-            raise KeyboardInterrupt(f"stopped by {cause} after {self.effort.iterations} iterations{saved}")
+            raise Stopped(f"stopped by {cause} after {self.effort.iterations} iterations", self.folder)
         return model
 
     def _iterate(self, signals: list[int]) -> tuple[dict[str, float], bool]:

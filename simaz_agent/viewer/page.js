@@ -133,7 +133,7 @@ const go = (index) => (pause(), show(index));
 
 // Each request names the position that it was made in, so the server can refuse a repeat.
 async function ask(path, fields) {
-  const body = JSON.stringify({ revision: content.live.revision, ...fields });
+  const body = JSON.stringify({ revision: content.live.revision, frames: content.frames.length, ...fields });
   const reply = await fetch(path, { method: "POST", headers: { "Content-Type": "application/json" }, body });
   const answer = await reply.json();
   if (!reply.ok) content = await (await fetch("content")).json();
@@ -147,7 +147,10 @@ async function send(path, fields) {
   hint = null;
   drawControls();
   try {
-    if (path) content = await ask(path, fields);
+    if (path) {
+      const answer = await ask(path, fields);
+      content = { ...answer, frames: [...content.frames.slice(0, answer.kept ?? 0), ...answer.frames] };
+    }
     if (wantsHint && content.live.legal) hint = (await ask("hint")).strategy;
     byId("message").textContent = hint ? `The percentages are how ${content.live.adviser} would play.` : "";
   } catch (error) {

@@ -12,6 +12,7 @@ from simaz_envs.game import Array
 from simaz_envs.games import GAMES, make_game
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.rendering import Moment, Screen
+from simaz_envs.settings import is_abridged
 
 _FRAME_MILLISECONDS = 400
 
@@ -21,8 +22,11 @@ def stored_game(replay: Replay) -> Any:
     game = replay["game"]
     if not (game["is_drawn"] and game["game"] in GAMES):
         return None
+    settings = game["game_settings"]
+    if is_abridged(settings.get("start_states")):
+        settings = settings | {"start_states": trail_of(replay)[0].state}
     with warnings.catch_warnings(action="ignore"):  # Its settings had their warnings when it was played.
-        return make_game(game["game"], game["preset"], **game["game_settings"])
+        return make_game(game["game"], game["preset"], **settings)
 
 
 def trail_of(replay: Replay) -> list[Moment]:

@@ -125,4 +125,8 @@ class _Handler(BaseHTTPRequestHandler):
             session.undo()
         elif route == "restart":
             session.restart()
-        return session.content()
+        content, held = session.content(), fields.get("frames")
+        if type(held) is int and route != "restart":  # The page keeps its frames before the last that both share.
+            content["kept"] = kept = max(min(held, len(content["frames"])) - 1, 0)
+            content["frames"] = content["frames"][kept:]
+        return content

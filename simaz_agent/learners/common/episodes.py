@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, checked_step, legal_masks
+from simaz_envs.game import Array, Game, checked_step, is_opaque, legal_masks
 from simaz_envs.policies.basic import sample_actions, uniform
 
 
@@ -34,7 +34,10 @@ class Episodes:
         truncated = (self.ages >= self.game.max_cycles) & ~terminal
         self.states = next_states.copy()
         if (ended := terminal | truncated).any():
-            self.states[ended], self.ages[ended] = self.game.sample_initial(int(ended.sum()), rng), 0
+            starts = np.asarray(self.game.sample_initial(int(ended.sum()), rng))
+            if not np.can_cast(starts.dtype, self.states.dtype, "safe" if is_opaque(starts) else "same_kind"):
+                self.states = self.states.astype(np.result_type(starts, self.states))  # Or they would be cut short.
+            self.states[ended], self.ages[ended] = starts, 0
         return Step(next_states, rewards, terminal, truncated)
 
     def explore(
@@ -53,7 +56,7 @@ class Episodes:
 
     def arrays(self) -> dict[str, Array]:
         """Opaque states cannot be stored without pickle, so such games restart on resuming."""
-        return {} if self.states.dtype == object else {self._key: self.states, "episodes.ages": self.ages}
+        return {} if is_opaque(self.states) else {self._key: self.states, "episodes.ages": self.ages}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         if self._key in arrays:

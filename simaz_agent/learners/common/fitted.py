@@ -19,6 +19,7 @@ from simaz_agent.limits import MAX_DEPTH, MAX_OUTCOMES, MAX_REPEATS, MAX_ROWS, M
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
 from simaz_envs.chance import DEFAULT_OUTCOMES
+from simaz_envs.checks.verify import verify_for_search
 from simaz_envs.game import Array, legal_masks
 from simaz_envs.settings import setting
 
@@ -72,6 +73,11 @@ class FittedLearner(Learner):
         self.replay = Replay(
             self.cluster.share(settings.replay_size), widths | ({"weight": 1} if settings.priority else {})
         )
+
+    @classmethod
+    def check(cls, setup: Setup) -> None:
+        super().check(setup)
+        verify_for_search(setup.game)
 
     @classmethod
     def memory_needs(cls, settings: FittedSettings, footprint: Footprint) -> dict[str, float]:

@@ -10,6 +10,7 @@ from simaz_envs.game import Game
 
 FLOAT = 4  # bytes
 STORED_COPIES = 3  # Of whatever goes into a checkpoint.
+_PAYOFF_COPIES = 4  # The outputs and their gradient, and the solver's in double precision.
 _WEIGHT_COPIES = 14  # With the gradient, two moments, an average, the exported networks and the checkpoint's buffers.
 
 
@@ -17,9 +18,8 @@ class Footprint:
     def __init__(self, game: Game, ranks: int) -> None:
         start = game.sample_initial(1, np.random.default_rng(0))
         self.features, self.actions, self.ranks = game.observe(start).shape[1], sum(game.num_actions), ranks
-        self._sample = 2 * start.nbytes + FLOAT * (
-            4 * self.features + 8 * self.actions + 2 * math.prod(game.num_actions)
-        )
+        self.joint_actions = math.prod(game.num_actions)
+        self._sample = 2 * start.nbytes + FLOAT * (4 * self.features + 8 * self.actions + 2 * self.joint_actions)
 
     def weights(self, hidden: Sequence[int]) -> int:
         """The bytes of one network."""
@@ -29,6 +29,12 @@ class Footprint:
 
     def rollout(self, games: int, steps: int) -> dict[str, float]:
         return {f"parallel_games={games:,} times rollout_steps={steps:,}": games * steps * self._sample / self.ranks}
+
+    def payoffs(self, hidden: Sequence[int], batch_size: int) -> dict[str, float]:
+        """A last layer with an output for each joint action, and its matrices in training and in the solver."""
+        weights = _WEIGHT_COPIES * (1 + (hidden[-1] if hidden else self.features))
+        cause = f"batch_size={batch_size:,} times the payoffs of {self.joint_actions:,} joint actions"
+        return {cause: FLOAT * self.joint_actions * (weights + _PAYOFF_COPIES * batch_size / self.ranks)}
 
     def networks(self, name: str, hidden: Sequence[int], count: int, batch_size: int) -> dict[str, float]:
         """`count` networks in training, whose layers are the setting `name`."""

@@ -1,0 +1,60 @@
+"""A run's folder, and the rule that resuming it loses nothing."""
+
+import sys
+from itertools import count
+from pathlib import Path
+
+from simaz_agent.storage import check_unused, read_json
+
+CONFIG, CHECKPOINT, METRICS = "config.toml", "checkpoint.safetensors", "metrics.jsonl"
+
+
+def check_new(folder: Path) -> None:
+    advice = "Choose another folder"
+    if (folder / CHECKPOINT).exists() and (folder / CONFIG).exists():
+        advice += ", or continue its run with --resume, which is resume=True in Python"
+    elif (folder / CHECKPOINT).exists():
+        advice += f". Its run cannot be continued without its {CONFIG}"
+    elif (folder / "model.json").exists():
+        advice += ". It holds a model, but no checkpoint from which to continue"
+    check_unused(folder, advice)
+
+
+def check_keeps_model(folder: Path, iterations: int | None) -> None:
+    """Refuse to go on from a checkpoint of so many `iterations`, or from none, if the folder's model is later."""
+    if not ((folder / "model.json").exists() or (folder / "model.safetensors").exists()):
+        return
+    if iterations is None:
+        raise FileExistsError(
+            f"cannot resume: {folder} holds a model but no {CHECKPOINT}, so training would start again and replace it. "
+            "Put the checkpoint back, or choose another folder"
+        )
+    try:
+        trained = read_json("model", folder / "model.json")["effort"]["iterations"]
+    except (OSError, ValueError, KeyError):  # The checkpoint makes a damaged model whole again.
+        return
+    if trained > iterations:
+        raise FileExistsError(
+            f"cannot resume: the model in {folder} has had {trained:,} iterations, but its checkpoint only "
+            f"{iterations:,}. Put the later checkpoint back, or move the model away"
+        )
+
+
+def set_aside_earlier_attempt(folder: Path, config: str) -> None:
+    """For a run that starts from nothing: keep what it would replace. `config` is what it is about to write."""
+    kept = [folder / name for name in (METRICS, "snapshots") if (folder / name).exists()]
+    if (folder / CONFIG).exists() and (folder / CONFIG).read_bytes() != config.encode():
+        kept.append(folder / CONFIG)
+    if not kept:
+        return
+    aside = next(path for number in count(1) if not (path := folder / f"previous-{number}").exists())
+    aside.mkdir()
+    for path in kept:
+        path.rename(aside / path.name)
+    print(f"simaz: {folder} has no checkpoint, so the run starts anew. Its files are now in {aside}", file=sys.stderr)
+
+
+def remove_partial_files(folder: Path) -> None:
+    """Those that a killed run left. Only the holder of the folder's lock may call this."""
+    for path in folder.glob(".*.partial"):
+        path.unlink(missing_ok=True)
