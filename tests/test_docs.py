@@ -33,6 +33,7 @@ def test_examples(page, tmp_path, monkeypatch):
         assert "my policy" in (tmp_path / "my-report" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_recipes_score_as_their_own_libraries_do(tmp_path, monkeypatch):
     import torch
 

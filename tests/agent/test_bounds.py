@@ -106,6 +106,7 @@ def test_the_formulas_by_hand():
         bounds.fitted_iteration_bound(discount=0.9, depth=1, initial_error=1, residuals=[], coverage=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_the_error_of_sm_az_mu_falls_as_the_theory_says(seed):
     """Moves permute the states, so uniform mu has coverage (A1 A2)^(D/p), and rho is below 1."""

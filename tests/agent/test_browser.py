@@ -43,6 +43,7 @@ def serving(game, agent="random", seat=0, solution=None):
         server.shutdown()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the model was trained")
 def test_a_replay_shows_the_numbers_of_the_api(browser, tmp_path, rng):
     game, path = tiny_grid(max_cycles=4, start="fixed", fixed_start=(0, 0, 0, 4, 3, np.pi)), tmp_path / "episode.html"
@@ -90,6 +91,7 @@ def test_a_game_without_a_scene_has_all_the_rest(browser, tmp_path):
         assert len(numbers(page, ".search td")) == len(numbers(page, ".exact td")) == 9  # Of 16, a card being gone.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seat", [0, 1])
 def test_a_whole_game_in_either_seat(browser, name, seat, rng):
     game = make_game(name, max_cycles=2)
@@ -201,6 +203,7 @@ def test_the_agent_commits_unseen_and_draws_again_after_undo():
     assert seen == {0, 1, 2}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_the_command_stops_on_ctrl_c_and_keeps_the_game(browser, tmp_path):
     start = "import signal, sys; from simaz_agent.cli import main; "
@@ -216,3 +219,15 @@ def test_the_command_stops_on_ctrl_c_and_keeps_the_game(browser, tmp_path):
         assert process.wait(30) == 0
     content = content_of(tmp_path / "mine.html")
     assert content["names"] == ["random", "human"] and content["frames"][0]["actions"][1] == 2
+
+
+def test_a_move_sends_only_the_frames_that_changed(browser):
+    with serving(make_game("sda_custody"), "heuristic") as server, visit(browser, server.url) as page:
+        for step, key in [*enumerate("2222", 1), (3, "u"), (4, "3")]:
+            with page.expect_response(lambda response: response.request.method == "POST") as answer:
+                page.keyboard.press(key)
+            page.locator("#status", has_text=f"Step {step} of {step}").wait_for()
+            assert len(answer.value.json()["frames"]) <= 2
+        assert (
+            json.loads(page.evaluate("() => JSON.stringify(content.frames)")) == request(server, "content")[1]["frames"]
+        )

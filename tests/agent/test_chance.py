@@ -50,6 +50,7 @@ def test_certain_chance_searches_as_no_chance_does():
     np.testing.assert_equal(*found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("game", [SampledDiceGame(sides=5), DiceGame(sides=40)], ids=["unlisted", "too many"])
 def test_sampled_backups_are_unbiased_and_seeded(game):
     def payoffs(seed, threads=1):

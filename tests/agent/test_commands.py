@@ -28,6 +28,7 @@ def test_train_then_evaluate(simaz, tmp_path):
     assert load_results("report").options[0][0]["queries"] == 5
 
 
+@pytest.mark.slow
 def test_a_benchmark_reuses_its_parts_and_loses_no_report(simaz, tmp_path):
     line = "benchmark tests.games.TableGame --game-set layers=2 --minutes 0.001 --seeds 2 --learners nash-az ppo"
     line += " --out bench --episodes "
@@ -51,6 +52,7 @@ def test_play(simaz):
     assert "not overwritten" in simaz("play dubins_tag random random", status=1).err
 
 
+@pytest.mark.slow
 def test_exploit(simaz, tmp_path):
     printed = simaz("exploit dubins_tag random --iterations 1 --episodes 40 --out found").out
     assert re.search(r"random: NashConv is at least 1\.\d+ ± ", printed) and "learning curves" in printed
@@ -65,12 +67,14 @@ def test_a_long_state_is_cut_for_the_terminal_and_stored_whole(simaz, tmp_path):
     assert len(seat["worst"]["line"][0]["state"]) == 8
 
 
+@pytest.mark.slow
 def test_reproduce_transfer(simaz, tmp_path):
     assert "22,429 nodes" in simaz("reproduce transfer --trials 2 --out paper").out
     ours = json.loads((tmp_path / "paper/reproduction.json").read_text())["tables"][1]["rows"]
     assert ours[-1][1][0] < min(ours[0][1][0], 0) and (tmp_path / "paper/heat_map.png").exists()
 
 
+@pytest.mark.slow
 def test_reproduce_cross_play(simaz):
     printed = simaz("reproduce dubins_tag --episodes 30").out
     assert "over 3 training seeds" in printed and re.search(

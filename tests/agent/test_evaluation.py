@@ -141,6 +141,7 @@ def test_taking_out_luck_adds_no_bias_and_an_exact_judge_leaves_no_noise(rng):
     assert misjudged.mean == pytest.approx(exact[0], abs=3 * misjudged.standard_error)
 
 
+@pytest.mark.slow
 def test_the_bound_is_within_a_tenth_of_the_exact_nash_conv(rng):
     game, tree = finite_game()
     table = [rng.dirichlet(np.ones(count), game.size) for count in game.num_actions]

@@ -48,6 +48,7 @@ def test_ranks_span_what_the_intervals_allow():
     ]
 
 
+@pytest.mark.slow
 def test_the_board_agrees_with_exploit_and_is_in_every_report(tmp_path):
     game, learners = Corridor(), ["nash-az", Stubborn]
     results = benchmark(game, tmp_path, seeds=2, learners=learners, agents={"=guest": "sm-mcts"}, exact=True, **QUICK)
@@ -68,6 +69,7 @@ def test_the_board_agrees_with_exploit_and_is_in_every_report(tmp_path):
     assert float(rows["nash_conv_sampled", "'=guest"][3]) == board["=guest"].nash_conv.mean
 
 
+@pytest.mark.slow
 def test_a_memory_gets_a_marked_bound_and_added_seeds_a_note(tmp_path):
     options = QUICK | {"learners": ["psro"], "minutes": 1e-5}
     benchmark(Corridor(), tmp_path, seeds=1, exact=False, **options)

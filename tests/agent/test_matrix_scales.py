@@ -66,6 +66,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_value_and_both_strategies_are_exact_to_1e_7(kind, rng):
     for _ in range(120):

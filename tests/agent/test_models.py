@@ -41,6 +41,7 @@ def test_a_torch_module_as_the_oracle(dubins, rng):
     np.testing.assert_allclose(load_agent("sm-az", dubins, model=theirs).strategy(states, 1, rng).sum(axis=1), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_shipped_agents_beat_random_play(name, preset):
     game = make_game(name, preset)
@@ -144,6 +145,7 @@ def decide(seed):
     return load_agent("sm-az", game, threads=2).strategy(game.sample_initial(300, rng), 0, rng).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_search_in_worker_processes(method):
     expected = decide(0)
@@ -151,6 +153,7 @@ def test_search_in_worker_processes(method):
         assert pool.apply_async(decide, [0]).get(timeout=120) == expected
 
 
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_cache_and_no_extras(tmp_path):
     """Files stand where the cache folders would go, which stops root as well."""
     for package in (simaz_envs, simaz_agent):

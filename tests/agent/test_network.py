@@ -37,6 +37,7 @@ def test_a_row_does_not_depend_on_its_batch(bad, rng):
     assert np.flatnonzero(~np.isfinite(together).all(axis=1)).tolist() == [7]
 
 
+@pytest.mark.slow
 def test_a_cpu_without_wide_vectors_gets_the_same_answers(tmp_path):
     script = """
 import numpy as np

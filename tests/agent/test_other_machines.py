@@ -91,6 +91,7 @@ train(TableGame(), "nash-az", out=sys.argv[1], minutes=2, checkpoint_seconds=0, 
 """
 
 
+@pytest.mark.slow
 def test_without_flock_a_live_run_is_protected_and_a_killed_one_resumes(tmp_path, monkeypatch):
     """File systems refuse it in two ways. The live run meets one, and its rival the other."""
 

@@ -55,6 +55,7 @@ def goofspiel():
     return OpenSpielGame("goofspiel(num_cards=3,points_order=descending)")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [pennies, goofspiel])
 @pytest.mark.parametrize("algo", LEARNERS)
 def test_every_learner_trains_resumes_and_plays_legally(make, algo, tmp_path):
@@ -169,6 +170,7 @@ def openspiel_nash_conv(description, agent, rng):
     return exploitability.nash_conv(game, AgentPolicy(game, [0, 1]))
 
 
+@pytest.mark.slow
 def test_by_openspiels_own_measure(rng):
     pytest.importorskip("pyspiel")
     game = OpenSpielGame(GOOFSPIEL)

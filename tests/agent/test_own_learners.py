@@ -34,6 +34,7 @@ def run(learner, folder, **options):
     return benchmark(Duel(), folder, learners={"mine": learner}, **options)
 
 
+@pytest.mark.slow
 def test_an_outside_learner_on_an_outside_game(simaz):
     line = "benchmark tests.outsiders.Duel --minutes 0.002 --seeds 2 --seed 5 --episodes 4000 --out out --learners ppo"
     printed = simaz(line, "tests.outsiders.FictitiousPlay:prior=0.5,name=fp").out
@@ -155,6 +156,7 @@ def test_mistakes(learner, message, tmp_path):
         run(learner, tmp_path, minutes=1e-3)
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_are_short_and_learn(spend, dubins, tmp_path):
     example, from_library = blocks(ROOT / "docs/own_learners.md")
     assert example.count("\n") < 60

@@ -40,6 +40,7 @@ def test_more_nodes_find_more():
     assert means[0] < means[1] < means[2] - 0.03 and spent < 1.1 * 600 * 150
 
 
+@pytest.mark.slow
 def test_it_finds_most_of_the_exact_figure_and_shows_a_real_line():
     game = make_game("dubins_grid", "small", arena_width=4, arena_height=3, goal_center=(2, 1.5))
     truth = exploit(game, "heuristic", exact=exact.solve(game, cache=False)).nash_conv.mean

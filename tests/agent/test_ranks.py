@@ -57,6 +57,7 @@ def outputs(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_ranks_change_no_result_even_if_one_is_killed(outputs, dubins):
     assert len({(outputs / run / "model.safetensors").read_bytes() for run in ("broken", "whole")}) == 1
     effort = load_model(outputs / "whole").metadata["effort"]
@@ -96,6 +97,7 @@ distributed.destroy_process_group()
 """
 
 
+@pytest.mark.slow
 def test_a_group_that_the_caller_set_up_is_left_alone_unless_it_asks(dubins, tmp_path):
     (tmp_path / "job.py").write_text(OWN_JOB)
     job = torchrun(tmp_path, program=[tmp_path / "job.py"])

@@ -43,6 +43,7 @@ def test_losses_are_those_of_the_exact_best_response():
         assert [step["exact"]["mistakes"][1 - responder] for step in steps] == [loss > 0.01 for loss in losses]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [lambda game: game, tabulate], ids=["folded", "table"])
 def test_an_equilibrium_makes_no_mistake(form, tmp_path):
     solution = exact.solve(original := tiny_grid(max_cycles=4))
@@ -63,6 +64,7 @@ def test_a_search_that_folds_shows_its_matrix_unfolded(rng):
     assert agent.is_symmetric and np.allclose(agent.search(states, rng).payoffs, plain.payoffs, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_report_links_to_typical_episodes_of_the_users_agent_and_to_the_worst_exploit(tmp_path):
     game = make_game("sda_custody", max_cycles=2)
     results = cross_play(game, {"ppo": "ppo", "coast": "heuristic", "mine": {"target_0": lambda _: 0}}, episodes=90)
@@ -97,6 +99,7 @@ def test_a_failed_replay_of_an_exploit_costs_no_score(monkeypatch):
         assert seat["worst"] == {key: whole_seat["worst"][key] for key in ("gain", "line")}
 
 
+@pytest.mark.slow
 def test_a_replay_of_the_equilibrium_solves_once(monkeypatch, tmp_path):
     solved, solve = [], exact.solve
     for module in ("agents", "evaluation.replays"):

@@ -43,6 +43,7 @@ def test_html_is_self_contained_and_names_stay_text(report):
     assert [link.startswith("data:") or (report[1] / link).exists() for link in page.links] == [True] * 4
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(report):
     with chromium() as browser, visit(browser, (report[1] / "report.html").as_uri(), report[1].as_uri()) as page:
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]

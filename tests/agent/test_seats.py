@@ -97,6 +97,7 @@ def test_a_missing_seat_is_refused_in_a_film_and_in_an_environment(dubins, tmp_p
     assert env.unwrapped.game_state[:3].tolist() == [2, 1, 0]
 
 
+@pytest.mark.slow
 def test_one_seat_is_held_to_its_exact_worst_case(rng):
     game, tree = finite_game()
     table = [rng.dirichlet(np.ones(count), game.size) for count in game.num_actions]
@@ -114,6 +115,7 @@ def test_a_benchmark_with_a_one_seat_agent(tmp_path):
     assert "holds its utility to" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_pair_on_the_command_line(simaz):
     printed = simaz("exploit tests.games.TableGame random:seat=0 sm-mcts:seat=1 --iterations 1 --episodes 20").out
     assert "as player_0" in printed and "as player_1" in printed and "gain over self-play" in printed

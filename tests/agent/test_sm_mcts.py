@@ -62,6 +62,7 @@ def test_threads_do_not_change_the_result(agent, dubins, rng):
     np.testing.assert_array_equal(one, three)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("game", "episodes", "published"), [("dubins_tag", 2000, 0.02), ("sda_custody", 600, 14.4)])
 def test_unguided_self_play_matches_the_paper(game, episodes, published):
     utility = cross_play(make_game(game, "paper"), ["sm-mcts"], episodes=episodes).utility("sm-mcts", "sm-mcts")

@@ -169,6 +169,7 @@ def test_no_cached_file_can_change_a_result(tmp_path):
     assert np.array_equal(exact.solve(game, cache=own / "under a file").value(game.all_states()), expected)
 
 
+@pytest.mark.slow
 def test_the_small_grid():
     game = make_game("dubins_grid", "small")
     solution = exact.solve(game, threads=2, cache=False)
@@ -209,6 +210,7 @@ def test_exact_nash_conv_is_openspiels(description, agent, rng):
     assert exploit(game, agent, exact=True).nash_conv.mean == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_on_the_command_line(simaz, tmp_path):
     game = "dubins_grid --preset small --game-set arena_width=3 --game-set arena_height=2.5"
     assert "NashConv is exactly 0.00000" in simaz(f"exploit {game} equilibrium --exact").out

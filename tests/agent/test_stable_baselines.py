@@ -11,7 +11,7 @@ from gymnasium import spaces, wrappers
 from sb3_contrib import QRDQN, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.utils import get_action_masks
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMonitor, VecNormalize
 
@@ -370,3 +370,23 @@ def test_a_model_for_another_game(tmp_path):
     for agent in (setup("plain")[0], saved("plain", tmp_path), saved("VecNormalize", tmp_path)):
         with pytest.raises(ValueError, match="dubins_tag"):
             cross_play(make_game("dubins_tag"), {"mine": agent})
+
+
+def test_statistics_that_were_set_by_hand_are_used():
+    envs = VecNormalize(DummyVecEnv([lambda: gymnasium.make(SDA)]), training=False, norm_reward=False)
+    envs.obs_rms.mean[:], envs.obs_rms.var[:] = 0.25, 0.01
+    model = PPO("MlpPolicy", envs, n_steps=8, batch_size=8, n_epochs=1, seed=0).learn(8)
+    model.policy.action_net.weight.data *= 500
+
+    def by_hand(observation):
+        return model.predict(envs.normalize_obs(observation), deterministic=True)[0]
+
+    agents = {"ours": {0: partial(model.predict, deterministic=True)}, "theirs": {0: by_hand}, "rival": "heuristic"}
+    returns = cross_play(GAME, agents, episodes=8).returns
+    assert (returns[0, 2] == returns[1, 2]).all()
+
+
+def test_continuous_actions_behind_a_wrapper_are_refused_with_the_reason():
+    binned = wrappers.TransformAction(gymnasium.make(SDA), lambda thrust: round(thrust[0] + 1), spaces.Box(-1, 1))
+    with pytest.raises(ValueError, match=r"action space Box.*enter a function"):
+        cross_play(GAME, {"sac": {0: SAC("MlpPolicy", binned, buffer_size=8)}, "rival": "heuristic"}, episodes=2)

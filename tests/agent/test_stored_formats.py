@@ -66,6 +66,7 @@ def test_stored_replays_become_pages_again(tmp_path):
     assert all(f"replays/{page.name}" in report for page in pages)
 
 
+@pytest.mark.slow
 def test_seeds_added_to_an_old_benchmark_train_like_its_first(dubins, tmp_path):
     write_json("benchmark", describe_game(dubins) | {"minutes": 1e-4, "seed": 0}, tmp_path / "benchmark.json")
     shutil.copytree(VERSIONS[0] / "nash-az", tmp_path / "runs/nash-az-seed0")

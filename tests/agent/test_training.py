@@ -1,6 +1,7 @@
 import codecs
 import errno
 import json
+import math
 import os
 
 import numpy as np
@@ -115,10 +116,13 @@ def test_exported_ppo_is_the_policy_that_was_trained(rng):
 
 
 class Faulty(TableGame):
-    """Calls `fault` on step number `at`."""
+    """Calls `fault` on step number `at` of training, which begins with `forget`."""
 
     name = "TableGame"
-    steps = 0
+    steps = -math.inf
+
+    def forget(self):
+        self.steps = 0
 
     def step(self, *arguments):
         self.steps += 1
@@ -133,6 +137,7 @@ def faulty(fault, at=14):
     return game
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "settings"),
     [
@@ -143,7 +148,7 @@ def faulty(fault, at=14):
         ("ppo", {"optimizer": "soap"}),
     ],
 )
-@pytest.mark.parametrize("number", [2, 15], ids=["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize("number", [2, 15, 1], ids=["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_saves_and_the_resumed_run_ends_the_same(algo, settings, number, tmp_path):
     options = {"iterations": 6, "seed": 3, **TINY, **settings}
     with pytest.raises(KeyboardInterrupt, match="--resume"):

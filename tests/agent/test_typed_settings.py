@@ -97,6 +97,7 @@ class Configured(TableGame):
         return {"limit": self.limit, "shape": (2, 3), "map": Path("maze.txt"), **odd}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_games_settings_may_be_any_plain_values(tmp_path):
     tiny = {"out": tmp_path / "run", "resume": True, "parallel_games": 4, "gradient_steps": 1, "progress": False}
