@@ -3,6 +3,7 @@
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from simaz_envs.adapters.parallel_env import PettingZooGame
 from simaz_envs.adapters.tables import TabulatedGame
 from simaz_envs.game import Array, Game, innermost, seat_index
 from simaz_envs.policies.basic import sample_actions
+from simaz_envs.policies.outputs import as_array
 from simaz_envs.policies.policy import Player, Policy, check_same_game, checked_strategies
 from simaz_envs.policies.wrapping import check_wrappers
 from simaz_envs.settings import check_seed, unknown
@@ -129,6 +131,10 @@ class Agent(ABC):
         returned = self.strategy(states, seat, rng)
         if type(self).__module__.startswith("simaz_agent."):
             return returned
+        with suppress(TypeError, ValueError):  # Here any weights will do.
+            weights = np.asarray(as_array(returned), dtype=np.float64)
+            if (weights >= 0).all() and weights.sum() > 0:
+                returned = weights / weights.sum()
         return checked_strategies(returned, self.game, states, seat, type(self).__name__)
 
     def _draws_in(self, most_outcomes: int) -> bool | None:

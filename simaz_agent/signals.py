@@ -1,5 +1,6 @@
 """Ctrl-C, a scheduler's SIGTERM and a closed terminal's SIGHUP, which all stop work in the same orderly way."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -24,8 +25,12 @@ def _handled(numbers: Iterable[int], handler: Callable[[int, Any], None]) -> Ite
 @contextmanager
 def endings_interrupt() -> Iterator[None]:
     """SIGTERM and SIGHUP raise `KeyboardInterrupt`, unless the caller or `nohup` has made other arrangements."""
+    process = os.getpid()
 
     def interrupt(number: int, _: Any) -> None:
+        if os.getpid() != process:  # A forked worker of a user's learner, which its pool means to end.
+            signal.signal(number, signal.SIG_DFL)
+            signal.raise_signal(number)
         raise KeyboardInterrupt(f"stopped by {signal.Signals(number).name}")
 
     with _handled([number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL], interrupt):

@@ -1,8 +1,11 @@
 """A run's folder, and the rule that resuming it loses nothing."""
 
 import sys
+from collections.abc import Mapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from simaz_agent.storage import check_unused, read_json
 
@@ -40,6 +43,22 @@ def check_keeps_model(folder: Path, iterations: int | None) -> None:
         )
 
 
+def _new_previous(folder: Path) -> Path:
+    aside = next(path for number in count(1) if not (path := folder / f"previous-{number}").exists())
+    aside.mkdir()
+    return aside
+
+
+def place_for_snapshot(folder: Path, index: int, budget: Mapping[str, Any]) -> Path:
+    """A larger budget passes the same marks again. The snapshot from the earlier budget then moves aside."""
+    place = folder / "snapshots" / str(index)
+    with suppress(FileNotFoundError, ValueError, KeyError):  # There is none, or only a part of one.
+        if read_json("model", place / "model.json")["budget"] != budget:
+            (kept := _new_previous(folder) / "snapshots").mkdir()
+            place.rename(kept / place.name)
+    return place
+
+
 def set_aside_earlier_attempt(folder: Path, config: str) -> None:
     """For a run that starts from nothing: keep what it would replace. `config` is what it is about to write."""
     kept = [folder / name for name in (METRICS, "snapshots") if (folder / name).exists()]
@@ -47,8 +66,7 @@ def set_aside_earlier_attempt(folder: Path, config: str) -> None:
         kept.append(folder / CONFIG)
     if not kept:
         return
-    aside = next(path for number in count(1) if not (path := folder / f"previous-{number}").exists())
-    aside.mkdir()
+    aside = _new_previous(folder)
     for path in kept:
         path.rename(aside / path.name)
     print(f"simaz: {folder} has no checkpoint, so the run starts anew. Its files are now in {aside}", file=sys.stderr)

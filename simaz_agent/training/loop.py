@@ -120,7 +120,7 @@ class Run:
             bar.update(min(self.progress, 1) - bar.n)
             if self.own_folder and any(before < mark <= self.progress < 1 for mark in SNAPSHOT_PROGRESS):
                 index = sum(mark <= self.progress for mark in SNAPSHOT_PROGRESS)
-                self.model().save(self.own_folder / "snapshots" / str(index))
+                self.model().save(run_folder.place_for_snapshot(self.own_folder, index, self.config.budget.as_dict()))
             if self.folder and (stop or self.progress >= 1 or self.effort.seconds - saved_at >= checkpoint_seconds):
                 self.learner.networks()  # Refuses non-finite weights before they replace a good checkpoint.
                 path, config = self.folder / run_folder.CHECKPOINT, abridged(self.config.as_dict())

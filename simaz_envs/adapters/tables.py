@@ -25,7 +25,10 @@ class TabulatedGame(WrappedGame, Adapter):
         for name in ("num_actions", "agents", "discount", "max_cycles", "value_scale", "preset", "version", "caveats"):
             setattr(self, name, getattr(game, name))
         if not graph.is_proven:
-            self.caveats = (*game.caveats, unproven_caveat(game))
+            self.caveats = (*self.caveats, unproven_caveat(game))
+        if graph.start_draws and len(graph.starts) == 1:
+            only = f"the table of {game.name} has only the one start that came up in {graph.start_draws:,} draws"
+            self.caveats = (*self.caveats, only)
         self.action_names = action_labels(game)
         self._counts = np.diff(graph.offsets).astype(np.int32).reshape(len(graph), *game.num_actions)
         self.num_states = len(graph)

@@ -59,7 +59,8 @@ def is_ours(game: Game) -> bool:
 
 
 def require_game(game: Any) -> None:
-    if not isinstance(game, Game):
+    """An object that only forwards to a game, such as a logging proxy, may stand for one."""
+    if not hasattr(game, "sample_initial") or isinstance(game, type):
         raise TypeError(
             f"expected a Game, such as make_game(...) or env.game, got {type(game).__name__}. "
             "Wrap another library's game in PettingZooGame or OpenSpielGame"
@@ -94,6 +95,8 @@ def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
         TypeError: `game` is not a `Game`.
     """
     require_game(game)
+    if not isinstance(game, Game):
+        raise TypeError(f"expected a subclass of Game, got {type(game).__name__}")
     members.check_methods(game, members.ALL_METHODS)
     members.check_attributes(game)
     members.check_descriptions(game)
@@ -189,6 +192,9 @@ def _verify(game: Game, trials: tuple[Trial, ...], refuses: tuple[type[Exception
 def _users_game(game: Game) -> Game | None:
     """The game whose rules `game` plays by, unless those need no check."""
     require_game(game)
+    if not isinstance(game, Game):
+        warnings.warn(f"{type(game).__name__} is no subclass of Game, so its rules are not checked", stacklevel=4)
+        return None
     inner = innermost(game)
     return None if is_ours(inner) else inner
 

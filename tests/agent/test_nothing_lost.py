@@ -64,6 +64,12 @@ def test_a_run_that_starts_anew_keeps_its_snapshots_and_a_users_configuration(ru
     assert files_in(run / "previous-1") == before
 
 
+def test_a_larger_budget_keeps_the_snapshots_of_the_first(run):
+    halfway = files_in(run / "snapshots/5")
+    resume(run, 10)
+    assert files_in(run / "previous-1/snapshots/5") == halfway != files_in(run / "snapshots/5")
+
+
 @pytest.mark.parametrize("share", [0.3, 0.6, 0.99])
 def test_a_damaged_checkpoint_is_refused(run, share):
     content = bytearray((path := run / "checkpoint.safetensors").read_bytes())

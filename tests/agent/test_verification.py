@@ -309,6 +309,33 @@ def test_act_checks_a_users_agent(dubins):
     (env := as_parallel_env(dubins)).reset(seed=0)
     with pytest.raises(ValueError, match="not a distribution"):
         Scores(dubins).act(env, 0)
+    (agent := Scores(dubins)).strategy = lambda states, seat, rng: np.array([[0, 0, 5]])
+    assert agent.act(env, 0) == 2
+
+
+def test_a_proxy_for_a_game_still_plays(dubins):
+    class Proxy:
+        def __getattr__(self, name):
+            return getattr(dubins, name)
+
+    with pytest.warns(UserWarning, match="rules are not checked"):
+        returns = cross_play(Proxy(), {"left": lambda observation: 2}, episodes=4).returns
+    assert (returns == cross_play(dubins, {"left": lambda observation: 2}, episodes=4).returns).all()
+
+
+def test_a_trial_leaves_a_games_own_counters_and_generators_alone():
+    class Scripted(MatrixGame):
+        def __init__(self):
+            super().__init__()
+            self.own, self.served = np.random.default_rng(0), []
+
+        def sample_initial(self, n, rng):
+            self.served += self.own.random(n).tolist()
+            return np.zeros((n, 1))
+
+    cross_play(game := Scripted(), ["random"], episodes=4)
+    assert game.served[:4] == np.random.default_rng(0).random(4).tolist()
+    assert len(game.served) < 8
 
 
 @pytest.mark.slow
