@@ -1,5 +1,6 @@
 """The table of agents, and `load_agent`."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -23,7 +24,7 @@ from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.specs import split_spec
 from simaz_envs.checks.verify import verify_for_environment, verify_for_search
-from simaz_envs.game import Array, Game, check_seat, checked_fold, has_heuristic
+from simaz_envs.game import Array, Game, check_seat, checked_fold, has_heuristic, innermost, own_rules
 from simaz_envs.policies.basic import built_in_strategy
 from simaz_envs.policies.policy import Policy
 from simaz_envs.settings import as_plain, check_flag, normalise_keys, unknown
@@ -78,6 +79,9 @@ class _ScriptedAgent(Agent):
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         return self._strategy(self.game.check_states(states), check_seat(seat), rng)
+
+    def _draws_in(self, most_outcomes: int) -> bool | None:
+        return False if self.options["agent"] == "random" else None
 
 
 class _PolicyAgent(Agent):
@@ -272,6 +276,10 @@ def load_agent(
                 f"no {algo} model ships for version {game.version} of {game.name}. "
                 "Train one with `simaz train` and pass it as model"
             )
+        kind = type(innermost(game))
+        if changed := [name for name in own_rules(kind) if name != "sample_initial"]:
+            message = f"the shipped {algo} learned on {game.name} itself, but {kind.__name__} overrides {changed[0]}"
+            warnings.warn(message, stacklevel=2)
         record = {"model": "shipped", "version": shipped_versions(algo, game).index(shipped)}
     chosen = _search_settings(name, search, tuned("agents", name, game, shipped), settings) if search else None
     model, origin = _find_model(name, model) if algo else (Oracle(), {})

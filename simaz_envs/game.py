@@ -16,6 +16,11 @@ Transition: TypeAlias = tuple[Array, Array, Array]  # next states, player 1's re
 Folded: TypeAlias = tuple[Array, Array, Array]  # representatives, and what each player's actions are called there
 Outcomes: TypeAlias = tuple[Array, Array, Array, Array]  # probabilities, and then as in a `Transition`
 
+_DERIVED = {
+    "step": ("expand", "has_trusted_expand", "idle_actions"),
+    "sample_initial": ("all_starts", "start_weights"),
+}
+
 
 class Origin(NamedTuple):
     """How the command line made a game that is not built in."""
@@ -41,6 +46,12 @@ def overrides_after(kind: type, method: str, others: tuple[str, ...]) -> bool:
     """Whether `kind` writes `method` in a later subclass than each of `others`, which may then bypass it."""
     depths = [next(k for k, base in enumerate(kind.__mro__) if name in vars(base)) for name in (method, *others)]
     return depths[0] < min(depths[1:])
+
+
+def own_rules(kind: type) -> list[str]:
+    """The methods of play that `kind` takes from outside this package. Any `sample_initial` comes last."""
+    names = ("step", "sample_step", "chance_outcomes", "legal_actions", "observe", "sample_initial")
+    return [name for name in names if not getattr(getattr(kind, name), "__module__", "").startswith("simaz_envs.")]
 
 
 class Game(ABC):
@@ -93,15 +104,13 @@ class Game(ABC):
     _simaz_origin: Origin | None = None  # Named so that no attribute of a user's game collides with it.
 
     def __init_subclass__(cls, **options: Any) -> None:
-        """A new `step` must reach search too, so it drops the shortcuts that were written for the old one."""
+        """Drop what a parent wrote for a `step` or a `sample_initial` that this class replaces."""
         super().__init_subclass__(**options)
-        if sum("step" in vars(base) for base in cls.__mro__) <= 2:  # Ours and one more, so none was replaced.
-            return
-        if overrides_after(cls, "step", ("expand",)):
-            cls.expand = Game.expand  # type: ignore[method-assign]
-            cls.has_trusted_expand = False
-        if overrides_after(cls, "step", ("idle_actions",)):
-            cls.idle_actions = None
+        for method, derived in _DERIVED.items():
+            if sum(method in vars(base) for base in cls.__mro__) > 2:  # Beyond ours and the first real one.
+                for name in derived:
+                    if overrides_after(cls, method, (name,)):
+                        setattr(cls, name, vars(Game)[name])
 
     @cached_property
     def has_chance(self) -> bool:

@@ -2,11 +2,16 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from enum import Enum, EnumType
 from typing import Any
 
 import numpy as np
 
 from simaz_envs.game import Array, Game, check_shape
+
+
+def _label(name: Any) -> str:
+    return name.name if isinstance(name, Enum) else str(name)
 
 
 def declared_action_names(game: Game) -> list[list[str] | None]:
@@ -25,13 +30,13 @@ def declared_action_names(game: Game) -> list[list[str] | None]:
         names = list(names)
     except TypeError:
         raise fault from None
-    if len(names) == 2 and all(isinstance(own, list | tuple | np.ndarray) for own in names):
+    if len(names) == 2 and all(isinstance(own, list | tuple | np.ndarray | EnumType) for own in names):
         if tuple(map(len, names)) == tuple(game.num_actions):
-            return [list(map(str, own)) for own in names]
+            return [list(map(_label, own)) for own in names]
         raise fault
     if names and len(names) not in game.num_actions:
         raise fault
-    return [list(map(str, names)) if len(names) == count else None for count in game.num_actions]
+    return [list(map(_label, names)) if len(names) == count else None for count in game.num_actions]
 
 
 def action_labels(game: Game) -> list[list[str]]:

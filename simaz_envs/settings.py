@@ -188,12 +188,16 @@ def _briefly(value: Any) -> str:
     return f"a list of {len(value):,} that begins {repr(value)[:40]}..." if is_table else repr(value)
 
 
-def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> str:
-    """Describe where `theirs` disagrees with `ours`. Keys that it lacks may be newer than it, and do not count."""
+def differences(ours: Mapping[str, Any], theirs: Mapping[str, Any], both_ways: bool = False) -> str:
+    """Describe where `theirs` disagrees with `ours`. Keys that it lacks may be newer, and count only `both_ways`."""
     ours, theirs = as_plain(ours), as_plain(theirs)
+
+    def shown(values: Mapping[str, Any], key: str) -> str:
+        return _briefly(values[key]) if key in values else "not set"
+
     return "; ".join(
-        f"{key} is {_briefly(theirs.get(key))} there and {_briefly(ours.get(key))} here"
-        for key in sorted(theirs)
+        f"{key} is {shown(theirs, key)} there and {shown(ours, key)} here"
+        for key in sorted({*theirs, *(ours if both_ways else ())})
         if ours.get(key) != theirs.get(key)
     )
 

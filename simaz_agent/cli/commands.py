@@ -82,6 +82,9 @@ def train(arguments: Namespace) -> None:
     game = _load_game(arguments, saved | config | {"game_settings": saved.get("game_settings", {}) | stated})
     if arguments.game not in GAMES:  # The file's settings do not build such a game, so they must describe it.
         overridden = normalise_keys(parse_assignments(arguments.game_set))
+        strays = stated.keys() - overridden.keys() - game.settings.keys()
+        if strays and "game" not in config:  # A run's own file is only compared with the game.
+            raise ValueError(f"to pass {min(strays)} to {arguments.game}, put it under [game_arguments] in the file")
         if "game_settings" in config:
             config["game_settings"] = {key: value for key, value in stated.items() if key not in overridden}
         if arguments.preset:

@@ -89,6 +89,8 @@ def _call(factory: Callable[..., Any], settings: dict[str, Any]) -> tuple[Any, d
         except TypeError as error:
             unused = [key for key in _ADAPTER_SETTINGS if key in settings and key not in left]
             if not (refused := [key for key in unused if f"'{key}'" in str(error) or "takes no arg" in str(error)]):
+                for key in (key for key in settings if f"unexpected keyword argument '{key}'" in str(error)):
+                    raise ValueError(f"the game takes no setting {key!r}") from None
                 raise
             left |= {key: settings[key] for key in refused}
 

@@ -55,7 +55,7 @@ class Solution(Agent):
             interval = 1.96 * math.sqrt(shares @ (self.values[states] - mean) ** 2 / draws)
             warnings.warn(
                 f"mean_value is over a sample of {draws:,} starts, so its 95% interval is ± {interval:.2g} and a rare "
-                f"start may be missing. For the exact mean, give {self.game.name} an all_starts method",
+                "start may be missing. A Game that lists its starts in all_starts gets the exact mean",
                 stacklevel=2,
             )
         return mean

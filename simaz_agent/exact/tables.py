@@ -76,6 +76,11 @@ class Tables:
         except UnlistedChance:
             raise ValueError(f"{game.name} cannot be solved: it does not list the outcomes of its chance") from None
 
+    @property
+    def lookalikes(self) -> list[tuple[Array, int]]:
+        """States [S] of the game that `states_at` never gives, since another stands for them, with their numbers."""
+        return self._table.graph.lookalikes if self._table else []
+
     def index_of(self, states: Array) -> Array:
         return self._number(self._table.from_original(states) if self._table else self.game.check_states(states))
 

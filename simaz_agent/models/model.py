@@ -94,7 +94,7 @@ def describe_game(game: Game) -> dict[str, Any]:
 def changed_arguments(game: Game, stored: Mapping[str, Any]) -> str:
     """Where `--game-set` differs from that of a `stored` description. Empty unless both are known."""
     ours, theirs = game_arguments(game), stored.get("game_arguments")
-    return "" if ours is None or theirs is None else differences(ours, dict.fromkeys(ours) | theirs)
+    return "" if ours is None or theirs is None else differences(ours, theirs, both_ways=True)
 
 
 def has_symmetry_of(metadata: Mapping[str, Any], game: Game) -> bool:

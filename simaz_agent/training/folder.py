@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from simaz_agent.models.model import Model, load_model
 from simaz_agent.storage import check_unused, read_json
 
 CONFIG, CHECKPOINT, METRICS = "config.toml", "checkpoint.safetensors", "metrics.jsonl"
@@ -41,6 +42,15 @@ def check_keeps_model(folder: Path, iterations: int | None) -> None:
             f"cannot resume: the model in {folder} has had {trained:,} iterations, but its checkpoint only "
             f"{iterations:,}. Put the later checkpoint back, or move the model away"
         )
+
+
+def finished_model(folder: Path, iterations: int) -> Model | None:
+    """The folder's model, if it is whole, and is the end of a run of so many `iterations`."""
+    with suppress(OSError, ValueError, KeyError):
+        model = load_model(folder)
+        if model.metadata["finished"] and model.metadata["effort"]["iterations"] == iterations:
+            return model
+    return None
 
 
 def _new_previous(folder: Path) -> Path:

@@ -88,7 +88,13 @@ class Run:
             if checkpoint:
                 restore_checkpoint(checkpoint, self.learner)
                 self.effort, checkpoint = checkpoint.effort, None  # Its tensors are as large as the learner.
+            # With nothing left to train, the files keep the budget that made the model.
+            finished = None
+            if self.folder and self.progress >= 1:
+                finished = run_folder.finished_model(self.folder, self.effort.iterations)
             self.cluster.barrier()
+            if finished:
+                return finished
             if self.own_folder:
                 run_folder.remove_partial_files(self.own_folder)
                 if not self.effort.iterations:

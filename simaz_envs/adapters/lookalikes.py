@@ -19,7 +19,7 @@ class Lookalikes:
         self._seen: set[Hashable] = set()
         self._rows: set[int] = set()
         self._waiting: deque[tuple[Array, int]] = deque()
-        self._count = 0
+        self.found: list[tuple[Array, int]] = []  # Each state [S], with its row.
         self.is_complete = True  # False once there were too many to compare, as with a clock in the state.
 
     def note(self, states: Array, numbers: Array) -> None:
@@ -32,8 +32,8 @@ class Lookalikes:
             self._seen.add((number, content))
             if number not in self._rows:
                 self._rows.add(number)
-            elif self._count < self._most + len(self._rows):
-                self._count += 1
+            elif len(self.found) < self._most + len(self._rows):
+                self.found.append((state, number))
                 self._waiting.append((state, number))
             else:
                 self.is_complete = False

@@ -50,6 +50,7 @@ class StateGraph:
         ends: One terminal state for each way of ending that the game names.
         starts: The numbers of the starts, with their `start_shares`.
         start_draws: The size of the sample behind those shares, or None if they are exact.
+        lookalikes: States [S] that differ from the one in their row and play as it does, each with that row.
         is_proven: False if states were merged by their looks, and were too many to compare them all.
     """
 
@@ -75,6 +76,7 @@ class StateGraph:
             self._check_lookalikes()
             self._check_keys()
         self.is_proven = self._lookalikes.is_complete
+        self.lookalikes = self._lookalikes.found
         del self._found, self._ends, self._lookalikes
 
     def __len__(self) -> int:
@@ -159,7 +161,7 @@ class StateGraph:
     def _not_a_table(self) -> ValueError:
         return ValueError(
             f"{self.game.name} is not a table: states that look alike play differently. "
-            "Its features must show all of the state that matters"
+            "Its features must show all of the state that matters, and its copies must share none of it"
         )
 
     def _check_lookalikes(self) -> None:

@@ -4,7 +4,13 @@ import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from astropy import units
+from astropy.time import Time
+
+from simaz_envs.astro.sky import offline
+
 _ALPHA_5 = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # Stand for 10 to 33.
+_UNITS = {"MEAN_MOTION": ("cycle/d", "1/d", ""), "BSTAR": ("1/earthRad", "")}
 _MISSING = ("", "none", "nan", "nat", "<na>", "--", "null")  # As pandas and astropy print an empty cell.
 
 
@@ -37,9 +43,22 @@ def field_name(key: Any) -> str:
     return re.sub(r"[\s-]+", "_", str(key).strip().upper())
 
 
+def _as_text(key: str, value: Any) -> str:
+    """In an OMM's own units and time scale. A unit that cannot be converted is kept, for the check to refuse."""
+    if isinstance(value, Time):
+        with offline():
+            return str(Time(value.utc, precision=6).isot)
+    if isinstance(value, units.Quantity):
+        for unit in _UNITS.get(key, ("deg", "")):
+            if value.unit.is_equivalent(unit):
+                return str(value.to_value(unit))
+        return f"{value.value} [{value.unit}]"
+    return str(value).strip()
+
+
 def from_fields(given: Mapping[Any, Any]) -> ElementSet:
     """An OMM's fields, or a row of a query that has only a TLE's lines."""
-    texts = {field_name(key): str(value).strip() for key, value in given.items()}
+    texts = {field_name(key): _as_text(field_name(key), value) for key, value in given.items()}
     fields = {key: text for key, text in texts.items() if text.lower() not in _MISSING}
     name, created = fields.get("OBJECT_NAME", ""), fields.get("CREATION_DATE", "")
     lines = [fields.get(f"TLE_LINE{number}", "") for number in range(3)]

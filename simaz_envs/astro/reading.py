@@ -1,16 +1,20 @@
 """Finding the element sets in TLEs, in OMMs as XML, JSON, CSV or KVN, and in tables."""
 
 import csv
+import gzip
 import json
 import os
 import re
+import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from astropy.table import QTable
+
 from simaz_envs.astro.element_sets import ElementSet, field_name, from_fields, from_lines, plain_number
-from simaz_envs.text_files import decode, read_text
+from simaz_envs.text_files import decode
 
 _TLE_LINE = re.compile(r"([12]) [ \dA-Z][ \d]{3}\d[A-Z ] ?.{30}")  # Long enough to be no name.
 _KVN_LINE = re.compile(r"\s*(\w+)\s*=\s*(.*?)\s*")
@@ -90,6 +94,14 @@ def _from_csv(lines: list[str], start: int, delimiter: str) -> Iterator[ElementS
         yield from_fields(dict(zip(header, cells, strict=True)))
 
 
+def _rows_in(record: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
+    """One OMM's fields, or a table by columns, as `to_dict` and `to_json` of pandas give by default."""
+    if not (record and all(isinstance(column, Mapping) for column in record.values())):
+        return [record]
+    labels = dict.fromkeys(label for column in record.values() for label in column)
+    return [{name: column.get(label) for name, column in record.items()} for label in labels]
+
+
 def _from_json(text: str) -> list[ElementSet]:
     """One record, a list of them, or several of either in a row."""
     decoder, records, place = json.JSONDecoder(), [], 0
@@ -98,7 +110,7 @@ def _from_json(text: str) -> list[ElementSet]:
         records += value if isinstance(value, list) else [value]
         while place < len(text) and text[place].isspace():
             place += 1
-    return list(map(from_fields, records))
+    return [from_fields(row) for record in records for row in _rows_in(record)]
 
 
 def _from_text(text: str) -> list[ElementSet]:
@@ -106,6 +118,8 @@ def _from_text(text: str) -> list[ElementSet]:
     text = "\n".join(lines).strip()
     is_named_tle = any(_TLE_LINE.match(line.strip()) for line in text.split("\n", 2)[:2])  # A name may begin anyhow.
     try:
+        if text.startswith("# %ECSV"):
+            return read_element_sets(QTable.read(text, format="ascii.ecsv"))
         if text.startswith("<") and not is_named_tle:
             return list(_from_xml(text))
         if re.match(r"(\[\s*)?[{\]]", text) and not is_named_tle:
@@ -119,6 +133,13 @@ def _from_text(text: str) -> list[ElementSet]:
     return list(_from_tle(text))
 
 
+def _unpacked(raw: bytes) -> bytes:
+    try:
+        return gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"this gzip file is truncated or damaged: {error}") from None
+
+
 def is_file(source: Any) -> bool:
     return isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.isfile(source))  # noqa: PTH113
 
@@ -126,8 +147,8 @@ def is_file(source: Any) -> bool:
 def _rows_of(table: Any) -> list[Mapping[Any, Any]] | None:
     """The rows of a table or the one row, from pandas, Polars or astropy. None for anything else."""
     if hasattr(table, "colnames"):
-        rows = table if hasattr(table, "iterrows") else [table]
-        return [{name: row[name] for name in table.colnames} for row in rows]
+        with_units = QTable(table, copy=False)  # A plain table's rows would drop their columns' units.
+        return [{name: row[name] for name in table.colnames} for row in with_units]
     if hasattr(table, "to_dicts"):
         return list(table.to_dicts())
     if hasattr(table, "columns") and hasattr(table, "reset_index"):  # The index may hold the numbers or the names.
@@ -142,7 +163,7 @@ def read_element_sets(source: Any) -> list[ElementSet]:
     """From a path, an open file, text, lines, a table, an OMM's fields, a `Satrec`, or a list of any of these."""
     if hasattr(satellite := getattr(source, "model", source), "sgp4"):  # Skyfield's satellites hold one as `model`.
         return [ElementSet(plain_number(satellite.satnum), getattr(source, "name", None) or "", satellite)]
-    if (rows := [source] if isinstance(source, Mapping) else _rows_of(source)) is not None:
+    if (rows := _rows_in(source) if isinstance(source, Mapping) else _rows_of(source)) is not None:
         return list(map(from_fields, rows))
     if hasattr(source, "readline"):
         source = source.read()
@@ -151,7 +172,8 @@ def read_element_sets(source: Any) -> list[ElementSet]:
         source = source.decode(errors="replace")
     is_text = isinstance(source, str) and (re.search(r"[\n\r]|^\s*[<{\[]", source) or _TLE_LINE.match(source))
     if is_file(source) or (isinstance(source, str) and not is_text):
-        return _from_text(read_text(Path(source).expanduser()))
+        raw = Path(source).expanduser().read_bytes()
+        return _from_text(decode(_unpacked(raw), source))
     if isinstance(source, str):
         return _from_text(source)
     if not isinstance(source, Iterable):

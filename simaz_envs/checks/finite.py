@@ -10,7 +10,7 @@ from simaz_envs.checks.moves import as_numbers, distinct_states, play_alike
 from simaz_envs.checks.rules import counts_agree
 from simaz_envs.game import Array, Game, is_opaque
 
-_START_DRAWS, _OPAQUE_START_DRAWS = 4_000, 400
+_START_DRAWS, _OPAQUE_START_DRAWS = 20_000, 1_000
 _NEAR_MISSES = 8  # Starts that are not listed to the bit, and are sought among the others.
 _MOST_WEIGHED = 100_000  # states
 _BINS = 8
@@ -19,6 +19,10 @@ _BINS = 8
 def check_starts(game: Game, seed: int) -> None:
     """`sample_initial` must draw what `all_starts` or `start_weights` declares."""
     if (declared := _declared_starts(game)) is None:
+        if _is_numbered(game):  # It may have too many states to weigh them all.
+            weights = game.start_weights(game.sample_initial(_OPAQUE_START_DRAWS, np.random.default_rng([seed, 5])))
+            if weights is not None and not np.all(np.asarray(weights) > 0):
+                raise BrokenModel("sample_initial drew a start that start_weights does not list")
         return
     source, starts, shares = declared
     draws = _OPAQUE_START_DRAWS if is_opaque(starts) else _START_DRAWS

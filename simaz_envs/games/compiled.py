@@ -8,12 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, Transition, check_actions, overrides_after
+from simaz_envs.game import Array, Game, Transition, check_actions, overrides_after, own_rules
 from simaz_envs.games.kernels import Kernels, make_kernels
 from simaz_envs.jit import kernel
 from simaz_envs.settings import Settings, check_choice
-
-_RULE_METHODS = ("step", "sample_step", "chance_outcomes", "legal_actions", "observe", "sample_initial")
 
 
 @kernel
@@ -58,7 +56,7 @@ class CompiledGame(Game):
             cls.feature_names, cls.info_keys = cls.features.FEATURE._fields, cls.rule_set.INFO._fields
             cls.kernels = make_kernels(cls.rule_set, cls.state_size, cls.num_actions)
         cls.has_trusted_expand = cls.expand is CompiledGame.expand
-        changed = [name for name in _RULE_METHODS if not getattr(cls, name).__module__.startswith("simaz_envs.")]
+        changed = own_rules(cls)
         if changed and overrides_after(cls, changed[0], ("name",)):
             cls.caveats = (f"these are not the rules of {cls.name}, since {cls.__name__} overrides {changed[0]}",)
         elif changed:  # Its own name already says so.
@@ -66,13 +64,25 @@ class CompiledGame(Game):
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         self.preset = preset = check_choice("preset", preset, self.presets)
-        self.config = self.config_type.from_mapping(self.presets[preset], settings)
+        self.config = self.config_type.from_mapping(self.presets[preset], self._declared(), settings)
         self.discount = self.config.discount
         self.max_cycles = self.config.max_cycles
         # If one game's constants began another's, Numba would take the longer for the shorter, with a warning.
         constants = self._constants() | {"end": 0.0}
         # One structured row reaches a kernel much faster than a tuple, and keeps the names.
         self.rules = np.array([tuple(constants.values())], dtype=[(key, "f8") for key in constants])
+
+    def _declared(self) -> dict[str, Any]:
+        """The settings that a subclass gives as class attributes, as any other game would."""
+        kind = type(self)
+        return {name: getattr(kind, name) for name in ("discount", "max_cycles") if self._declares(name)}
+
+    def _declares(self, name: str) -> bool:
+        return any(name in vars(base) for base in type(self).__mro__ if base is not Game)
+
+    def _scale_values_by(self, scale: float) -> None:
+        if not self._declares("value_scale"):
+            self.value_scale = scale
 
     def __repr__(self) -> str:
         return f"<{self.name}, preset {self.preset}>"

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, draw_columns, has_heuristic, legal_masks
+from simaz_envs.game import Array, Game, check_actions, draw_columns, has_heuristic, legal_masks
 from simaz_envs.settings import unknown
 
 StrategyFunction: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
@@ -37,7 +37,8 @@ def _random(game: Game, states: Array, seat: int, rng: np.random.Generator) -> A
 
 
 def _heuristic(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
-    return np.eye(game.num_actions[seat])[game.heuristic(states, seat)]
+    count = game.num_actions[seat]
+    return np.eye(count)[check_actions(f"{game.name}.heuristic", game.heuristic(states, seat), len(states), count)]
 
 
 def built_in_strategy(name: str, game: Game) -> StrategyFunction:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import is_tensor
+from simaz_envs.contents import comes_from, is_tensor
 from simaz_envs.game import Array, invalid_action
 from simaz_envs.policies.distributions import AmbiguousOutput, is_distribution, probabilities_of
 
@@ -69,14 +69,23 @@ def _without_plain_extras(choice: Any, num_actions: int, name: str) -> Any:
     return action
 
 
+def _is_labelled(choice: Any) -> bool:
+    """Whether it is a pandas series of probabilities with the actions in its index, as `value_counts` gives."""
+    if type(choice).__name__ != "Series" or not comes_from(choice, "pandas"):
+        return False
+    return choice.dtype.kind == "f" and choice.index.dtype.kind in "iu" and list(choice.index) != [0]
+
+
 def as_distribution(choice: Any, num_actions: int, name: str) -> Array:
     """One decision as weights [A], which the caller still has to check."""
     choice = _without_plain_extras(without_extras(choice, name), num_actions, name)
+    if _is_labelled(choice):
+        choice = choice.to_dict()
     if isinstance(choice, Mapping) and all(action in range(num_actions) for action in choice):
         return np.array([choice.get(action, 0.0) for action in range(num_actions)])
     array = as_array(choice)
     if array.size == num_actions > 1 and array.shape[-1] == num_actions and array.dtype.kind in "fiub":
-        return array.reshape(num_actions)
+        return array.reshape(num_actions).copy()  # A function may reuse its array for the next episode.
     if array.size != 1 or array.dtype.kind not in "iuf" or array.item() not in range(num_actions):
         raise invalid_action(f"agent {name!r}", choice, num_actions)
     return np.arange(num_actions) == array.item()

@@ -96,6 +96,11 @@ class Policy:
         self.check_plays(seat)
         return self._seats[seat].given
 
+    def reads_states(self, seat: int) -> bool:
+        """Whether it is given states, and not only their features."""
+        given = self.given(seat)
+        return given != "random" if isinstance(given, str) else hasattr(given, "strategy")
+
     def remembers(self, seat: int) -> bool:
         self.check_plays(seat)
         return self._seats[seat].remembers
@@ -182,7 +187,10 @@ def checked_strategies(returned: Any, game: Game, states: Array, seat: int, name
     if result.shape != legal.shape:
         raise ValueError(f"agent {name!r} must return shape {list(legal.shape)}, got {list(result.shape)}")
     if not (valid := are_distributions(result)).all():
-        raise ValueError(f"agent {name!r} returned {result[~valid][0].tolist()}, which is not a distribution")
+        raise ValueError(
+            f"agent {name!r} returned {result[~valid][0].tolist()}, which is not a distribution: "
+            "none may be negative, and their sum must be within 1e-4 of 1"
+        )
     if (result[~legal] > 0).any():
         action = np.argwhere((result > 0) & ~legal)[0, 1]
         raise ValueError(f"agent {name!r} chose action {action}, which is illegal in that state")

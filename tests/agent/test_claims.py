@@ -9,7 +9,7 @@ import torch
 from scipy.optimize import linprog
 
 from simaz_agent import benchmark, cross_play, exact, exploit, format_results, load_agent, train, write_report
-from simaz_envs import Game, PettingZooGame, check_game, tabulate
+from simaz_envs import Game, PettingZooGame, check_game, make_game, tabulate
 from tests.games import DiceGame, MatrixGame, TableGame, WalkEnv
 
 
@@ -335,3 +335,29 @@ def test_a_part_that_makes_no_difference_is_not_reported():
 
     check_game(Idle())
     assert "caveats" not in exploit(Idle(), "random", exact=True).game
+
+
+def test_a_subclass_with_its_own_starts_does_not_inherit_its_parents_list():
+    start = [0.0, 0.0, 0.0, 2.0, 2.0, 0.0]
+    small = {"arena_width": 2, "arena_height": 2, "goal_center": (1, 1), "goal_radius": 0.5, "tag_radius": 0.5}
+    small |= {"start_goal_distance": 1, "start_separation": 1}
+
+    class Corner(type(make_game("dubins_grid"))):
+        discount = 0.5
+
+        def sample_initial(self, n, rng):
+            return np.tile(start, (n, 1))
+
+    declared = make_game("dubins_grid", "small", **small, start="fixed", fixed_start=start, discount=0.5)
+    ours, truth = (exploit(game, "random", exact=True) for game in (Corner("small", **small), declared))
+    assert ours.is_exact and ours.nash_conv.mean == pytest.approx(truth.nash_conv.mean)
+
+
+def test_an_agent_that_reads_what_a_merge_left_out_is_refused():
+    class Reader:
+        def strategy(self, states, seat, rng):
+            count = (3, 1)[seat]
+            return np.eye(count)[[sum(one["log"]) % count for one in states[:, 0]]]
+
+    with pytest.raises(ValueError, match="answers differently in states of Safe that have the same features"):
+        exploit(Safe(["turn", "right"]), Reader(), exact=True)

@@ -256,3 +256,8 @@ def test_a_list_of_starts_is_stored_once_and_not_shown(tmp_path, rng):
     ]
     assert "a list of 500 items" in page.read_text() and "svg" in next(tmp_path.glob("report/replays/*")).read_text()
     assert load_results(page.parent).game["game_settings"]["start_states"] == starts.tolist()
+
+
+def test_a_budget_that_is_already_spent_changes_no_file(run):
+    before = files_in(run)
+    assert resume(run, 1).metadata["effort"]["iterations"] == 4 and files_in(run) == before

@@ -125,6 +125,8 @@ def test_a_subclass_with_its_own_step_is_what_search_sees():
     corner = np.array([[9.95, 9.95, 0, 2, 2, 0]])
     assert nash_search(Taxed(), corner, settings=NashSettings(queries=1)).value == pytest.approx(-5)
     assert "not the rules of dubins_tag" in format_results(cross_play(Taxed(), ["random"], episodes=2))
+    with pytest.warns(UserWarning, match="shipped ppo learned on dubins_tag itself, but Taxed overrides step"):
+        load_agent("ppo", Taxed())
 
 
 def test_a_subclass_of_an_adapter_is_honoured_or_refused():
@@ -374,3 +376,31 @@ def test_seats_may_be_given_as_the_keys_of_json_are(dubins):
 )
 def test_a_refusal_gives_the_true_reason(game, message, simaz):
     assert message in simaz(f"eval {game} random", status=1).err
+
+
+def test_a_function_may_reuse_its_array():
+    reused = np.zeros(2)
+
+    def copies_the_state(observation):
+        reused[:] = observation[:2]
+        return reused
+
+    game = TableGame(size=2, num_actions=(2, 2))
+    agents = {"reusing": copies_the_state, "plain": lambda observation: observation[:2].copy()}
+    returns = cross_play(game, agents, episodes=20).returns
+    assert (returns[0, 0] == returns[1, 1]).all()
+
+
+def test_a_series_is_read_by_its_labels():
+    pandas = pytest.importorskip("pandas")
+    assert action_played(lambda observation: pandas.Series({2: 1.0, 0: 0.0, 1: 0.0})) == 2
+    assert action_played(lambda observation: pandas.Series([2, 2]).value_counts(normalize=True)) == 2
+
+
+def test_a_heuristic_must_give_actions():
+    class Scripted(MatrixGame):
+        def heuristic(self, states, seat):
+            return np.full(len(states), -1)
+
+    with pytest.raises(ValueError, match=r"invalid action -1 for Scripted\.heuristic"):
+        cross_play(Scripted(), ["heuristic"], episodes=2)

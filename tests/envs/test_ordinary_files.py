@@ -1,5 +1,6 @@
 """Catalogues and lists of starts as people hold them. The element sets are made up."""
 
+import gzip
 import io
 import json
 
@@ -62,9 +63,40 @@ def test_tables_of_pandas_and_astropy():
     frame = pandas.DataFrame([FIELDS, OTHER | {"NORAD_CAT_ID": None, "EPHEMERIS_TYPE": None}])
     dated = frame.assign(EPOCH=pandas.to_datetime(frame["EPOCH"], utc=True))
     tables = frame, frame.convert_dtypes(), dated, frame.set_index("NORAD_CAT_ID"), Table.from_pandas(frame)
-    for source in (*tables, frame.to_csv(), frame.iloc[0], pandas.Series(tle(FIELDS))):
+    for source in (
+        *tables,
+        frame.to_csv(),
+        frame.to_json(),
+        frame.to_dict(),
+        frame.iloc[0],
+        pandas.Series(tle(FIELDS)),
+    ):
         assert reads_as(FIELDS, source, observer_id=frame["NORAD_CAT_ID"][0])
     assert reads_as(OTHER | {"MEAN_ANOMALY": 14.0}, frame.assign(MEAN_ANOMALY=14.0), observer_id="QUARRY")
+
+
+def test_units_and_time_scales_of_astropy_are_converted(tmp_path):
+    from astropy import units
+    from astropy.table import QTable, Table
+    from astropy.time import Time
+
+    table = Table([FIELDS, OTHER])
+    table["INCLINATION"] = (table["INCLINATION"].value * units.deg).to(units.rad)
+    table["MEAN_MOTION"] = (table["MEAN_MOTION"].value * units.cycle / units.day).to(units.rad / units.min)
+    table["EPOCH"] = Time(table["EPOCH"].tolist()).tt
+    table.write(tmp_path / "objects.ecsv")
+    for source in (table, QTable(table), table[0], tmp_path / "objects.ecsv"):
+        assert reads_as(FIELDS, source, observer_id=NUMBER)
+    with pytest.raises(ValueError, match="the unit must be deg"):
+        reads_as(FIELDS, FIELDS | {"INCLINATION": 98.6 * units.km})
+
+
+def test_a_packed_file(tmp_path):
+    (path := tmp_path / "objects.tle.gz").write_bytes(gzip.compress("\n".join(tle(FIELDS)).encode()))
+    assert reads_as(FIELDS, path)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ValueError, match="truncated"):
+        reads_as(FIELDS, path)
 
 
 @pytest.mark.parametrize("order", [1, -1])

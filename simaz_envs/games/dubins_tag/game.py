@@ -31,7 +31,7 @@ class TagGame(CompiledGame):
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         super().__init__(preset, **settings)
-        self.value_scale = max(self.config.goal_reward, self.config.tag_penalty)
+        self._scale_values_by(max(self.config.goal_reward, self.config.tag_penalty))
         if self.config.start == "fixed":
             self.check_start(self.config.fixed_start)
 

@@ -31,7 +31,7 @@ class SDACustody(CompiledGame):
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         super().__init__(preset, **settings)
-        self.value_scale = 2 * self.config.max_custody_reward
+        self._scale_values_by(2 * self.config.max_custody_reward)
 
     def _constants(self) -> dict[str, float]:
         copied = (

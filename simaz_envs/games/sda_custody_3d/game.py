@@ -35,7 +35,7 @@ class SDACustody3D(CompiledGame):
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         super().__init__(preset, **settings)
-        self.value_scale = 10 * self.config.max_custody_reward
+        self._scale_values_by(10 * self.config.max_custody_reward)
         self._listed = np.reshape(self.config.start_states, (-1, STATE_SIZE))
         if len(self._listed):
             self._check_listed()
