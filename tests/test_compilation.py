@@ -39,6 +39,7 @@ print([game.step([[5, 5, 0, 9, 9, 0]], [1], [1])[1].item(), len(game.kernels.ste
     assert run(program, tmp_path) == [7, 0]
 
 
+@pytest.mark.slow
 def test_without_the_compiler_all_plays_alike():
     program = """
 import warnings

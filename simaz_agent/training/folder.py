@@ -44,11 +44,12 @@ def check_keeps_model(folder: Path, iterations: int | None) -> None:
         )
 
 
-def finished_model(folder: Path, iterations: int) -> Model | None:
-    """The folder's model, if it is whole, and is the end of a run of so many `iterations`."""
+def finished_model(folder: Path, iterations: int, budget: Mapping[str, Any]) -> Model | None:
+    """The folder's model, if it is whole, and is the end of a run of so many `iterations` under that kind of budget."""
     with suppress(OSError, ValueError, KeyError):
         model = load_model(folder)
-        if model.metadata["finished"] and model.metadata["effort"]["iterations"] == iterations:
+        is_last = model.metadata["finished"] and model.metadata["effort"]["iterations"] == iterations
+        if is_last and model.metadata["budget"].keys() == budget.keys():
             return model
     return None
 

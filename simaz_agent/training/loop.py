@@ -91,7 +91,7 @@ class Run:
             # With nothing left to train, the files keep the budget that made the model.
             finished = None
             if self.folder and self.progress >= 1:
-                finished = run_folder.finished_model(self.folder, self.effort.iterations)
+                finished = run_folder.finished_model(self.folder, self.effort.iterations, self.config.budget.as_dict())
             self.cluster.barrier()
             if finished:
                 return finished

@@ -30,6 +30,7 @@ def test_backups_take_the_exact_expectation(seed):
     assert tree.children.shape == tree.probabilities.shape and tree.children.ndim == 4
 
 
+@pytest.mark.slow
 def test_sm_mcts_converges(rng):
     game = DiceGame(1, masked=True)
     settings = MCTSSettings(queries=200_000, depth=2, exploration=0.02)
@@ -108,6 +109,7 @@ def test_no_agent_sees_the_real_draws():
         assert abs((score := results.utility(name, name)).mean) < 3.5 * score.standard_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", LEARNERS)
 def test_every_learner_repeats_and_resumes(algo, tmp_path):
     options = {"parallel_games": 8, "rollout_steps": 4, "batch_size": 16, "progress": False, "iterations": 2}
@@ -152,6 +154,7 @@ class Slow(TableGame):
         return super().step(states, actions_1, actions_2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algo", LEARNERS)
 def test_a_budget_in_minutes_is_met_on_a_slow_game(algo, monkeypatch, tmp_path):
     game = Slow()

@@ -59,6 +59,7 @@ def test_exploit(simaz, tmp_path):
     assert json.loads((tmp_path / "found/exploit.json").read_text())["budget"]["iterations"] == 1
 
 
+@pytest.mark.slow
 def test_a_long_state_is_cut_for_the_terminal_and_stored_whole(simaz, tmp_path):
     printed = simaz("exploit sda_custody random --game-set max_cycles=2 --iterations 1 --episodes 4 --out found").out
     first_step = next(line for line in printed.splitlines() if line.startswith("0 "))

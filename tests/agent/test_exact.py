@@ -91,6 +91,7 @@ def test_an_oversized_tree_is_refused():
         GameTree(TableGame(size=2, num_actions=(80, 80)), [[0]], 9)
 
 
+@pytest.mark.slow
 @given(
     seed=st.integers(0, 10**6), masked=st.booleans(), depth=st.integers(1, 3), smoothing=st.sampled_from([0, 0.5, 1])
 )
@@ -106,6 +107,7 @@ def test_anytime_search_ends_at_the_exact_value(seed, masked, depth, smoothing):
     assert np.hstack(result.regrets).max() < 1e-9
 
 
+@pytest.mark.slow
 def test_selective_search_is_nearer_the_deep_value_than_full_width(dubins, rng):
     states, oracle = dubins.sample_initial(300, rng), load_agent("nash-az", dubins).oracle
     deep = shapley_backup(dubins, states, 4, oracle.value)

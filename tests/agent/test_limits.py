@@ -40,6 +40,7 @@ def test_cross_play(dubins, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_episodes_that_need_not_end(name, tmp_path):
     game = make_game(name, max_cycles=1e12)
     for request in (

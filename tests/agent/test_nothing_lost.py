@@ -152,6 +152,7 @@ def test_a_change_that_no_setting_shows_is_noticed_on_resuming(tmp_path):
         resume(tmp_path, 2, Wager(stake=-1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", [None, "stored_openspiel_v2", "stored_openspiel_v5"])
 @pytest.mark.filterwarnings("ignore:the model predates")
 def test_the_configuration_of_an_openspiel_run_repeats_it(stored, simaz):

@@ -101,6 +101,7 @@ class Around(nn.Module):
         return self.call(self.net, x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "module",
     [
@@ -217,6 +218,7 @@ def test_each_episode_and_seat_has_its_own_memory(agent, tmp_path):
     assert len(set(found)) > 5
 
 
+@pytest.mark.slow
 def test_an_agent_with_memory_in_a_film_and_in_act(tmp_path):
     agent, starts = BatchedAgent(GAME), GAME.sample_initial(12, np.random.default_rng(0))
     short = max(starts, key=lambda start: abs(plain_loop(start)))
@@ -315,6 +317,7 @@ class Pennies(TableGame):
         self.rewards[:], self.ends[:5] = [[1, -1], [-1, 1]], False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_secret", [False, True])
 def test_a_responder_may_know_an_agents_memory_but_not_its_draws(is_secret):
     alternating = SimpleNamespace(

@@ -113,6 +113,7 @@ def test_an_agent_acts_in_openspiel_and_in_the_games_own_environment():
         agent.act(pyspiel.load_game(description).new_initial_state(), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "shown"),
     [
@@ -130,6 +131,7 @@ def test_other_libraries_games_on_the_command_line(simaz, words, shown):
     assert shown in simaz(f"eval {game} random sm-mcts:depth=1 --episodes 2", *flags).out
 
 
+@pytest.mark.slow
 def test_a_benchmark_on_a_slow_game_says_what_it_lowered(simaz, monkeypatch):
     monkeypatch.setattr(affordable, "_seconds_per_move", lambda game: (0.001, 1.0))
     line = "benchmark tests.games.PenniesEnv --minutes 0.001 --seeds 1 --learners nash-az --out report"

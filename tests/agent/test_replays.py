@@ -23,6 +23,7 @@ def tiny_grid(**settings):
     return make_game("dubins_grid", "small", arena_width=4, arena_height=3, **settings)
 
 
+@pytest.mark.slow
 def test_every_format_holds_the_same_episode(name, tmp_path):
     game, paths = make_game(name, max_cycles=2), [tmp_path / f"episode.{end}" for end in ("html", "csv", "gif", "png")]
     (utility,) = {record_episode(game, "ppo", "random", path, seed=1, exact=False) for path in paths}

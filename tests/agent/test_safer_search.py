@@ -33,6 +33,7 @@ def test_a_low_temperature_costs_little(temperature):
     assert (found.value - guaranteed).max() < temperature * np.log(3) + 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["nash-az", "sm-az-no-rt"])
 @pytest.mark.parametrize("game", [make_game("sda_custody"), DiceGame(size=5000)], ids=["sda", "dice"])
 def test_reuse_changes_no_decision_and_saves_evaluations(agent, game):

@@ -18,6 +18,7 @@ def fit(name, network, inputs, targets, steps, rate):
     return (network(inputs) - targets).square().mean().item(), optimizer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_it_gets_closer_than_adam_to_an_ill_conditioned_least_squares_solution(seed):
     rng = np.random.default_rng(seed)

@@ -154,6 +154,7 @@ def test_a_saved_model_plays_as_in_its_own_loop(name, tmp_path):
     np.testing.assert_allclose(returns, own_loop(*setup(name))[0], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [PPO, MaskablePPO, RecurrentPPO, DQN])
 @pytest.mark.parametrize("seat", [0, 1])
 def test_sampled_play_agrees_within_the_error_bars(kind, seat):
@@ -329,6 +330,7 @@ def test_maskable_ppo_gets_the_games_masks(rng, tmp_path):
     assert np.isfinite(cross_play(game, {"mine": {0: model}, "random": "random"}, episodes=50).returns[0, 1]).all()
 
 
+@pytest.mark.slow
 def test_a_recurrent_model_wherever_an_agent_is_accepted(tmp_path):
     spec = saved("RecurrentPPO", tmp_path) + ",seat=0,deterministic=true"
     agent, expected = load_agent(spec, GAME), own_loop(*setup("RecurrentPPO"))[0]

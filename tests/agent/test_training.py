@@ -34,6 +34,7 @@ def test_a_tiny_sm_az_run_beats_unguided_search(dubins):
     assert results.seat_balanced("sm-az", "sm-mcts").mean > 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algo", "agent", "settings"),
     [

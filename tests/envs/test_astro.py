@@ -75,6 +75,7 @@ def test_settings_take_quantities():
         make_game("sda_custody", dt=5 * u.km)
 
 
+@pytest.mark.slow
 def test_orbits_in_and_out():
     elements = {"a": 7500 * u.km, "ecc": 0.05, "nu": 200 * u.deg}, {"a": 8e6, "inc": 180 * u.deg, "argp": 1.0}
     env = sda_custody_v0.parallel_env()

@@ -65,6 +65,7 @@ def test_registry(name):
     assert isinstance(pettingzoo.make("aec", f"simaz/{name}-v0"), pettingzoo.AECEnv)
 
 
+@pytest.mark.slow
 def test_each_game_has_a_module_that_imports_and_travels_to_other_processes(name):
     module = importlib.import_module(f"simaz_envs.{name}_v0")
     assert module is getattr(simaz_envs, f"{name}_v0") and importlib.util.find_spec(module.__name__)

@@ -113,6 +113,7 @@ class RestoredGusty(Gusty):
         self.memory, self.parts["rng"].bit_generator.state = dict(snapshot[0]), snapshot[1]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "env",
@@ -166,6 +167,7 @@ class Deck(PenniesEnv):
         return {"even": (gain := self.deck[self.memory["round"]]), "odd": -gain}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Heading, Deck])
 def test_state_that_no_observation_shows_is_reported(kind):
     with pytest.warns(UserWarning, match="leave out part of its state"):
