@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from simaz_agent.agent import Agent
 from simaz_agent.agents import AGENTS
 from simaz_agent.evaluation.curves import Loader, shared_stages
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
@@ -46,10 +47,15 @@ class Judge:
             self._solutions[is_folded] = solve(game, threads=self._threads, progress=self._progress)
         return self._solutions[is_folded]
 
-    def _doubts(self) -> list[Any]:
-        """What keeps any figure from being exact. A stored part that did not know of it is measured again."""
+    def _doubts(self, agent: Agent) -> list[str]:
+        """What keeps its figure from being exact. A stored part that did not allow for that is measured again."""
         solution = self.quickest_solution()
-        return [solution.starts.draws] if solution.starts.draws or not solution.tables.is_proven else []
+        doubts = {
+            "sampled starts": solution.starts.draws,
+            "merged states": not solution.tables.is_proven,
+            "sampling error": agent._draws_in(solution.tables.most_outcomes),
+        }
+        return [name for name, holds in doubts.items() if holds]
 
     def stages(self, entrant: Entrant, searches: bool = False) -> Sequence[int]:
         """The snapshots to measure, from 1: fewer where each takes long."""
@@ -104,7 +110,7 @@ class Judge:
                             agent.options | {"model": model["sha256"]},
                         )
                         inputs = [chosen, model.get("mixtures"), _remembers(entrant) and self._bound_minutes]
-                        inputs += self._doubts()
+                        inputs += self._doubts(agent)
                         label = f"nash-conv-{run.name}-{stage.name or 'final'}"
                         measured.append(
                             folder.part(label, inputs, partial(self.measure, entrant, own_seed)) | model["effort"]
