@@ -22,7 +22,7 @@ from simaz_envs.jit import inline_kernel, kernel
 SOLVE, REPLY, FOLLOW, LARGEST = range(4)
 
 _WAVE, _LEAST_WAVE, _LEAST_PART = 2**17, 64, 2**12
-_UNROLLED_MOVES, _UNROLLED_ACTIONS = 10**7, 8  # Only a large game repays a compilation for its shape.
+_UNROLLED_MOVES, _UNROLLED_ACTIONS = 10**6, 8  # Only a large game repays a compilation for its shape.
 _PARAMETERS = np.dtype(
     [(name, "i8") for name in ("backup", "seat", "sweep")]
     + [(name, "f8") for name in ("discount", "reward_weight", "pay", "threshold")]
