@@ -8,8 +8,8 @@ from simaz_agent.cluster import join_cluster
 from simaz_agent.experiments.benchmark_folder import BenchmarkFolder
 from simaz_agent.learners.common.episodes import Episodes, random_play_states
 from simaz_agent.search.nash import NashSettings, nash_search
-from simaz_envs.game import Game, legal_masks
-from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.game import Game
+from simaz_envs.policies.basic import random_actions
 
 DEFAULT_EPISODES = 1000
 _ENOUGH_EPISODES, _FEWEST_EPISODES = 200, 30
@@ -39,7 +39,7 @@ def _random_length(game: Game) -> float:
     episodes, lengths = Episodes(game, _PROBES, rng := np.random.default_rng(0)), np.zeros(_PROBES)
     episodes.ages[:], is_first = 0, np.ones(_PROBES, dtype=bool)
     while is_first.any() and lengths.max() < _LONGEST_PROBE:
-        first, second = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, episodes.states))
+        first, second = random_actions(game, episodes.states, rng)
         step, lengths = episodes.step(first, second, rng), lengths + is_first
         is_first &= ~(step.terminal | step.truncated)
     return float(lengths.mean())

@@ -65,16 +65,16 @@ class Run:
         path = self.folder / run_folder.CHECKPOINT
         checkpoint = read_checkpoint(path) if path.exists() else None
         run_folder.check_keeps_model(self.folder, checkpoint.effort.iterations if checkpoint else None)
-        game = self.config.game
         if checkpoint:
             self.config.check_continues(checkpoint.config, is_brief=True)
-            if checkpoint.trial_play and plays_otherwise(game, checkpoint.trial_play):
-                warnings.warn(
-                    f"{game.name} plays otherwise than when the run in {self.folder} was saved, so its model will have "
-                    "trained on two games. To have such a change refused, list its constants in the game's settings",
-                    stacklevel=4,
-                )
+        game, stored = self.config.game, checkpoint.trial_play if checkpoint else {}
         self._trial_play = {} if is_built_in(game) else trial_play(game)
+        if stored and plays_otherwise(game, self._trial_play or trial_play(game), stored):
+            warnings.warn(
+                f"{game.name} plays otherwise than when the run in {self.folder} was saved, so its model will have "
+                "trained on two games. To have such a change refused, list its constants in the game's settings",
+                stacklevel=4,
+            )
         return checkpoint
 
     def execute(self, checkpoint_seconds: float, show_progress: bool, is_new: bool) -> Model:

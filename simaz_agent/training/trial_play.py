@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from simaz_envs.draws import kept_globals
-from simaz_envs.game import Game, checked_step, legal_masks
-from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.game import Game, checked_step
+from simaz_envs.policies.basic import random_actions
 
 _EPISODES, _STEPS = 32, 50
 _ROUNDING = 1e-3  # Processors differ in the last digits.
@@ -19,7 +19,7 @@ def trial_play(game: Game) -> dict[str, float]:
         states = game.sample_initial(_EPISODES, rng)
         for _ in range(min(game.max_cycles, _STEPS)):
             seen = np.abs(game.observe(states)).sum(dtype=np.float64)
-            actions_1, actions_2 = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, states))
+            actions_1, actions_2 = random_actions(game, states, rng)
             states, rewards, terminal = checked_step(game, states, actions_1, actions_2, rng)
             uneven = float(np.sqrt(np.arange(len(rewards)) + 2) @ rewards)  # Wins and losses do not cancel here.
             sums += len(states), seen, rewards.sum() + 2 * np.abs(rewards).sum(), uneven
@@ -30,8 +30,7 @@ def trial_play(game: Game) -> dict[str, float]:
     return {name: float(f"{value:.5g}") for name, value in found.items()}
 
 
-def plays_otherwise(game: Game, stored: Mapping[str, float]) -> bool:
-    """Whether trial play differs from the `stored` one. A game whose play does not repeat cannot be judged."""
-    found = trial_play(game)
+def plays_otherwise(game: Game, found: Mapping[str, float], stored: Mapping[str, float]) -> bool:
+    """Whether its trial play, `found`, differs from the `stored` one. Play that does not repeat cannot be judged."""
     is_same = all(math.isclose(found[name], value, rel_tol=_ROUNDING) for name, value in stored.items())
     return not is_same and found == trial_play(game)

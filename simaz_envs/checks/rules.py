@@ -19,10 +19,9 @@ from simaz_envs.game import (
     checked_outcomes,
     checked_step,
     is_opaque,
-    legal_masks,
     overrides_after,
 )
-from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.policies.basic import random_actions
 
 _DRAWS, _SAMPLED_STEPS = 400, 5  # To compare sampled outcomes with listed ones, at the first steps.
 _MOST_DEVIATIONS = 6
@@ -82,17 +81,12 @@ def _check_step_is_used(game: Game, states: Array) -> None:
         return game.step(*move, **named)
 
     vars(watched)["step"] = step
-    watched.sample_step(states.copy(), *_random_actions(game, states, rng), rng)
+    watched.sample_step(states.copy(), *random_actions(game, states, rng), rng)
     if not calls:
         raise BrokenPlay(
             f"{type(game).__name__} overrides step, but the game has chance, so step is never called. "
             "Override chance_outcomes or sample_step instead"
         )
-
-
-def _random_actions(game: Game, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    first, second = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, states))
-    return first, second
 
 
 def _are_close(first: Array, second: Array, sizes: Any = 0.0) -> bool:
@@ -123,7 +117,7 @@ def _same_transitions(game: Game, first: Transition, second: Transition, batch: 
 
 
 def _check_step(game: Game, states: Array, rng: np.random.Generator) -> Transition:
-    actions_1, actions_2 = _random_actions(game, states, rng)
+    actions_1, actions_2 = random_actions(game, states, rng)
     saved, seen = states.copy(), np.array(game.observe(states))
     seed = int(rng.integers(2**63)) if game.has_chance else 0
     stepped = checked_step(game, states, actions_1, actions_2, np.random.default_rng(seed))
@@ -149,7 +143,7 @@ def check_model(game: Game, visited: Sequence[Array], seed: int) -> None:
     if game.has_chance:
         for step, states in enumerate(visited):
             draws = _DRAWS if step < _SAMPLED_STEPS else 1
-            _check_outcomes(game, states, *_random_actions(game, states, rng), rng, draws)
+            _check_outcomes(game, states, *random_actions(game, states, rng), rng, draws)
         return
     moves = _EXPANDED_MOVES // (20 if is_opaque(visited[0]) else 1)
     for states in spread(visited, max(moves // math.prod(game.num_actions), 2)):

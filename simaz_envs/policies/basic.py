@@ -32,6 +32,12 @@ def sample_actions(strategies: Array, rng: np.random.Generator) -> Array:
     return draw_columns(strategies, rng)
 
 
+def random_actions(game: Game, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Each player's actions [n], drawn evenly from its legal ones."""
+    first, second = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, states))
+    return first, second
+
+
 def _random(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
     return uniform(legal_masks(game, states)[seat])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simaz_envs.game import Array, Game, checked_step, is_opaque, legal_masks
-from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.policies.basic import random_actions, sample_actions, uniform
 
 
 class Step(NamedTuple):
@@ -71,7 +71,7 @@ def random_play_states(
     episodes.ages[:] = 0
     stops, states = rng.integers(most_moves or game.max_cycles, size=count), episodes.states.copy()
     for move in range(1, stops.max() + 1):
-        actions = [sample_actions(uniform(legal), rng) for legal in legal_masks(game, episodes.states)]
+        actions = random_actions(game, episodes.states, rng)
         episodes.step(actions[0], actions[1], rng)
         states = np.where((stops == move)[:, None], episodes.states, states)
     return states, int(stops.max()) * count
