@@ -16,6 +16,6 @@ if __name__ == "__main__":
     parser.add_argument("rival", nargs="?", default=FULL_WIDTH)
     arguments = parser.parse_args()
     game = make_game(arguments.game, arguments.preset)
-    arena = Arena(game, arguments.episodes, seed=0, judge=load_agent("nash-az", game).oracle)
+    arena = Arena(game, arguments.episodes, seed=0, critic=load_agent("nash-az", game).oracle)
     score = arena.seat_balanced(*(make_entrant(name, name, game) for name in ("nash-az", arguments.rival)))
     print(f"nash-az over {arguments.rival}: {score.mean:.4f} ± {score.standard_error:.4f}")

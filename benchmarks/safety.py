@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from simaz_agent import load_agent, train
+from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.evaluation.entrants import make_entrant
-from simaz_agent.evaluation.places import over_seeds
-from simaz_agent.experiments.leaderboard import Judge
+from simaz_agent.evaluation.leaderboard import over_seeds
 from simaz_envs import make_game
 
 if __name__ == "__main__":
@@ -22,7 +22,7 @@ if __name__ == "__main__":
         models.append(
             train(game, "nash-az", minutes=arguments.minutes, seed=seed, out=out, resume=bool(out), progress=False)
         )
-    judge = Judge(game, bound_minutes=1, threads=None, progress=False)
+    judge = NashConvMeter(game, bound_minutes=1, threads=None, progress=False)
     for settings in ({"queries": 1}, {"queries": 1, "temperature": 0}):
         agents = [make_entrant("nash-az", load_agent("nash-az", game, model=one, **settings), game) for one in models]
         found = over_seeds("nash-az", [judge.measure(agent, seed=0) for agent in agents], is_final=True)

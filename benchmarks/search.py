@@ -11,7 +11,7 @@ from simaz_agent.evaluation.matches import Arena
 from simaz_agent.models.network import Network
 from simaz_envs import make_game
 from simaz_envs.jit import allocating_kernel
-from tests.agent.plain_search import PlainSearch
+from tests.agent.search.plain_search import PlainSearch
 
 BATCH, PLAIN, BLOCK, ROUND = 4096, 20, 64, 2048
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from simaz_agent import load_agent, train
 from simaz_agent.agents import AGENTS
+from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.evaluation.entrants import make_entrant
-from simaz_agent.experiments.leaderboard import Judge
 from simaz_agent.learners import LEARNERS
 from simaz_envs import make_game
 
@@ -50,7 +50,10 @@ SPACES: dict[str, list[dict[str, Any]]] = {
 
 def tune(algo: str, seed: int) -> dict[str, Any]:
     game = make_game("dubins_grid", "small")
-    judge, defaults = Judge(game, SECONDS / 60, threads=1, progress=False), LEARNERS[algo].load().settings_type()
+    judge, defaults = (
+        NashConvMeter(game, SECONDS / 60, threads=1, progress=False),
+        LEARNERS[algo].load().settings_type(),
+    )
     kept, least = dict[str, Any](), float("inf")
     assert len(SPACES[algo]) == CHANGES
     for change in [{}, *SPACES[algo]]:

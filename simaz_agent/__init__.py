@@ -5,14 +5,13 @@ PyTorch is only imported when something is trained.
 
 from simaz_agent.agent import Agent
 from simaz_agent.agents import load_agent
+from simaz_agent.benchmarking.benchmark import benchmark
 from simaz_agent.evaluation.cross_play import cross_play
 from simaz_agent.evaluation.results import load_results
-from simaz_agent.experiments.benchmark import benchmark
-from simaz_agent.experiments.play import play_against, record_episode
-from simaz_agent.experiments.reproduce import reproduce
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.models.model import load_model
 from simaz_agent.models.pytorch import torch_oracle
+from simaz_agent.paper.reproduce import reproduce
 from simaz_agent.reports.folder import write_report
 from simaz_agent.reports.text import format_results
 from simaz_agent.search.nash import NashSettings, nash_search
@@ -20,6 +19,7 @@ from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.training.api import train
 from simaz_agent.training.clock import Clock
+from simaz_agent.viewer.play import play_against, record_episode
 
 __all__ = [
     "Agent",

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.adapters.parallel_env import PettingZooGame
-from simaz_envs.adapters.tables import TabulatedGame
+from simaz_envs.adapters.pettingzoo.game import PettingZooGame
 from simaz_envs.game import Array, Game, innermost, seat_index
 from simaz_envs.policies.basic import sample_actions
+from simaz_envs.policies.env_wrappers import check_wrappers
 from simaz_envs.policies.outputs import as_array
 from simaz_envs.policies.policy import Player, Policy, check_same_game, checked_strategies
-from simaz_envs.policies.wrapping import check_wrappers
 from simaz_envs.settings import check_seed, unknown
+from simaz_envs.transforms.tabulation import TabulatedGame
 
 
 class _Table:

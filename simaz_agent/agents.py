@@ -15,18 +15,18 @@ from simaz_agent.exact.solution import solve
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.models.model import Model, load_model, seat_strategy
 from simaz_agent.models.population import Population
-from simaz_agent.models.sb3_files import load_sb3
 from simaz_agent.models.shipped import shipped_model, shipped_versions, tuned
 from simaz_agent.search.forest import SearchResult, count_threads, nodes_per_tree
-from simaz_agent.search.kept import KeptValues
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
+from simaz_agent.search.value_cache import ValueCache
 from simaz_agent.specs import split_spec
 from simaz_envs.checks.verify import verify_for_environment, verify_for_search
 from simaz_envs.game import Array, Game, check_seat, checked_fold, has_heuristic, innermost, own_rules
 from simaz_envs.policies.basic import built_in_strategy
 from simaz_envs.policies.policy import Policy
+from simaz_envs.policies.stable_baselines.files import load_sb3
 from simaz_envs.settings import as_plain, check_flag, normalise_keys, unknown
 
 _TIMED_QUERIES = 100_000  # The cap on a search that is given only a time limit.
@@ -288,7 +288,7 @@ def load_agent(
         return _PopulationAgent(game, seed, options, Population.of(model, game))
     oracle = _as_oracle(name, game, model)
     if reuse and oracle.value:
-        oracle, options["reuse"] = replace(oracle, value=KeptValues(oracle.value)), True
+        oracle, options["reuse"] = replace(oracle, value=ValueCache(oracle.value)), True
     agent = (
         SearchAgent(game, seed, options, oracle, chosen, threads)
         if chosen

@@ -1,9 +1,7 @@
 """Two-player zero-sum games with simultaneous moves. Importing this package registers its environments."""
 
-from simaz_envs.adapters.folding import fold
-from simaz_envs.adapters.openspiel import OpenSpielGame
-from simaz_envs.adapters.parallel_env import PettingZooGame
-from simaz_envs.adapters.tables import tabulate
+from simaz_envs.adapters.openspiel.game import OpenSpielGame
+from simaz_envs.adapters.pettingzoo.game import PettingZooGame
 from simaz_envs.checks.verify import check_game
 from simaz_envs.environments import registration as _registration
 from simaz_envs.environments.any_game import as_parallel_env
@@ -11,6 +9,8 @@ from simaz_envs.environments.lookahead import lookahead
 from simaz_envs.game import Game, seat_observations
 from simaz_envs.games import GAMES as _GAMES
 from simaz_envs.games import make_game
+from simaz_envs.transforms.folding import fold
+from simaz_envs.transforms.tabulation import tabulate
 
 __all__ = [
     "Game",

@@ -14,7 +14,6 @@ from simaz_agent.evaluation.cross_play import play_all
 from simaz_agent.evaluation.entrants import as_pair, named
 from simaz_agent.evaluation.replays import drawn_game
 from simaz_agent.exact import solve
-from simaz_agent.experiments.play import record
 from simaz_agent.learners import LEARNERS
 from simaz_agent.reports.folder import write_exploit, write_files
 from simaz_agent.reports.tables import (
@@ -29,6 +28,7 @@ from simaz_agent.specs import parse_assignments
 from simaz_agent.storage import check_unused
 from simaz_agent.training.config import read_config
 from simaz_agent.training.lock import claimed_or_beside
+from simaz_agent.viewer.play import record
 from simaz_envs import Game, tabulate
 from simaz_envs.games import GAMES
 from simaz_envs.settings import check_real, normalise_keys

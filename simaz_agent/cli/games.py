@@ -13,8 +13,8 @@ import pettingzoo
 from simaz_agent.specs import import_object, is_import_path
 from simaz_agent.training.config import is_built_in
 from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game, make_game
-from simaz_envs.adapters.openspiel_rules import is_openspiel_name, parameter_names
-from simaz_envs.adapters.openspiel_rules import load_game as load_openspiel
+from simaz_envs.adapters.openspiel.rules import is_openspiel_name, parameter_names
+from simaz_envs.adapters.openspiel.rules import load_game as load_openspiel
 from simaz_envs.game import Origin, innermost
 from simaz_envs.games import GAMES
 from simaz_envs.settings import check_choice, normalise_keys, unknown

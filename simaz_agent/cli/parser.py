@@ -6,8 +6,8 @@ from typing import Any, NoReturn
 
 from simaz_agent.agents import AGENTS
 from simaz_agent.cli import commands
-from simaz_agent.experiments.reproduce import EXPERIMENTS
 from simaz_agent.learners import BENCHMARK_LEARNERS, DEFAULT_LEARNER, LEARNERS
+from simaz_agent.paper.reproduce import EXPERIMENTS
 from simaz_agent.storage import installed_version
 from simaz_envs.games import GAMES
 

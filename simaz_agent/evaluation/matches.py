@@ -52,13 +52,13 @@ class Move(NamedTuple):
 class Arena:
     """One bank of starts. `stream` separates banks that must be independent under one seed.
 
-    With a `judge`, each move's luck is taken out of the returns: what the drawn actions are worth by
-    its values, less what the strategies are worth. Luck has mean zero under any judge, so the returns
-    stay unbiased, and a good judge removes most of their variance (AIVAT, Burch et al., 2018).
+    With a `critic`, each move's luck is taken out of the returns: what the drawn actions are worth by
+    its values, less what the strategies are worth. Luck has mean zero under any critic, so the returns
+    stay unbiased, and a good critic removes most of their variance (AIVAT, Burch et al., 2018).
     """
 
-    def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0, judge: Oracle | None = None) -> None:
-        self._judge = judge
+    def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0, critic: Oracle | None = None) -> None:
+        self._critic = critic
         self.game, self._key, self._cluster = game, [check_seed(seed), _FIRST_STREAM + stream], join_cluster()
         rng = np.random.default_rng([*self._key, 0])
         check_steps(game, check_episodes(episodes))
@@ -96,7 +96,7 @@ class Arena:
         return estimate(self.seat_gains(agent, opponent), count_seeds([agent, opponent]))
 
     def _luck(self, states: Array, strategies: list[Array], actions: list[Array], rng: np.random.Generator) -> Array:
-        payoffs = nash_search(self.game, states, self._judge, NashSettings(queries=1), threads=1, rng=rng).payoffs
+        payoffs = nash_search(self.game, states, self._critic, NashSettings(queries=1), threads=1, rng=rng).payoffs
         expected = np.einsum("na,nab,nb->n", strategies[0], payoffs, strategies[1])
         return payoffs[np.arange(len(states)), actions[0], actions[1]] - expected
 
@@ -121,7 +121,7 @@ class Arena:
                 self.decisions[entrant.name] += len(states)
                 strategies.append(strategy.copy())  # An agent may reuse its array for the other seat.
                 actions.append(sample_actions(strategy, rngs[seat]))
-            if self._judge:
+            if self._critic:
                 returns[live] -= game.discount**step * self._luck(states, strategies, actions, judging)
             for name, flags in (conditions := game.conditions(states)).items():
                 outcomes[name][live] += flags

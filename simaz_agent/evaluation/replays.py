@@ -13,13 +13,13 @@ from simaz_agent.exact.solution import Solution, solve
 from simaz_agent.models.model import describe_game
 from simaz_agent.search.matrix import solve_batch
 from simaz_envs import fold
-from simaz_envs.adapters.tables import TabulatedGame
 from simaz_envs.game import Array, Game, checked_fold, checked_step, is_opaque, legal_masks
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.labels import action_labels
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.policy import Player, Policy
 from simaz_envs.settings import abridged
+from simaz_envs.transforms.tabulation import TabulatedGame
 
 Replay = dict[str, Any]  # docs/formats.md lists its keys.
 

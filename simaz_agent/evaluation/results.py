@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_agent.evaluation.places import Place, rank_by_nash_conv
+from simaz_agent.evaluation.leaderboard import Place, rank_by_nash_conv
 from simaz_agent.evaluation.statistics import Estimate, estimate, nash_mixture
 from simaz_agent.storage import read_json, with_game_version, write_json
 from simaz_envs.game import Array

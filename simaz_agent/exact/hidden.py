@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from simaz_agent.exact.enumeration import Enumeration
 from simaz_agent.exact.sweeps import payoffs_at
-from simaz_agent.exact.tables import Tables
 from simaz_envs.game import Array
 
 
@@ -14,15 +14,15 @@ def _hashes(features: Array) -> Array:
     return (mixed ^ mixed >> np.uint64(29)).sum(axis=1)
 
 
-def hides_state(tables: Tables) -> bool:
+def hides_state(enumeration: Enumeration) -> bool:
     """Whether two states with the same features differ in their legal actions, rewards or next features."""
-    chunks = [np.arange(chunk.start, chunk.stop) for chunk in tables.chunks()]
-    seen = np.concatenate([_hashes(np.asarray(tables.game.observe(tables.states_at(own)))) for own in chunks])
+    chunks = [np.arange(chunk.start, chunk.stop) for chunk in enumeration.chunks()]
+    seen = np.concatenate([_hashes(np.asarray(enumeration.game.observe(enumeration.states_at(own)))) for own in chunks])
     _, firsts, views = np.unique(seen, return_index=True, return_inverse=True)
-    if len(firsts) == tables.size:
+    if len(firsts) == enumeration.size:
         return False
     # With a random value for each view, moves that lead to other views get other payoffs.
-    moves, rng = tables.moves, np.random.default_rng(0)
+    moves, rng = enumeration.moves, np.random.default_rng(0)
     scale = np.abs(moves.outcomes["reward"]).max(initial=0) or 1.0
     values = scale * rng.uniform(1, 2, len(firsts))[views]
     for own in chunks:

@@ -9,9 +9,9 @@ import numpy as np
 
 from simaz_agent.agent import Agent
 from simaz_agent.exact.cache import default_folder, read_values, write_values
+from simaz_agent.exact.enumeration import Enumeration, Starts
 from simaz_agent.exact.hidden import hides_state
 from simaz_agent.exact.sweeps import LARGEST, SOLVE, Sweeper, Task, payoffs_at
-from simaz_agent.exact.tables import Starts, Tables
 from simaz_agent.search.forest import count_threads
 from simaz_agent.search.matrix import ACCURACY, solve_batch
 from simaz_envs.checks.hidden import hidden_state_caveat
@@ -34,18 +34,18 @@ class Solution(Agent):
         mean_value: Player 1's, over the game's starts. It warns if those had to be sampled.
     """
 
-    def __init__(self, tables: Tables, values: Array, threshold: float, horizon: float, seed: int) -> None:
-        super().__init__(tables.game, seed, {"agent": "equilibrium"})
-        self.tables, self.values, self.threshold, self.horizon = tables, values, threshold, horizon
-        largest = max(-values.min(), values.max()) + np.abs(tables.moves.outcomes["reward"]).max(initial=0)
-        self.num_states, self.error_bound = tables.size, float((1.25 * threshold + ACCURACY * largest) * horizon)
+    def __init__(self, enumeration: Enumeration, values: Array, threshold: float, horizon: float, seed: int) -> None:
+        super().__init__(enumeration.game, seed, {"agent": "equilibrium"})
+        self.enumeration, self.values, self.threshold, self.horizon = enumeration, values, threshold, horizon
+        largest = max(-values.min(), values.max()) + np.abs(enumeration.moves.outcomes["reward"]).max(initial=0)
+        self.num_states, self.error_bound = enumeration.size, float((1.25 * threshold + ACCURACY * largest) * horizon)
 
     def __repr__(self) -> str:
         return f"<the solution of {self.game.name}: {self.num_states:,} states, within {self.error_bound:.1e}>"
 
     @cached_property
     def starts(self) -> Starts:
-        return self.tables.starts()
+        return self.enumeration.starts()
 
     @property
     def mean_value(self) -> float:
@@ -63,10 +63,10 @@ class Solution(Agent):
     @cached_property
     def ignored_limit(self) -> int | None:
         """The game's `max_cycles`, unless it is shown to make no difference to any return."""
-        game, largest = self.game, np.abs(self.tables.moves.outcomes["reward"]).max(initial=0)
+        game, largest = self.game, np.abs(self.enumeration.moves.outcomes["reward"]).max(initial=0)
         if game.max_cycles == math.inf or game.discount**game.max_cycles * largest * self.horizon <= self.error_bound:
             return None
-        return int(game.max_cycles) if self.tables.may_last(self.starts.states, int(game.max_cycles)) else None
+        return int(game.max_cycles) if self.enumeration.may_last(self.starts.states, int(game.max_cycles)) else None
 
     def value(self, states: Array) -> Array:
         """Player 1's value, in the game without `max_cycles`.
@@ -80,7 +80,7 @@ class Solution(Agent):
         Raises:
             ValueError: A state is not one of the game's.
         """
-        return self.values[self.tables.index_of(states)]
+        return self.values[self.enumeration.index_of(states)]
 
     def payoffs(self, states: Array) -> Array:
         """What each joint action is worth to player 1, with best play after it.
@@ -94,15 +94,17 @@ class Solution(Agent):
         Raises:
             ValueError: A state is not one of the game's, or the matrices would not fit in memory.
         """
-        return self.payoffs_by(self.values, self.tables.index_of(states))
+        return self.payoffs_by(self.values, self.enumeration.index_of(states))
 
     def payoffs_by(self, values: Array, indices: Array) -> Array:
         needed = 8 * len(indices) * math.prod(self.game.num_actions)
         check_memory({f"the payoffs of {len(indices):,} states of {self.game.name}": needed})
-        return payoffs_at(self.tables.moves, indices, values, self.game.discount).reshape(-1, *self.game.num_actions)
+        return payoffs_at(self.enumeration.moves, indices, values, self.game.discount).reshape(
+            -1, *self.game.num_actions
+        )
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        indices, legal = self.tables.index_of(states), self.tables.moves.legal
+        indices, legal = self.enumeration.index_of(states), self.enumeration.moves.legal
         both = np.empty((len(indices), legal.shape[1]))
         size = max(_BATCH_MOVES // math.prod(self.game.num_actions), 1)
         for start in range(0, len(indices), size):
@@ -166,19 +168,22 @@ def solve(
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
     tolerance, threads = check_real("tolerance", tolerance, low=1e-12, high=1), count_threads(threads)
     verify_for_solving(game)
-    tables = Tables(game, threads, progress)
-    if not is_ours(own := innermost(game)) and hides_state(tables):
+    enumeration = Enumeration(game, threads, progress)
+    if not is_ours(own := innermost(game)) and hides_state(enumeration):
         add_caveat(own, hidden_state_caveat(own))
-    sweeper = Sweeper(tables.moves, game.num_actions, threads, progress)
-    horizon, largest = _horizon(game, tables.size, sweeper), np.abs(tables.moves.outcomes["reward"]).max(initial=0)
+    sweeper = Sweeper(enumeration.moves, game.num_actions, threads, progress)
+    horizon, largest = (
+        _horizon(game, enumeration.size, sweeper),
+        np.abs(enumeration.moves.outcomes["reward"]).max(initial=0),
+    )
     folder = default_folder() if cache is True else Path(cache) if cache else None
-    is_cached = folder and (cache is not True or tables.moves.entries.size >= _CACHED_EDGES)
-    path = folder / f"{tables.fingerprint()[:32]}-{tolerance:g}.safetensors" if folder and is_cached else None
-    stored = read_values(path, tables.size, 2 * largest * horizon) if path else None
-    values = np.zeros(tables.size) if stored is None else stored
+    is_cached = folder and (cache is not True or enumeration.moves.entries.size >= _CACHED_EDGES)
+    path = folder / f"{enumeration.fingerprint()[:32]}-{tolerance:g}.safetensors" if folder and is_cached else None
+    stored = read_values(path, enumeration.size, 2 * largest * horizon) if path else None
+    values = np.zeros(enumeration.size) if stored is None else stored
     threshold, checksum = tolerance * min(game.value_scale, largest or 1) / horizon / 2, values.sum()
-    task = Task(SOLVE, game.discount, replies=np.zeros(tables.size, np.int32))
+    task = Task(SOLVE, game.discount, replies=np.zeros(enumeration.size, np.int32))
     threshold = sweeper.converge(task, values, threshold, horizon, f"solving {game.name}")
     if path and (stored is None or values.sum() != checksum):
         write_values(path, values, game.name)
-    return Solution(tables, values, threshold, horizon, seed)
+    return Solution(enumeration, values, threshold, horizon, seed)

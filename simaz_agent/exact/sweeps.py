@@ -1,4 +1,4 @@
-"""Value iteration over the tables of a finite game, compiled.
+"""Value iteration over the moves of a finite game, compiled.
 
 A sweep takes the states in waves. Threads back up a wave from the values before it, so the result does not depend on
 their number. A value is rewritten only if it moves by more than a threshold, and a state is backed up only if a
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from simaz_agent.exact.tables import Moves
+from simaz_agent.exact.enumeration import Moves
 from simaz_agent.search.matrix import Workspace, make_workspace, solve
 from simaz_envs.game import Array
 from simaz_envs.jit import inline_kernel, kernel

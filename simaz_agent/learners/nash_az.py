@@ -78,7 +78,7 @@ class NashAZ(FittedLearner):
         nash_search(self.game, self.probe, network_oracle(self.game, self.networks()), self._search, rng=self.start_rng)
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        if not (self.settings.overlap and self.replay.added):
+        if not (self.settings.overlap and self.buffer.added):
             return super().iterate(progress, rng)
         play_rng, fit_rng = rng.spawn(2)
         threads = count_threads(self.threads) if self.game.thread_safe else 1

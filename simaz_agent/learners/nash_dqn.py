@@ -14,7 +14,7 @@ from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprin
 from simaz_agent.learners.common.learner import Learner, LearnerSettings, Setup, interpolate
 from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp, make_mlp, make_optimizer
 from simaz_agent.learners.common.ranks import average_gradients
-from simaz_agent.learners.common.replay import Replay
+from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_REPEATS, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.model import solve_payoffs
 from simaz_agent.models.network import Network
@@ -53,7 +53,7 @@ class NashDQN(Learner):
         self.modules = nn.ModuleDict({"online": online, "target": copy.deepcopy(online).requires_grad_(False)})
         self.optimizer = make_optimizer(settings.optimizer, online)
         widths = {"features": features, "joint_action": 1, "reward": 1, "discount": 1}  # The discount is 0 at an end.
-        self.replay = Replay(
+        self.buffer = ReplayBuffer(
             self.cluster.share(settings.replay_size), widths | {"next_features": features, "next_legal": sum(actions)}
         )
         solve_payoffs(self._export("online"), *self._describe(self.probe), actions)  # Compiles before the clock starts.
@@ -88,7 +88,7 @@ class NashDQN(Learner):
             step = self.episodes.step(actions[0], actions[1], rng)
             # A terminal state may not be observed, and does not count. A truncated one does.
             next_features, next_legal = self._describe(np.where(step.terminal[:, None], states, step.next_states))
-            self.replay.add(
+            self.buffer.add(
                 features=features,
                 joint_action=actions[0] * game.num_actions[1] + actions[1],
                 reward=step.rewards / game.value_scale,
@@ -101,7 +101,7 @@ class NashDQN(Learner):
     def _fit(self, rng: np.random.Generator) -> float:
         settings, online, target, losses = self.settings, self.modules["online"], self._export("target"), []
         for _ in range(settings.gradient_steps):
-            batch = self.replay.sample(self.cluster.share(settings.batch_size), rng, len(self.replay))
+            batch = self.buffer.sample(self.cluster.share(settings.batch_size), rng, len(self.buffer))
             after = batch["next_features"].numpy(), batch["next_legal"].numpy() > 0
             values = torch.from_numpy(solve_payoffs(target, *after, self.game.num_actions)[0]).float()[:, None]
             outputs = online(batch["features"])
@@ -130,8 +130,8 @@ class NashDQN(Learner):
         return {"payoffs": self._export("online", self.game.value_scale)}
 
     def arrays(self) -> dict[str, Array]:
-        return self.episodes.arrays() | self.replay.arrays()
+        return self.episodes.arrays() | self.buffer.arrays()
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self.episodes.restore(arrays)
-        self.replay.restore(arrays)
+        self.buffer.restore(arrays)

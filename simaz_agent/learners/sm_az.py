@@ -11,7 +11,7 @@ from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.learners.common.fitted import FittedLearner, FittedSettings
 from simaz_agent.learners.common.learner import Setup, interpolate
 from simaz_agent.learners.common.networks import export_mlp
-from simaz_agent.learners.common.replay import Replay
+from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_QUERIES
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.forest import SearchResult
@@ -74,7 +74,7 @@ class SMAZMu(SMAZ):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.sample_states, self._fold = setup.sample_states, setup.game.fold
-        self.replay = Replay(self.most_games * self.settings.rollout_steps, self.replay.widths)
+        self.buffer = ReplayBuffer(self.most_games * self.settings.rollout_steps, self.buffer.widths)
 
     @classmethod
     def check(cls, setup: Setup) -> None:

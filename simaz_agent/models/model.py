@@ -16,11 +16,11 @@ from simaz_agent.models.network import Network
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, as_json, read_json, with_game_version, write_together
-from simaz_envs.adapters.tables import TabulatedGame
 from simaz_envs.checks.verify import caveats_of
 from simaz_envs.game import Array, Game, check_shape, checked_fold, innermost, legal_masks
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import as_plain, differences
+from simaz_envs.transforms.tabulation import TabulatedGame
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
 

@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from simaz_agent.evaluation.places import LOWER_BOUND
+from simaz_agent.evaluation.leaderboard import LOWER_BOUND
 from simaz_agent.evaluation.results import Results
 from simaz_agent.reports import tables
 from simaz_agent.reports.plots import line_chart, loss_chart, path_chart

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from simaz_agent.evaluation.places import LOWER_BOUND
+from simaz_agent.evaluation.leaderboard import LOWER_BOUND
 from simaz_agent.reports.tables import printable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's.

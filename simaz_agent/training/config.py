@@ -16,7 +16,7 @@ from simaz_agent.models.model import changed_arguments, game_arguments
 from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
-from simaz_envs.adapters.openspiel import OpenSpielGame
+from simaz_envs.adapters.openspiel.game import OpenSpielGame
 from simaz_envs.game import Game, innermost
 from simaz_envs.games import GAMES
 from simaz_envs.settings import (

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simaz_envs.draws import kept_globals
+from simaz_envs.foreign.generators import kept_globals
 from simaz_envs.game import Game, checked_step
 from simaz_envs.policies.basic import random_actions
 

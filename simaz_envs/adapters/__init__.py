@@ -1,1 +1,1 @@
-"""Ways in for games that are not ours."""
+"""Other libraries' games as `Game`s."""

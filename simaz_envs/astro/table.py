@@ -7,8 +7,8 @@ from astropy.table import QTable
 
 from simaz_envs.astro.assembly import game_of
 from simaz_envs.astro.sky import as_time, offline
+from simaz_envs.games.sda_custody_3d.columns import UNITS
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
-from simaz_envs.games.sda_custody_3d.table import UNITS
 
 
 def to_table(game: Any, states: Any, epoch: Any = None) -> QTable:

@@ -14,8 +14,8 @@ from simaz_envs.checks.finite import check_numbering, check_starts
 from simaz_envs.checks.fold import check_fold
 from simaz_envs.checks.hidden import hidden_state_caveat, hides_state
 from simaz_envs.checks.rules import check_model, check_play
-from simaz_envs.contents import is_generator
-from simaz_envs.draws import kept_globals
+from simaz_envs.foreign.generators import kept_globals
+from simaz_envs.foreign.object_state import is_generator
 from simaz_envs.game import Array, Game, WrappedGame, innermost
 from simaz_envs.settings import check_count, check_seed
 

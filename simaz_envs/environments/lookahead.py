@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from simaz_envs.contents import Contents, generator_state, is_generator, is_trained_model, reachable, reseed
+from simaz_envs.foreign.object_state import Contents, generator_state, is_generator, is_trained_model, reachable, reseed
 
 Env = TypeVar("Env")
 

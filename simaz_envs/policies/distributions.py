@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from simaz_envs.contents import comes_from
+from simaz_envs.foreign.object_state import comes_from
 
 
 def is_distribution(item: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import reachable
+from simaz_envs.foreign.object_state import reachable
 from simaz_envs.game import Array, Game, seat_observations
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.policies.memory import copy_memory, is_common

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import copy_sharing, is_generator, is_tensor, is_trained_model
+from simaz_envs.foreign.object_state import copy_sharing, is_generator, is_tensor, is_trained_model
 from simaz_envs.game import Array, Game
 
 

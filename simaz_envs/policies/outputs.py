@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import comes_from, is_tensor
+from simaz_envs.foreign.object_state import comes_from, is_tensor
 from simaz_envs.game import Array, invalid_action
 from simaz_envs.policies.distributions import AmbiguousOutput, is_distribution, probabilities_of
 

@@ -15,7 +15,7 @@ from simaz_envs.policies.functions import CopyPerEpisode, OneByOne, can_reset
 from simaz_envs.policies.memory import check_rows, replace_rows, take_rows
 from simaz_envs.policies.outputs import are_distributions, as_array
 from simaz_envs.policies.pytorch import ModulePerEpisode, ModulePolicy, is_module
-from simaz_envs.policies.sb3 import as_stable_baselines
+from simaz_envs.policies.stable_baselines.policy import as_stable_baselines
 from simaz_envs.policies.undeclared import answers_change, watch
 
 

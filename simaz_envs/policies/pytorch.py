@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import comes_from
+from simaz_envs.foreign.object_state import comes_from
 from simaz_envs.game import Array, Game, invalid_action, legal_masks, seat_observations
 from simaz_envs.policies.functions import CopyPerEpisode
 from simaz_envs.policies.outputs import are_distributions, as_array, as_distribution, without_extras

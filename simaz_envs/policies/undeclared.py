@@ -9,7 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.contents import Contents, generator_state, is_generator, is_tensor, is_trained_model, reachable
+from simaz_envs.foreign.object_state import (
+    Contents,
+    generator_state,
+    is_generator,
+    is_tensor,
+    is_trained_model,
+    reachable,
+)
 from simaz_envs.game import Array
 
 _MOST_OBJECTS, _MOST_NUMBERS, _MOST_ROWS = 2_000, 100_000, 32

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from simaz_agent import bounds, train
 from simaz_agent.exact import max_transfer_weight, regret_matching, shapley_backup
-from simaz_agent.experiments.transfer import shift_strategies
+from simaz_agent.paper.transfer import shift_strategies
 from tests.games import TableGame
 
 SEEDS = st.integers(0, 10**6)

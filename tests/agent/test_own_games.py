@@ -20,8 +20,8 @@ from simaz_agent import (
     sm_mcts,
     train,
 )
+from simaz_agent.benchmarking import evaluation_size
 from simaz_agent.exact import GameTree, shapley_backup
-from simaz_agent.experiments import affordable
 from simaz_agent.learners import LEARNERS
 from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, dubins_tag_v0, make_game, tabulate
 from tests.games import PenniesEnv, TableGame
@@ -133,13 +133,13 @@ def test_other_libraries_games_on_the_command_line(simaz, words, shown):
 
 @pytest.mark.slow
 def test_a_benchmark_on_a_slow_game_says_what_it_lowered(simaz, monkeypatch):
-    monkeypatch.setattr(affordable, "_seconds_per_move", lambda game: (0.001, 1.0))
+    monkeypatch.setattr(evaluation_size, "_seconds_per_move", lambda game: (0.001, 1.0))
     line = "benchmark tests.games.PenniesEnv --minutes 0.001 --seeds 1 --learners nash-az --out report"
     printed = simaz(line).out
     assert "look only one move ahead" in printed and "each pairing has 30 episodes" in printed
     results = load_results("report")
     assert results.returns.shape[2] == 30 and results.options[results.names.index("nash-az")][0]["depth"] == 1
-    monkeypatch.setattr(affordable, "_seconds_per_move", None)
+    monkeypatch.setattr(evaluation_size, "_seconds_per_move", None)
     assert simaz(line).out == printed
 
 

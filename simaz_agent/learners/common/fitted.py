@@ -14,7 +14,7 @@ from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprin
 from simaz_agent.learners.common.learner import Learner, LearnerSettings, Setup, interpolate
 from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
 from simaz_agent.learners.common.ranks import average_gradients
-from simaz_agent.learners.common.replay import Replay
+from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_DEPTH, MAX_OUTCOMES, MAX_REPEATS, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
@@ -70,7 +70,7 @@ class FittedLearner(Learner):
         self._parameters = list(self.modules.parameters())
         self.optimizer = make_optimizer(settings.optimizer, self.modules)
         widths = {"features": self.num_features, "legal": width} | {head: sizes[-1] for head, sizes in layers.items()}
-        self.replay = Replay(
+        self.buffer = ReplayBuffer(
             self.cluster.share(settings.replay_size), widths | ({"weight": 1} if settings.priority else {})
         )
 
@@ -101,7 +101,7 @@ class FittedLearner(Learner):
         if share := self.settings.priority:
             errors = np.abs(export_mlp(self.modules["value"])(features).ravel() - targets["value"]) + 1e-12
             targets["weight"] = 1 - share + share * errors / errors.mean()
-        self.replay.add(features=features, legal=legal, **targets)
+        self.buffer.add(features=features, legal=legal, **targets)
 
     def effort(self, results: list[SearchResult], moves: int) -> dict[str, float]:
         expansions = sum(int(result.expansions.sum()) for result in results)
@@ -122,11 +122,11 @@ class FittedLearner(Learner):
         rate = self.optimizer.param_groups[0]["lr"] = settings.learning_rate * interpolate(1, 0.01, progress)
         is_scarce = len(self.episodes.states) < self.most_games
         # With fewer games, the whole replay would hold targets from too many iterations ago.
-        latest = max(len(self.replay) * len(self.episodes.states) // self.most_games, _FEWEST_SAMPLES)
+        latest = max(len(self.buffer) * len(self.episodes.states) // self.most_games, _FEWEST_SAMPLES)
         wanted = self.cluster.share(settings.batch_size), rng, latest
-        prioritised = self.replay.by_priority(*wanted)
+        prioritised = self.buffer.by_priority(*wanted)
         for step in range(settings.gradient_steps):
-            batch = next(prioritised) if settings.priority else self.replay.sample(*wanted)
+            batch = next(prioritised) if settings.priority else self.buffer.sample(*wanted)
             heads = self.heads if step % settings.prior_interval == 0 else ("value",)
             self.optimizer.zero_grad()
             for head in heads:
@@ -139,7 +139,7 @@ class FittedLearner(Learner):
             if is_scarce:
                 # Before a sparse reward is found the targets are flat, and decay would level the network for good.
                 noise = min(history["value_loss"][-1] / _NOISY_LOSS, 1)
-                self._decay(rate * noise * min(_SCARCE_SAMPLES / self.replay.added, _MOST_DECAY))
+                self._decay(rate * noise * min(_SCARCE_SAMPLES / self.buffer.added, _MOST_DECAY))
         return {name: float(np.mean(losses)) for name, losses in history.items()} | {"learning_rate": rate}
 
     @torch.no_grad()
@@ -165,8 +165,8 @@ class FittedLearner(Learner):
         return {head: export_mlp(self.modules[head], self.scales[head]) for head in self.heads}
 
     def arrays(self) -> dict[str, Array]:
-        return self.episodes.arrays() | self.replay.arrays()
+        return self.episodes.arrays() | self.buffer.arrays()
 
     def restore(self, arrays: dict[str, Array]) -> None:
         self.episodes.restore(arrays)
-        self.replay.restore(arrays)
+        self.buffer.restore(arrays)

@@ -13,9 +13,9 @@ from simaz_agent.cluster import Cluster
 from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import Footprint
 from simaz_agent.models.network import Network
-from simaz_envs.adapters.folding import fold
 from simaz_envs.game import Array, Game
 from simaz_envs.settings import Settings, setting
+from simaz_envs.transforms.folding import fold
 
 StateSampler: TypeAlias = Callable[[int, np.random.Generator], Array]
 

@@ -10,7 +10,7 @@ import numpy as np
 from simaz_envs.game import Array, Folded, check_seat
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.sda_custody.sensor import sensor_constants
-from simaz_envs.games.sda_custody_3d import features, mirror, rules, starts, table
+from simaz_envs.games.sda_custody_3d import columns, features, mirror, rules, starts
 from simaz_envs.games.sda_custody_3d.config import PRESETS, SDACustody3DConfig
 from simaz_envs.games.sda_custody_3d.geometry import FUEL, curved_offsets
 from simaz_envs.games.sda_custody_3d.start_lists import STATE_SIZE
@@ -112,7 +112,7 @@ class SDACustody3D(CompiledGame):
         return curved_offsets(self.check_states(states))[:, 1::-1] * (1 - 2 * check_seat(seat))
 
     def episode_columns(self, states: Array) -> dict[str, Array]:
-        return table.episode_columns(self, states)
+        return columns.episode_columns(self, states)
 
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
         return {}

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from simaz_envs.game import Array
 from simaz_envs.games.sda_custody_3d import geometry
+from simaz_envs.games.sda_custody_3d.columns import custody_reasons
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
-from simaz_envs.games.sda_custody_3d.table import custody_reasons
 from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PANEL, PLAYERS, SUN, TEXT, style_chart
 

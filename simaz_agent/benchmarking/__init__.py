@@ -1,0 +1,1 @@
+"""The benchmark: training learners side by side, and measuring them."""

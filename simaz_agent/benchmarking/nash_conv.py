@@ -1,0 +1,139 @@
+"""A benchmark's NashConv, for each agent, seed and stage of training."""
+
+import time
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simaz_agent.agent import Agent
+from simaz_agent.agents import AGENTS
+from simaz_agent.benchmarking.folder import BenchmarkFolder
+from simaz_agent.evaluation.curves import Loader, shared_stages
+from simaz_agent.evaluation.entrants import Entrant, make_entrant
+from simaz_agent.evaluation.leaderboard import EXACT, LOWER_BOUND, SAMPLED, over_seeds
+from simaz_agent.exact.solution import Solution, solve
+from simaz_agent.exploitability.asking import default_samples
+from simaz_agent.exploitability.exact_response import exact_nash_conv
+from simaz_agent.exploitability.exploit import exploit
+from simaz_agent.learners.common.episodes import random_play_states
+from simaz_agent.search.forest import count_threads
+from simaz_agent.storage import read_json
+from simaz_agent.training.clock import SNAPSHOT_PROGRESS
+from simaz_envs import fold
+from simaz_envs.game import Game
+from simaz_envs.policies.policy import Player
+
+_LEAST_SAMPLES = 4  # Of a random agent's answer in each state.
+_TIMED_STATES = {False: 1024, True: 16}  # By whether states are objects.
+
+
+class NashConvMeter:
+    """Measures agents on one finite game. A symmetric agent has the same NashConv on the smaller, folded game."""
+
+    def __init__(self, game: Game, bound_minutes: float, threads: int | None, progress: bool) -> None:
+        self._game, self._bound_minutes, self._threads, self._progress = game, bound_minutes, threads, progress
+        self._solutions: dict[bool, Solution] = {}
+        self.quickest_solution()  # Refuses an unfit game before any training.
+
+    def quickest_solution(self) -> Solution:
+        return self._solution(self._game.symmetry is not None)
+
+    def _solution(self, is_folded: bool) -> Solution:
+        if is_folded not in self._solutions:
+            game = fold(self._game) if is_folded else self._game
+            self._solutions[is_folded] = solve(game, threads=self._threads, progress=self._progress)
+        return self._solutions[is_folded]
+
+    def _doubts(self, agent: Agent) -> list[str]:
+        """What keeps its figure from being exact. A stored part that did not allow for that is measured again."""
+        solution = self.quickest_solution()
+        doubts = {
+            "sampled starts": solution.starts.draws,
+            "merged states": not solution.enumeration.is_proven,
+            "sampling error": agent._draws_in(solution.enumeration.most_outcomes),
+        }
+        return [name for name, holds in doubts.items() if holds]
+
+    def stages(self, entrant: Entrant, searches: bool = False) -> Sequence[int]:
+        """The snapshots to measure, from 1: fewer where each takes long."""
+        if searches:
+            return (3,)
+        return (2, 4) if _remembers(entrant) else range(1, len(SNAPSHOT_PROGRESS) + 1)
+
+    def measure(self, entrant: Entrant, seed: int) -> dict[str, Any]:
+        """For an agent with both seats and one training seed."""
+        cost = {"seconds_per_decision": self._seconds_per_decision(entrant)}
+        if _remembers(entrant):
+            bound: Any = exploit(self._game, entrant, minutes=self._bound_minutes, seed=seed, threads=self._threads)
+            return {"kind": LOWER_BOUND} | bound.nash_conv._asdict() | cost
+        solution = self._solution(self._game.symmetry is not None and entrant.versions[0].is_symmetric)
+        threads = count_threads(self._threads)
+        samples = default_samples(solution, _LEAST_SAMPLES)
+        found: Any = exact_nash_conv(solution, entrant, samples, seed, threads, self._progress, explain=False)
+        score, cautious = found.nash_conv, found.exact["cautious"]
+        if cautious is None:
+            return {"kind": EXACT if found.is_exact else SAMPLED} | score._asdict() | cost
+        half = (score.mean - cautious) / 2  # The truth lies between the two.
+        return {"kind": SAMPLED} | score._replace(mean=cautious + half, interval=score.interval - half)._asdict() | cost
+
+    def _seconds_per_decision(self, entrant: Entrant) -> float:
+        rng, times = np.random.default_rng(0), []
+        count = _TIMED_STATES[self._game.sample_initial(1, rng).dtype == object]
+        states = random_play_states(self._game, count, rng, most_moves=10)[0]
+        for seat in (0, 0, 1):  # The first may compile.
+            player, started = Player(entrant.versions[0], seat).begin(count, rng), time.perf_counter()
+            player.strategy(states, rng)
+            times.append(time.perf_counter() - started)
+        return float(np.mean(times[1:])) / count
+
+    def trained(
+        self, folder: BenchmarkFolder, load: Loader, runs: Mapping[str, Sequence[Path]], seed: int
+    ) -> list[dict[str, Any]]:
+        """The points of the built-in learners. Each measurement is stored as a part."""
+        points = []
+        for algo, folders in runs.items():
+            for suffix, settings in _variants(algo, load).items():
+                name, searches = algo + suffix, bool(AGENTS[algo].search and not settings)
+                wanted = self.stages(make_entrant(name, load(algo, model=folders[0]), self._game), searches)
+                for stage in (one for one in shared_stages(folders) if not one.name or int(one.name) in wanted):
+                    measured = []
+                    for own_seed, run in enumerate(folders, seed):
+                        model, agent = (
+                            read_json("model", run / stage / "model.json"),
+                            load(algo, model=run / stage, **settings),
+                        )
+                        entrant, chosen = (
+                            make_entrant(name, agent, self._game),
+                            agent.options | {"model": model["sha256"]},
+                        )
+                        inputs = [chosen, model.get("mixtures"), _remembers(entrant) and self._bound_minutes]
+                        inputs += self._doubts(agent)
+                        label = f"nash-conv-{run.name}-{stage.name or 'final'}"
+                        measured.append(
+                            folder.part(label, inputs, partial(self.measure, entrant, own_seed)) | model["effort"]
+                        )
+                    points.append(over_seeds(name, measured, is_final=not stage.name))
+        return points
+
+    def given(self, entrants: Mapping[str, Entrant], seed: int) -> list[dict[str, Any]]:
+        """The points of agents that did not train here. One that has a single seat has no NashConv."""
+        return [
+            over_seeds(name, [self.measure(one._replace(versions=[own]), seed) for own in one.versions], is_final=True)
+            for name, one in entrants.items()
+            if len(one.seats) == 2
+        ]
+
+
+def _remembers(entrant: Entrant) -> bool:
+    return any(map(entrant.versions[0].remembers, entrant.seats))
+
+
+def _variants(algo: str, load: Loader) -> dict[str, Mapping[str, Any]]:
+    """The settings of the learner's agent as it is, and at its smallest useful search, by the end of their names."""
+    search = AGENTS[algo].search
+    if not (search and search.cheapest) or load.depth == 1:
+        return {"": {}}
+    return {"": {}, ":" + ",".join(f"{key}={value}" for key, value in search.cheapest.items()): search.cheapest}

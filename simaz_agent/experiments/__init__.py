@@ -1,1 +1,0 @@
-"""Whole experiments: the benchmark, the paper's results and recorded episodes."""

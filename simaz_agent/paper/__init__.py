@@ -1,0 +1,1 @@
+"""The experiments of Becker and Sunberg's paper."""

@@ -1,0 +1,178 @@
+"""The paper's experiments, with our figures beside the published ones."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simaz_agent.agents import load_agent
+from simaz_agent.cluster import ranks
+from simaz_agent.evaluation.cross_play import cross_play
+from simaz_agent.evaluation.entrants import make_entrant
+from simaz_agent.evaluation.matches import Arena
+from simaz_agent.evaluation.statistics import Estimate, estimate
+from simaz_agent.limits import MAX_REPEATS
+from simaz_agent.models.shipped import shipped_model
+from simaz_agent.paper import published
+from simaz_agent.paper.transfer import TransferStudy
+from simaz_agent.reports.folder import write_files
+from simaz_agent.reports.tables import Cell, Table, describe
+from simaz_agent.reports.text import for_terminal, format_table
+from simaz_agent.storage import write_json
+from simaz_agent.training.lock import claimed
+from simaz_envs.games import make_game
+from simaz_envs.settings import check_count, check_seed, unknown
+
+EXPERIMENTS = ("transfer", "dubins_tag", "sda_custody")
+_EPISODES = {"dubins_tag": 6_000, "sda_custody": 3_000}
+_SWEPT_WEIGHTS = (0.005, 0.025, 0.1, 0.4, 1.0)
+_SWEPT_PARTS = {"regrets only": {}, "all three parts": {"strategy_weight": 1, "count_weight": 1}}
+_TRIALS_PER_RANDOM_STATE = 4
+
+
+def _quoted(figure: tuple[float, float]) -> str:
+    return f"{figure[0]:.{3 if figure[0] != round(figure[0], 2) else 2}f} ± {figure[1]:g}"
+
+
+def _transfer(trials: int, seed: int, threads: int | None, out: Path | None) -> tuple[str, list[Table]]:
+    game = make_game("dubins_tag", "paper")
+    study = TransferStudy(game, np.array(published.TRANSFER_STATE), threads)
+    runs = [study.trial([seed, 0, trial], published.VALUE_ERRORS, published.PRIOR_ERRORS) for trial in range(trials)]
+    restart, transfer = (np.array(part) for part in zip(*runs, strict=True))  # [trials] and [trials, 6, 6]
+    reduction = [[estimate(restart - gaps) for gaps in row] for row in transfer.transpose(1, 2, 0)]
+
+    gaps = np.empty((trials, _TRIALS_PER_RANDOM_STATE, 2))
+    for index, state in enumerate(make_game("dubins_tag").sample_initial(trials, np.random.default_rng([seed, 1]))):
+        other = TransferStudy(game, state, threads)
+        for trial in range(_TRIALS_PER_RANDOM_STATE):
+            cold, warm = other.trial([seed, 2 + index, trial], [0.0], [0.0])
+            gaps[index, trial] = cold, warm.item()
+    cold_gaps, warm_gaps = gaps.mean(axis=1).T
+
+    summary: list[list[Cell]] = [
+        ["restart", estimate(restart), _quoted(published.RESTART_GAP), estimate(cold_gaps)],
+        ["exact transfer", estimate(transfer[:, 0, 0]), _quoted(published.EXACT_TRANSFER_GAP), estimate(warm_gaps)],
+        ["reduction", reduction[0][0], f"{published.GAP_REDUCTION[0][0]:.3f}", estimate(cold_gaps - warm_gaps)],
+    ]
+    header = ["prior error \\ value error", *(f"{error:g}" for error in published.VALUE_ERRORS)]
+
+    def heat_table(title: str, cells: Sequence[Sequence[Cell]]) -> Table:
+        return Table(
+            title, header, [[f"{error:g}", *row] for error, row in zip(published.PRIOR_ERRORS, cells, strict=True)]
+        )
+
+    if out:
+        from simaz_agent.reports.plots import heat_maps
+
+        ours = [[cell.mean for cell in row] for row in reduction]
+        figure = heat_maps(
+            {"Ours": ours, "Published": published.GAP_REDUCTION}, published.VALUE_ERRORS, published.PRIOR_ERRORS
+        )
+        figure.supxlabel("value error in the source game", fontsize=10)
+        figure.supylabel("error in regrets and strategies", fontsize=10)
+        figure.suptitle("Reduction in the Nash gap from transfer")
+        figure.savefig(out / "heat_map.png", dpi=110)
+    helped, hurt = (int((sign * (cold_gaps - warm_gaps) > 1e-3).sum()) for sign in (1, -1))
+    return (
+        f"Dubins Tag, a tree of {len(study.tree):,} nodes, {trials} paired trials. Of {trials} random starts, "
+        f"exact transfer helps at {helped} and hurts at {hurt}.",
+        [
+            Table("Nash gap", ["", "ours", "published", "ours, random starts"], summary),
+            heat_table("Reduction in the gap: ours", reduction),
+            heat_table(
+                "Reduction in the gap: published", [[f"{x:.3f}" for x in row] for row in published.GAP_REDUCTION]
+            ),
+        ],
+    )
+
+
+def _cross_play(
+    name: str, models: Sequence[Any] | None, episodes: int, seed: int, threads: int | None, out: Path | None
+) -> tuple[str, list[Table]]:
+    game = make_game(name, "paper")
+    folders = models or [shipped_model(folder, game, version=0) for folder in ("sm-az", "sm-az-seed1", "sm-az-seed2")]
+
+    def seeds_of(agent: str, **settings: Any) -> list[Any]:
+        return [load_agent(agent, game, model=folder, threads=threads, **settings) for folder in folders]
+
+    entries = {"sm-mcts": "sm-mcts", "sm-az-no-rt": seeds_of("sm-az-no-rt"), "sm-az": seeds_of("sm-az")}
+    results = cross_play(game, entries, episodes=episodes, seed=seed, threads=threads)
+    if out:
+        write_files(results, out)
+    utility: list[list[Cell]] = [
+        [f"{first} against {second}", results.utility(first, second), _quoted(figure)]
+        for first, figures in zip(published.SOLVERS, published.UTILITY[name], strict=True)
+        for second, figure in zip(published.SOLVERS, figures, strict=True)
+    ]
+    balanced: list[list[Cell]] = [
+        [" over ".join(pair), results.seat_balanced(*pair), _quoted(figure)]
+        for pair, figure in zip(published.SEAT_BALANCED_PAIRS, published.SEAT_BALANCED[name], strict=True)
+    ]
+    arena = Arena(game, max(episodes // 3, len(folders), 2), seed, stream=5)
+    baseline = make_entrant("sm-az-no-rt", entries["sm-az-no-rt"], game)
+
+    def gain(weight: float, parts: dict[str, Any]) -> Estimate:
+        agents = seeds_of("sm-az", prior_mass=weight * published.SOURCE_ITERATIONS, **parts)
+        return arena.seat_balanced(make_entrant("sm-az", agents, game), baseline)
+
+    sweep: list[list[Cell]] = [[f"{w:g}", *(gain(w, parts) for parts in _SWEPT_PARTS.values())] for w in _SWEPT_WEIGHTS]
+    return describe(results), [
+        Table("Player 1's utility", ["", "ours", "published"], utility),
+        Table("Seat-balanced utility", ["", "ours", "published"], balanced),
+        Table(
+            f"sm-az over sm-az-no-rt by transfer weight, {len(arena.starts):,} episodes", ["w", *_SWEPT_PARTS], sweep
+        ),
+    ]
+
+
+def reproduce(
+    experiment: str,
+    out: str | Path | None = None,
+    *,
+    seed: int = 0,
+    trials: int = 32,
+    episodes: int | None = None,
+    models: Sequence[Any] | None = None,
+    threads: int | None = None,
+) -> str:
+    """Repeat one of the paper's experiments.
+
+    Args:
+        experiment: `transfer`, `dubins_tag` or `sda_custody`.
+        out: A new folder for the results.
+        seed: For all draws.
+        trials: For `transfer`: the paired trials.
+        episodes: For the games: per pairing; by default 6,000 and 3,000.
+        models: For the games: an SM-AZ model for each training seed; by default the shipped ones.
+        threads: For search; by default every core.
+
+    Returns:
+        The tables as text, with our figures beside the published ones.
+
+    Raises:
+        ValueError: The experiment is unknown, or does not take an argument that is given.
+        FileExistsError: `out` holds something.
+    """
+    if experiment not in EXPERIMENTS:
+        raise unknown("experiment", experiment, EXPERIMENTS)
+    if experiment == "transfer" and (episodes is not None or models):
+        raise ValueError("the transfer experiment takes trials, not episodes or models")
+    seed, trials = check_seed(seed), check_count("trials", trials, low=2, high=MAX_REPEATS)
+    with ranks(None, out) as cluster, ExitStack() as stack:
+        folder = stack.enter_context(claimed(Path(out))) if out and cluster.is_leader else None
+        if experiment == "transfer":
+            heading, tables = _transfer(trials, seed, threads, folder)
+        else:
+            count = _EPISODES[experiment] if episodes is None else episodes
+            heading, tables = _cross_play(experiment, models, count, seed, threads, folder)
+        if folder:
+            content = {"experiment": experiment, "seed": seed, "heading": heading}
+            content["tables"] = [table._asdict() for table in tables]
+            write_json("reproduction", content, folder / "reproduction.json")
+    blocks = [
+        for_terminal(f"{heading}\nEach ± is a standard error."),
+        *(format_table(table, "standard_error") for table in tables),
+    ]
+    return "\n\n".join(blocks)

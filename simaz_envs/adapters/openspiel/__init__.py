@@ -1,0 +1,1 @@
+"""An OpenSpiel game as a `Game`."""

@@ -1,0 +1,146 @@
+"""Models of Stable-Baselines3 and sb3-contrib as policies."""
+
+import inspect
+import sys
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from simaz_envs.foreign.object_state import comes_from
+from simaz_envs.game import Array, Game, seat_observations
+from simaz_envs.policies.pytorch import playing
+from simaz_envs.policies.stable_baselines.inputs import Inputs, Stack
+from simaz_envs.policies.stable_baselines.training_env import read_training_env, refusal
+
+_FIND_STATISTICS = (
+    "Load the model with env=VecNormalize.load(...), or enter it as sb3:path=MODEL.zip,normalize=STATISTICS.pkl "
+    "(normalize=false if only rewards were normalised)"
+)
+
+
+def as_stable_baselines(given: Any, game: Game, name: str) -> "StableBaselinesPolicy | None":
+    """For a model, its `policy`, its `predict`, or a partial of that which sets `deterministic`."""
+    options: dict[str, Any] = {}
+    if isinstance(given, partial) and not given.args and given.keywords.keys() == {"deterministic"}:
+        given, options = given.func, given.keywords
+    model = given.__self__ if inspect.ismethod(given) and given.__name__ == "predict" else given
+    if not hasattr(model, "predict") or not comes_from(getattr(model, "policy", model), "stable_baselines3"):
+        return None
+    _check_actions(getattr(model, "policy", model), game, name)
+    inputs = read_training_env(model, game, name)
+    return StableBaselinesPolicy(model, inputs, game, name, **options)
+
+
+def _check_actions(network: Any, game: Game, name: str) -> None:
+    if not isinstance(space := network.action_space, spaces.Discrete) or space.n < min(game.num_actions):
+        raise ValueError(
+            f"agent {name!r} has the action space {space}, but the game has {game.num_actions} discrete actions. "
+            "If a wrapper translated its actions, enter a function that calls predict and does the same"
+        )
+
+
+def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, is_told: bool) -> None:
+    """A model keeps its last observations, also when saved. They show its seats, and wrappers that are now missing.
+
+    `is_told` means that the user has said how the model's observations were normalised.
+    """
+    last, original = (getattr(model, key, None) for key in ("_last_obs", "_last_original_obs"))
+    raw = last if original is None else original
+    if isinstance(raw, np.ndarray) and not inputs.seats:
+        seats = set(raw.reshape(len(raw), -1)[:, -1].tolist())
+        inputs.seats = frozenset(map(int, seats)) if seats <= {0, 1} else frozenset()
+    has_statistics = getattr(model, "_vec_normalize_env", None) is not None
+    if has_statistics or not all(isinstance(step, Stack) for step in inputs.steps):
+        return
+    # Off-policy learners fill `_last_original_obs` with or without a VecNormalize.
+    was_behind = original is not None and not hasattr(model, "learning_starts") and not is_told
+    space, limit = getattr(model, "policy", model).observation_space, game.feature_limit
+    if isinstance(last, np.ndarray):
+        fits = np.abs(last).max() <= limit + 1e-6 and np.isin(last.reshape(len(last), -1)[:, -1], (0, 1)).all()
+        could_be_raw = fits and not (was_behind and limit == np.inf)  # Without bounds, anything would fit.
+        if original is not None and not could_be_raw and not np.array_equal(last, original):
+            raise refusal(name, f"trained behind VecNormalize, whose statistics are missing. {_FIND_STATISTICS}")
+        if not fits and limit < np.inf:
+            raise refusal(name, "trained on observations that the game never gives. Load it with its wrapped env=")
+    # Here the evidence leaves room for a model that plays correctly.
+    is_unknown = original is not None and getattr(model, "env", None) is None and limit == np.inf and not is_told
+    if was_behind or is_unknown or (last is None and _is_outside(original, limit)):
+        problem = f"may have trained behind VecNormalize, but is scored without its statistics. {_FIND_STATISTICS}"
+    elif limit < np.inf and not inputs.is_verified and isinstance(space, spaces.Box) and (space.high != limit).any():
+        problem = f"trained on the observation space {space}, not the game's. If they differ, its score is wrong"
+    else:
+        return
+    warnings.warn(f"agent {name!r} {problem}", stacklevel=2)
+
+
+def _is_outside(observations: Any, limit: float) -> bool:
+    return isinstance(observations, np.ndarray) and bool(np.abs(observations).max() > limit + 1e-6)
+
+
+class StableBaselinesPolicy:
+    """Gives the action distribution, since `predict` would sample from PyTorch's generator and not the caller's.
+
+    The memory is (first-step flags [n], each stack's frames, the LSTM's two states [n, layers, units]).
+    """
+
+    def __init__(
+        self, model: Any, inputs: Inputs, game: Game, name: str, deterministic: bool = False, is_told: bool = False
+    ) -> None:
+        network = getattr(model, "policy", model)
+        self._network, self._inputs, self._game, self._deterministic = network, inputs, game, deterministic
+        self._is_recurrent = hasattr(network, "lstm_actor")
+        self._takes_masks = "action_masks" in inspect.signature(network.predict).parameters
+        self.initial_memory = self._begin if self._is_recurrent or inputs.stacks else None
+        _check_actions(network, game, name)
+        self._example = seat_observations(game, game.sample_initial(1, np.random.default_rng(0)), 0)
+        try:
+            shape = np.shape(inputs.apply(self._example, (None,) * inputs.stacks, np.ones(1, bool))[0])[1:]
+        except ValueError as error:
+            raise ValueError(f"the statistics or wrappers of agent {name!r} are not for {game.name}: {error}") from None
+        if not isinstance(space := network.observation_space, spaces.Box) and not inputs.steps:
+            raise ValueError(f"agent {name!r} takes observations in {space}. Load it with the env= that makes those")
+        if isinstance(space, spaces.Box) and space.shape != shape:
+            raise ValueError(
+                f"agent {name!r} takes observations of shape {list(space.shape)}, but {game.name} gives {list(shape)}: "
+                "its features and then the seat. For a frame stack, load the model with its env=, or enter it as "
+                "sb3:path=MODEL.zip,frame_stack=N"
+            )
+        _check_last_observations(model, inputs, game, name, is_told)
+        self.trained_seats = inputs.seats
+
+    def _begin(self, n: int, seat: int, rng: np.random.Generator) -> tuple[Any, ...]:
+        is_first = np.ones(n, bool)
+        frames = self._inputs.apply(self._example.repeat(n, axis=0), (None,) * self._inputs.stacks, is_first)[1]
+        layers, _, units = self._network.lstm_hidden_state_shape if self._is_recurrent else (0, 0, 0)
+        return is_first, frames, tuple(np.zeros((n, layers, units), np.float32) for _ in range(2))
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: Any = None) -> Any:
+        is_first, frames, hidden = memory or (np.zeros(len(states), bool), (), ())
+        observations, frames = self._inputs.apply(seat_observations(self._game, states, seat), frames, is_first)
+        with playing(self._network):
+            strategies, hidden = self._decide(observations, states, seat, hidden)
+        if self._deterministic:
+            strategies = np.eye(strategies.shape[1])[strategies.argmax(axis=1)]
+        if not strategies[:, (count := self._game.num_actions[seat]) :].any():  # Padding for the wider seat.
+            strategies = strategies[:, :count]
+        return strategies if memory is None else (strategies, (np.zeros(len(states), bool), frames, hidden))
+
+    def _decide(self, observations: Any, states: Array, seat: int, hidden: Any) -> tuple[Array, Any]:
+        network, width = self._network, self._network.action_space.n
+        if not hasattr(network, "get_distribution"):  # Value-based, such as DQN.
+            return np.eye(width)[network.predict(observations, deterministic=True)[0]], hidden
+        inputs = network.obs_to_tensor(observations)[0]
+        if self._is_recurrent:
+            torch = sys.modules["torch"]
+            before = tuple(torch.tensor(part.swapaxes(0, 1).copy(), device=network.device) for part in hidden)
+            found, after = network.get_distribution(inputs, before, torch.zeros(len(states), device=network.device))
+            hidden = tuple(part.cpu().numpy().swapaxes(0, 1) for part in after)
+        elif self._takes_masks:
+            masks = self._inputs.masks(self._game, states, seat)
+            found = network.get_distribution(inputs, np.pad(masks, ((0, 0), (0, width - masks.shape[1]))))
+        else:
+            found = network.get_distribution(inputs)
+        return found.distribution.probs.cpu().numpy(), hidden

@@ -1,0 +1,1 @@
+"""Games that are made from other games: `fold` and `tabulate`."""
