@@ -11,7 +11,8 @@ import numpy as np
 from simaz_agent import cross_play, load_agent, train
 from simaz_agent.evaluation.statistics import estimate
 from simaz_envs import Game, make_game
-from simaz_envs.game import Array, Transition
+from simaz_envs.arrays import Array
+from simaz_envs.core.base import Transition
 from simaz_envs.games import GAMES
 
 SEEDS = range(3)

@@ -6,7 +6,7 @@ from pathlib import Path
 from simaz_agent import load_agent, train
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.evaluation.entrants import make_entrant
-from simaz_agent.evaluation.leaderboard import over_seeds
+from simaz_agent.evaluation.leaderboard import UNTRAINED, over_seeds
 from simaz_envs import make_game
 
 if __name__ == "__main__":
@@ -22,9 +22,9 @@ if __name__ == "__main__":
         models.append(
             train(game, "nash-az", minutes=arguments.minutes, seed=seed, out=out, resume=bool(out), progress=False)
         )
-    judge = NashConvMeter(game, bound_minutes=1, threads=None, progress=False)
+    meter = NashConvMeter(game, bound_minutes=1, threads=None, progress=False)
     for settings in ({"queries": 1}, {"queries": 1, "temperature": 0}):
         agents = [make_entrant("nash-az", load_agent("nash-az", game, model=one, **settings), game) for one in models]
-        found = over_seeds("nash-az", [judge.measure(agent, seed=0) for agent in agents], is_final=True)
+        found = over_seeds("nash-az", [meter.measure(agent, seed=0) for agent in agents], UNTRAINED, is_final=True)
         seeds = ", ".join(f"{value:.4f}" for value in found["by_seed"])
         print(f"{settings}: {found['mean']:.4f} ± {found['interval']:.4f} ({seeds})", flush=True)

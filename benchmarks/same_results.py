@@ -90,8 +90,9 @@ class Echo:
 
 
 def without_times(value: Any) -> Any:
+    """With the keys in order, since theirs means nothing."""
     if isinstance(value, dict):
-        return {key: without_times(item) for key, item in value.items() if "seconds" not in key}
+        return {key: without_times(item) for key, item in sorted(value.items()) if "seconds" not in key}
     return [without_times(item) for item in value] if isinstance(value, list) else value
 
 

@@ -8,17 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.adapters.pettingzoo.game import PettingZooGame
-from simaz_envs.game import Array, Game, innermost, seat_index
+from simaz_envs.arrays import Array
+from simaz_envs.core.abilities import reads_environments
+from simaz_envs.core.checked import legal_masks
+from simaz_envs.core.hooks import hooks_of
+from simaz_envs.core.seats import seat_index
+from simaz_envs.environments.lookahead import OneEpisode
+from simaz_envs.game import Game
 from simaz_envs.policies.basic import sample_actions
+from simaz_envs.policies.checked import checked_strategies
 from simaz_envs.policies.env_wrappers import check_wrappers
 from simaz_envs.policies.outputs import as_array
-from simaz_envs.policies.policy import Player, Policy, check_same_game, checked_strategies
+from simaz_envs.policies.player import Player, player_in
+from simaz_envs.policies.seating import Seated, as_player, check_same_game
 from simaz_envs.settings import check_seed, unknown
-from simaz_envs.transforms.tabulation import TabulatedGame
+from simaz_envs.wrapper import original_of, translate
 
 
-class _Table:
+class _Visit:
     """What an agent keeps for one environment in which it acts."""
 
     def __init__(self) -> None:
@@ -26,24 +33,23 @@ class _Table:
         self.players: dict[int, tuple[Player, int]] = {}  # By seat, with the step at which each is to act next.
 
 
-class _Tables(weakref.WeakKeyDictionary[Any, _Table]):
+class _Visits(weakref.WeakKeyDictionary[Any, _Visit]):
     """A copy of an agent starts with none."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Tables, ()
+        return _Visits, ()
 
-    def __deepcopy__(self, memo: Any) -> "_Tables":
-        return _Tables()
-
-
-def _are_one_kind(*games: Game | None) -> bool:
-    return len({type(game.original if isinstance(game, TabulatedGame) else game) for game in games}) == 1
+    def __deepcopy__(self, memo: Any) -> "_Visits":
+        return _Visits()
 
 
-def _translate(states: Array, source: Game, target: Game) -> Array:
-    """Between two forms of one game, of which either may be a table."""
-    states = source.to_original(states) if isinstance(source, TabulatedGame) else states
-    return target.from_original(states) if isinstance(target, TabulatedGame) else states
+def _are_one_kind(first: Game, second: Game) -> bool:
+    return type(original_of(first)) is type(original_of(second))
+
+
+def _our_episode(env: Any) -> OneEpisode | None:
+    inner = getattr(env, "unwrapped", env)
+    return inner if isinstance(inner, OneEpisode) else None
 
 
 class Agent(ABC):
@@ -105,27 +111,31 @@ class Agent(ABC):
         """
         if isinstance(agent, str) and agent not in self.game.agents:
             raise unknown("agent", agent, self.game.agents)
-        seat, inner = seat_index(self.game, agent), getattr(env, "unwrapped", env)
-        rng, is_ours = rng or self._rngs[seat], hasattr(type(inner), "episode_step")
-        if is_ours and inner.episode_step is None:
+        seat = seat_index(self.game, agent)
+        rng = rng or self._rngs[seat]
+        ours = _our_episode(env)
+        if ours is not None and ours.episode_step is None:
             raise RuntimeError("no episode is running: call reset() first")
-        if is_ours and _are_one_kind(getattr(inner, "game", None), self.game):
+        states = self._read(env, seat, observations, infos)
+        if player := self._player_with_memory(seat):
+            if ours is None:
+                raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
+            return int(self._follow(ours, player, rng).act(states, rng)[0])
+        index = int(sample_actions(self._checked_strategy(states, seat, rng), rng)[0])
+        return index if ours is not None else hooks_of(self.game).own_action(seat, index)
+
+    def _read(self, env: Any, seat: int, observations: Any, infos: Any) -> Array:
+        """The state [1, S] of a running environment."""
+        ours = _our_episode(env)
+        if ours is not None and _are_one_kind(ours.game, self.game):
             self._check(env, self.game.agents[seat])
-            states = _translate(Game.states_of(inner.game, env), inner.game, self.game)
-        elif type(self.game).states_of is not Game.states_of:  # An adapter reads what the wrappers show.
-            given = {} if observations is None and infos is None else {"observations": observations, "infos": infos}
-            states = self.game.states_of(env, **given)
-        else:
-            if is_ours:
-                self._check(env, self.game.agents[seat])
-            states = self.game.states_of(env)
-        if not (policy := self._policy_if_it_remembers(seat)):
-            index = int(sample_actions(self._checked_strategy(states, seat, rng), rng)[0])
-            adapter = innermost(self.game)
-            return adapter.own_action(seat, index) if isinstance(adapter, PettingZooGame) and not is_ours else index
-        if not is_ours:
-            raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
-        return int(sample_actions(self._player(inner, policy, seat, rng).strategy(states, rng), rng)[0])
+            return translate(ours.game_state[None], ours.game, self.game)
+        if reads_environments(self.game):  # An adapter reads what the wrappers show.
+            shown = {} if observations is None and infos is None else {"observations": observations, "infos": infos}
+            return self.game.states_of(env, **shown)
+        if ours is not None:
+            self._check(env, self.game.agents[seat])
+        return self.game.states_of(env)
 
     def _checked_strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         returned = self.strategy(states, seat, rng)
@@ -135,37 +145,43 @@ class Agent(ABC):
             weights = np.asarray(as_array(returned), dtype=np.float64)
             if (weights >= 0).all() and weights.sum() > 0:
                 returned = weights / weights.sum()
-        return checked_strategies(returned, self.game, states, seat, type(self).__name__)
+        return checked_strategies(returned, legal_masks(self.game, states)[seat], type(self).__name__)
 
     def _draws_in(self, most_outcomes: int) -> bool | None:
         """Whether `strategy` is random, in a game whose moves have at most so many outcomes. None if unknown."""
         return None
 
-    def _table(self, env: Any) -> _Table:
-        return vars(self).setdefault("_tables", _Tables()).setdefault(env, _Table())
+    def _visit(self, env: Any) -> _Visit:
+        return vars(self).setdefault("_visits", _Visits()).setdefault(env, _Visit())
 
     def _check(self, env: Any, agent: str) -> None:
-        if agent in self._table(env).checked:
+        if agent in self._visit(env).checked:
             return
         # A user's own game may mirror one of ours under another name.
         if self.game.preset is not None or _are_one_kind(env.unwrapped.game, self.game):
             check_same_game("this agent", self.game, env.unwrapped.game)
         if env is not env.unwrapped and self.options.get("agent") != "random":
             check_wrappers(env, agent)
-        self._table(env).checked.add(agent)
+        self._visit(env).checked.add(agent)
 
-    def _policy_if_it_remembers(self, seat: int) -> Policy | None:
-        if not (hasattr(self, "initial_memory") or isinstance(getattr(self, "_policy", None), Policy)):
+    def _player_with_memory(self, seat: int) -> Player | None:
+        if isinstance(self, Seated):
+            player = player_in(self.players, seat)
+        elif hasattr(self, "initial_memory"):
+            player = as_player(self, self.game, type(self).__name__, seat)
+        else:
             return None
-        policy = Policy(self, self.game, type(self).__name__)
-        return policy if policy.remembers(seat) else None
+        return player if player.remembers else None
 
-    def _player(self, env: Any, policy: Policy, seat: int, rng: np.random.Generator) -> Player:
-        players, step = self._table(env).players, env.episode_step
-        player, expected = (Player(policy, seat).begin(1, rng), 0) if step == 0 else players.get(seat, (None, 0))
-        if player is None or step != expected:
+    def _follow(self, env: OneEpisode, player: Player, rng: np.random.Generator) -> Player:
+        """`player` with its memory of the episode in `env`."""
+        running, step = self._visit(env).players, env.episode_step
+        if step == 0:
+            running[player.seat] = player.begin(1, rng), 0
+        follower, expected = running.get(player.seat, (None, 0))
+        if follower is None or step != expected:
             raise RuntimeError(
                 f"an agent with a memory must act once at every step: this is step {step}, not {expected}"
             )
-        players[seat] = player, step + 1
-        return player
+        running[player.seat] = follower, expected + 1
+        return follower

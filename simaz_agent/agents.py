@@ -1,4 +1,4 @@
-"""The table of agents, and `load_agent`."""
+"""The agents by name, and `load_agent`."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -16,16 +16,25 @@ from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.models.model import Model, load_model, seat_strategy
 from simaz_agent.models.population import Population
 from simaz_agent.models.shipped import shipped_model, shipped_versions, tuned
+from simaz_agent.records import Constants
 from simaz_agent.search.forest import SearchResult, count_threads, nodes_per_tree
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.search.value_cache import ValueCache
 from simaz_agent.specs import split_spec
+from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import verify_for_environment, verify_for_search
-from simaz_envs.game import Array, Game, check_seat, checked_fold, has_heuristic, innermost, own_rules
-from simaz_envs.policies.basic import built_in_strategy
-from simaz_envs.policies.policy import Policy
+from simaz_envs.core.abilities import has_heuristic
+from simaz_envs.core.checked import checked_fold
+from simaz_envs.core.hooks import innermost
+from simaz_envs.core.seats import check_seat
+from simaz_envs.core.subclassing import own_rules
+from simaz_envs.game import Game
+from simaz_envs.policies.basic import built_in_policy
+from simaz_envs.policies.player import player_in
+from simaz_envs.policies.policy import PolicyInput
+from simaz_envs.policies.seating import Seated, as_players
 from simaz_envs.policies.stable_baselines.files import load_sb3
 from simaz_envs.settings import as_plain, check_flag, normalise_keys, unknown
 
@@ -75,10 +84,11 @@ AGENTS |= {name: AgentKind(name, ("strategy",)) for name in BENCHMARK_LEARNERS i
 class _ScriptedAgent(Agent):
     def __init__(self, game: Game, seed: int, name: str) -> None:
         super().__init__(game, seed, {"agent": name})
-        self._strategy, self.is_symmetric = built_in_strategy(name, game), name == "random"
+        self._policy, self.is_symmetric = built_in_policy(name, game), name == "random"
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        return self._strategy(self.game.check_states(states), check_seat(seat), rng)
+        seen = PolicyInput(self.game, check_seat(seat), self.game.check_states(states))
+        return self._policy.decide(seen, rng, None).strategies
 
     def _draws_in(self, most_outcomes: int) -> bool | None:
         return False if self.options["agent"] == "random" else None
@@ -166,23 +176,24 @@ class SearchAgent(Agent):
         )
 
 
-class _SavedAgent(Agent):
+class _SavedAgent(Agent, Seated):
     """From the options after `sb3:`."""
 
     def __init__(self, game: Game, seed: int, name: str, options: Mapping[str, Any]) -> None:
         model, checksums = load_sb3(options, game, name)
         super().__init__(game, seed, {"agent": "sb3", **as_plain(options), **checksums})
-        seats = (0, 1) if (seat := options.get("seat")) == "both" else (seat,)
-        self._policy = Policy(model if seat is None else dict.fromkeys(seats, model), game, name)
+        seat = options.get("seat")
+        seats = (0, 1) if seat == "both" else (seat,)
+        self.players = as_players(model if seat is None else dict.fromkeys(seats, model), game, name)
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        return self._policy(self.game.check_states(states), check_seat(seat), rng)
+        return player_in(self.players, check_seat(seat)).ask(self.game.check_states(states), rng)
 
 
-def _find_model(name: str, model: Any) -> tuple[Any, dict[str, Any]]:
+def _find_model(name: str, model: Any) -> tuple[Any, Constants]:
     """What a learned agent plays by, and a record of where it came from."""
     algo, _, search, *_ = AGENTS[name]
-    origin: dict[str, Any] = {"model": str(model) if isinstance(model, str | Path) else type(model).__name__}
+    origin: Constants = {"model": str(model) if isinstance(model, str | Path) else type(model).__name__}
     if isinstance(model, str | Path):
         model = load_model(model)
     if isinstance(model, Model):
@@ -251,7 +262,8 @@ def load_agent(
         raise unknown("agent", name, [*AGENTS, "sb3:path=FILE"])
     if not isinstance(game, Game):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
-    (algo, _, search, *_), settings = AGENTS.get(name, AgentKind()), normalise_keys(settings)
+    algo, _, search, *_ = AGENTS.get(name, AgentKind())
+    settings = normalise_keys(settings)
     if model is not None and not algo:
         raise ValueError(f"{name} takes no model")
     if version is not None and (model is not None or not algo):
@@ -271,7 +283,8 @@ def load_agent(
 
     shipped, record = None, {}
     if algo and model is None:
-        if not (model := (shipped := shipped_model(algo, game, version))):
+        model = shipped = shipped_model(algo, game, version)
+        if shipped is None:
             raise ValueError(
                 f"no {algo} model ships for version {game.version} of {game.name}. "
                 "Train one with `simaz train` and pass it as model"

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.arrays import Array
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Array
 
 _AWAKE_SECONDS = 0.02
 _MEETING_SECONDS = 10.0

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from simaz_envs.game import Game, checked_step, legal_masks
+from simaz_envs.game import Game
+from simaz_envs.policies.basic import RepeatingPolicy
+from simaz_envs.rollout import self_play
 
 MAX_QUERIES = 1_000_000
 MAX_DEPTH = 1_000
@@ -24,18 +26,10 @@ def longest_episode(game: Game) -> int:
     if game.max_cycles <= _TRIAL_STEPS:
         return game.max_cycles
     rng = np.random.default_rng(0)
-    choices = np.arange(-1, min(max(game.num_actions), 8))  # Random play, and repeating one choice.
-    states = game.sample_initial(len(choices), rng)
-    for step in range(1, _TRIAL_STEPS + 1):
-        actions = []
-        for legal in legal_masks(game, states):
-            ranks = np.where(choices < 0, rng.integers(2**31, size=len(choices)), choices) % legal.sum(axis=1)
-            actions.append((legal.cumsum(axis=1) > ranks[:, None]).argmax(axis=1))
-        states, _, terminal = checked_step(game, states, actions[0], actions[1], rng)
-        if terminal.all():
-            return step
-        states, choices = states[~terminal], choices[~terminal]
-    return game.max_cycles
+    choices = np.arange(-1, min(max(game.num_actions), 8))
+    rollout = self_play(game, game.sample_initial(len(choices), rng), RepeatingPolicy(choices), rng, _TRIAL_STEPS)
+    steps = sum(1 for _ in rollout)
+    return game.max_cycles if len(rollout.episodes) else steps
 
 
 def check_steps(game: Game, episodes: int) -> None:

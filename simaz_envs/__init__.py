@@ -4,7 +4,7 @@ from simaz_envs.adapters.openspiel.game import OpenSpielGame
 from simaz_envs.adapters.pettingzoo.game import PettingZooGame
 from simaz_envs.checks.verify import check_game
 from simaz_envs.environments import registration as _registration
-from simaz_envs.environments.any_game import as_parallel_env
+from simaz_envs.environments.any_game import as_aec_env, as_gymnasium_env, as_parallel_env, as_vector_env
 from simaz_envs.environments.lookahead import lookahead
 from simaz_envs.game import Game, seat_observations
 from simaz_envs.games import GAMES as _GAMES
@@ -16,7 +16,10 @@ __all__ = [
     "Game",
     "OpenSpielGame",
     "PettingZooGame",
+    "as_aec_env",
+    "as_gymnasium_env",
     "as_parallel_env",
+    "as_vector_env",
     "check_game",
     "fold",
     "lookahead",
@@ -25,7 +28,7 @@ __all__ = [
     "tabulate",
 ]
 
-# Each game of the table gets its module here. The annotations only tell editors of them.
+# Each version of each game gets its module here. The annotations only tell editors of them.
 dubins_grid_v0: _registration.GameModule
 dubins_tag_v0: _registration.GameModule
 sda_custody_3d_v0: _registration.GameModule

@@ -6,16 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_envs.game import (
-    Array,
-    Game,
-    checked_expansion,
-    checked_outcomes,
-    checked_step,
-    is_opaque,
-    legal_masks,
-    overrides_after,
-)
+from simaz_envs.arrays import Array, is_opaque, row_bytes
+from simaz_envs.core.checked import checked_expansion, checked_outcomes, checked_step, legal_masks
+from simaz_envs.core.hooks import hooks_of
+from simaz_envs.game import Game
 
 DEFAULT_OUTCOMES = 16
 
@@ -70,32 +64,19 @@ class UnlistedChance(ValueError):
     """Outcomes would have to be sampled, and the caller gave no generator."""
 
 
-class Adapter(Game):
-    """One of our games that stands for another's, and may have quicker ways to expand and to compare its states."""
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if any(overrides_after(cls, name, ("_branch",)) for name in ("step", "sample_step", "chance_outcomes")):
-            cls._branch = Adapter._branch  # type: ignore[method-assign]
-
-    def _branch(self, states: Array, sampling: Sampling) -> Branches:
-        return _branch(self, states, sampling)
-
-    def _distinct(self, states: Array) -> tuple[Array, Array] | None:
-        """The distinct ones of `states` [n, S], and the place [n] of each among them, if that is cheap to tell."""
-        return None
-
-
 def branch(game: Game, states: Array, sampling: Sampling) -> Branches:
     """Expand non-terminal `states` [n, S] of any game."""
-    has_own = isinstance(game, Adapter) and len(states)
-    found = game._branch(states, sampling) if has_own else _branch(game, states, sampling)  # type: ignore[attr-defined]
-    return _thin(found, sampling.draws, sampling.generator(game)) if (found.counts > sampling.limit).any() else found
+    found = hooks_of(game).own_branches(states, sampling) if len(states) else None
+    if found is None:
+        found = _branch(game, states, sampling)
+    if (found.counts > sampling.limit).any():
+        return _thin(found, sampling.draws, sampling.generator(game))
+    return found
 
 
 def evaluate(game: Game, value: Callable[[Array], Array], states: Array) -> Array:
     """`value(states)`, worked out once for each state where the game can tell cheaply which are the same."""
-    if not (isinstance(game, Adapter) and (grouped := game._distinct(states))):
+    if (grouped := hooks_of(game).group_states(states)) is None:
         return value(states)
     distinct, places = grouped
     return value(distinct)[places]
@@ -112,7 +93,8 @@ def _branch(game: Game, states: Array, sampling: Sampling) -> Branches:
     if listed is None:
         samples = _sample(game, states[rows], actions_1, actions_2, sampling)
         listed = np.full(samples[1].shape, 1 / sampling.draws), *samples
-    is_possible, counts = listed[0] > 0, np.zeros(legal.shape, dtype=np.int64)
+    is_possible = listed[0] > 0
+    counts = np.zeros(legal.shape, dtype=np.int64)
     counts[legal] = is_possible.sum(axis=1)
     found = Branches(counts, *(part[is_possible] for part in listed))
     return _merge(found) if not is_opaque(found.states) and (counts > 1).any() else found
@@ -128,12 +110,6 @@ def _sample(game: Game, states: Array, actions_1: Array, actions_2: Array, sampl
     places = np.argsort(np.argsort(joint, kind="stable"))
     joined = map(np.concatenate, zip(*parts, strict=True))
     return tuple(part.reshape(len(states), draws, *part.shape[1:])[places] for part in joined)
-
-
-def row_bytes(rows: Array) -> Array:
-    """Each row of numbers [n, S] as one opaque value [n], which can be sorted and compared."""
-    rows = np.ascontiguousarray(rows + 0.0 if rows.dtype.kind == "f" else rows)  # The sum turns -0.0 into 0.0.
-    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
 
 
 def _merge(found: Branches) -> Branches:

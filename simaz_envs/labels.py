@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, check_shape
+from simaz_envs.arrays import Array, check_shape
+from simaz_envs.game import Game
 
 
 def _label(name: Any) -> str:
@@ -16,7 +17,7 @@ def _label(name: Any) -> str:
 
 def declared_action_names(game: Game) -> list[list[str] | None]:
     """Each player's labels, or None where the game has none for that player."""
-    names: Any = getattr(game, "action_names", None)
+    names: Any = game.action_names
     if names is None:
         return [None, None]
     fault = ValueError(

@@ -24,7 +24,7 @@ def own_cache(tmp_path_factory):
 def few_scenes(request, monkeypatch):
     """Drawing a report's replays takes seconds, so only the tests that are marked `scenes` do it."""
     if "simaz_agent" in sys.modules and not request.node.get_closest_marker("scenes"):
-        monkeypatch.setattr("simaz_agent.viewer.pictures.stored_game", lambda replay: None)
+        monkeypatch.setattr("simaz_agent.viewer.pictures.game_to_draw", lambda replay, drawn: None)
 
 
 @pytest.fixture

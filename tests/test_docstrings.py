@@ -16,18 +16,19 @@ from simaz_agent.exact.solution import Solution
 from simaz_agent.exploitability.result import Exploitability
 from simaz_agent.models.model import Model
 from simaz_envs import astro
-from simaz_envs.environments.parallel import SimultaneousEnv
+from simaz_envs.environments.parallel import GameEnv
 
 NAMES = {
     name: getattr(module, name) for module in (simaz_envs, simaz_agent, exact, bounds, astro) for name in module.__all__
 }
 METHODS = {
     simaz_envs.Game: "sample_initial step expand observe legal_actions states_of heuristic endings conditions "
-    "sample_step chance_outcomes all_starts index_of states_at start_weights positions",
+    "sample_step chance_outcomes all_starts index_of states_at start_weights positions draw_scene draw_chart "
+    "describe_scene",
     Solution: "value payoffs",
     simaz_envs.PettingZooGame: "states_of",
     simaz_envs.OpenSpielGame: "states_of",
-    SimultaneousEnv: "clone_state restore_state lookahead observe",
+    GameEnv: "clone_state restore_state lookahead observe",
     simaz_agent.Agent: "strategy act",
     simaz_agent.Clock: "tick",
     Model: "oracle save",

@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[2]
 SOURCE, SITE = ROOT / "build/site-source", ROOT / "build/site"
 MODULES = ("simaz_envs", "simaz_envs.astro", "simaz_agent", "simaz_agent.exact", "simaz_agent.bounds")
 RESULTS = (
-    "simaz_envs.environments.parallel.SimultaneousEnv",
+    "simaz_envs.environments.parallel.GameEnv",
     "simaz_agent.evaluation.results.Results",
     "simaz_agent.exploitability.result.Exploitability",
     "simaz_agent.exact.solution.Solution",

@@ -11,7 +11,7 @@ import numpy as np
 
 from simaz_agent.agents import AGENTS, available_agents
 from simaz_agent.benchmarking.evaluation_size import DEFAULT_EPISODES, size_evaluation
-from simaz_agent.benchmarking.folder import BenchmarkFolder
+from simaz_agent.benchmarking.folder import BenchmarkFolder, Plan
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.benchmarking.own_learners import sort_learners
 from simaz_agent.cluster import ranks
@@ -19,11 +19,13 @@ from simaz_agent.evaluation.cross_play import check_size, play_all, try_out
 from simaz_agent.evaluation.curves import Loader, budget_curves, curve_arena, learning_curves
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import check_episodes, count_seeds
+from simaz_agent.evaluation.replays import drawn_game
 from simaz_agent.evaluation.results import Results
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.limits import MAX_DEPTH
 from simaz_agent.models.model import describe_game
+from simaz_agent.records import Exploit
 from simaz_agent.signals import endings_interrupt
 from simaz_agent.storage import read_json
 from simaz_agent.training.api import train
@@ -90,7 +92,8 @@ def benchmark(
     minutes, seeds, seed = check_real("minutes", minutes, above=0), check_count("seeds", seeds, low=1), check_seed(seed)
     episodes = None if episodes is None else check_episodes(episodes, seeds)
     depth = None if depth is None else check_count("depth", depth, low=1, high=MAX_DEPTH)
-    guests, (ours, own) = named(agents), sort_learners(learners)
+    guests = named(agents)
+    ours, own = sort_learners(learners)
     check_real("exploit_minutes", exploit_minutes, low=0)
     exact = None if exact is None else check_flag("exact", exact)
     verify_for_search(game)
@@ -107,7 +110,7 @@ def benchmark(
 
     if (record := Path(out) / "benchmark.json").exists():
         game = game.as_stored(read_json("benchmark", record).get("game_settings", {}))
-    plan = describe_game(game) | {"minutes": minutes, "seed": seed, "trial_play": trial_play(game)}
+    plan: Plan = {**describe_game(game), "minutes": minutes, "seed": seed, "trial_play": trial_play(game)}
     with ExitStack() as stack:
         stack.enter_context(endings_interrupt())
         cluster = stack.enter_context(ranks(distributed, out, trains=True))
@@ -128,8 +131,10 @@ def benchmark(
         searches = sum(bool(AGENTS[name].search) for name in (*fixed, *learned))
         training = 60 * minutes * seeds * (len(ours) + len(own))
         episodes, depth, notes = size_evaluation(game, folder, 2 * searches * len(names), training, episodes, depth)
-        episodes, load = max(episodes, seeds), Loader(game, threads, depth)
-        few, training_seeds = max(episodes // 5, 2 * seeds), range(seed, seed + seeds)
+        episodes = max(episodes, seeds)
+        few = max(episodes // 5, 2 * seeds)
+        load = Loader(game, threads, depth)
+        training_seeds = range(seed, seed + seeds)
         runs = {algo: [folder.path / "runs" / f"{algo}-seed{one}" for one in training_seeds] for algo in ours}
         for k in range(seeds):
             for learner in own:  # First, so that a fault of theirs shows early.
@@ -143,14 +148,15 @@ def benchmark(
         models = {algo: [read_json("model", run / "model.json") for run in runs[algo]] for algo in ours}
         inputs = [episodes, [model["sha256"] for algo in ours for model in models[algo]], *([depth] if depth else [])]
 
-        def play() -> dict[str, Any]:
+        def play() -> Results:
             trained = {name: [load(name, model=run) for run in runs[algo]] for name, algo in learned.items()}
             entries = {name: load(name) for name in fixed} | trained | entrants
             solution = meter.quickest_solution() if meter else None
-            return play_all(game, entries, episodes, seed, threads, progress=progress, solution=solution).as_dict()
+            return play_all(game, entries, episodes, seed, threads, progress=progress, solution=solution)
 
         # A user's code may have changed in ways that we cannot see, so its games are never reused.
-        results = Results.from_dict(play() if entrants else folder.part("cross-play", inputs, play))
+        results = play() if entrants else Results.from_dict(folder.part("cross-play", inputs, lambda: play().as_dict()))
+        results.drawn_game = drawn_game(game)
         efforts = {algo: [model["effort"] for model in models[algo]] for algo in ours}
         efforts |= {learner.name: learner.efforts for learner in own}
         if meter and seeds == 1:
@@ -184,7 +190,7 @@ def benchmark(
                 attack = partial(_exploit, game, algo, load(algo, model=runs[algo][0]), options)
                 results.exploits.append(folder.part(f"exploit-{algo}", [inputs, exploit_minutes], attack))
             for name, entrant in entrants.items() if exploit_minutes else ():
-                results.exploits.append(_exploit(game, name, entrant.first_seed(), options))
+                results.exploits.append(_exploit(game, name, entrant.one_seed(), options))
         except BaseException:
             if entrants:
                 folder.publish(results)
@@ -198,12 +204,12 @@ def benchmark(
 def _admit(name: str, agent: Any, game: Game, seeds: int, threads: int | None) -> Entrant:
     """Any fault of a user's agent must show before the training, not after."""
     entrant = make_entrant(name, agent, game, threads)
-    count_seeds([entrant, entrant._replace(versions=entrant.versions[:1] * seeds)])
+    count_seeds([entrant, entrant._replace(by_seed=entrant.by_seed[:1] * seeds)])
     try_out(entrant, game.sample_initial(2, np.random.default_rng(0)))
     return entrant
 
 
-def _exploit(game: Game, name: str, agent: Any, options: dict[str, Any]) -> dict[str, Any]:
+def _exploit(game: Game, name: str, agent: Any, options: Mapping[str, Any]) -> Exploit:
     return exploit(game, agent, **options).as_entry(name)
 
 

@@ -1,4 +1,4 @@
-"""How much evaluation a benchmark can afford on a game that steps its states one at a time."""
+"""How much evaluation a benchmark can afford on a slow game."""
 
 import time
 
@@ -6,10 +6,12 @@ import numpy as np
 
 from simaz_agent.benchmarking.folder import BenchmarkFolder
 from simaz_agent.cluster import join_cluster
-from simaz_agent.learners.common.episodes import Episodes, random_play_states
+from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.search.nash import NashSettings, nash_search
+from simaz_envs.core.abilities import is_slow
 from simaz_envs.game import Game
-from simaz_envs.policies.basic import random_actions
+from simaz_envs.policies.basic import RandomPolicy
+from simaz_envs.rollout import self_play
 
 DEFAULT_EPISODES = 1000
 _ENOUGH_EPISODES, _FEWEST_EPISODES = 200, 30
@@ -36,21 +38,22 @@ def _seconds_per_move(game: Game) -> tuple[float, float]:
 
 def _random_length(game: Game) -> float:
     """The mean number of moves in an episode of random play."""
-    episodes, lengths = Episodes(game, _PROBES, rng := np.random.default_rng(0)), np.zeros(_PROBES)
-    episodes.ages[:], is_first = 0, np.ones(_PROBES, dtype=bool)
-    while is_first.any() and lengths.max() < _LONGEST_PROBE:
-        first, second = random_actions(game, episodes.states, rng)
-        step, lengths = episodes.step(first, second, rng), lengths + is_first
-        is_first &= ~(step.terminal | step.truncated)
-    return float(lengths.mean())
+    rng = np.random.default_rng(0)
+    rollout = self_play(
+        game, game.sample_initial(_PROBES, rng), RandomPolicy(), rng, min(game.max_cycles, _LONGEST_PROBE)
+    )
+    return sum(len(step.episodes) for step in rollout) / _PROBES
 
 
-def _affordable(game: Game, seats: int, seconds: float, episodes: int | None, depth: int | None) -> list[int | None]:
+def _affordable(
+    game: Game, seats: int, seconds: float, episodes: int | None, depth: int | None
+) -> tuple[int, int | None]:
     """Fill in `episodes` and `depth`, so that evaluation takes about `seconds` at most, if it can.
 
     `seats` counts the places of searching agents in the table. A pairing lasts until its longest episode ends.
     """
-    (call, each), length = _seconds_per_move(game), _random_length(game)
+    call, each = _seconds_per_move(game)
+    length = _random_length(game)
 
     def most_episodes(expansions: int) -> float:
         calls = call * min(game.max_cycles, 4 * length) * (seats + _CURVE_SEATS)
@@ -59,18 +62,20 @@ def _affordable(game: Game, seats: int, seconds: float, episodes: int | None, de
     if depth is None and most_episodes(_EXPANSIONS) < (episodes or _ENOUGH_EPISODES):
         depth = 1
     most = np.clip(most_episodes(1 if depth == 1 else _EXPANSIONS), _FEWEST_EPISODES, DEFAULT_EPISODES)
-    return [episodes or int(round(most, -1)), depth]
+    return episodes or int(round(most, -1)), depth
 
 
 def size_evaluation(
     game: Game, folder: BenchmarkFolder, seats: int, seconds: float, episodes: int | None, depth: int | None
 ) -> tuple[int, int | None, list[str]]:
     """The episodes, the depth, and notes on what was lowered. They are stored, so that a second call agrees."""
-    if game.sample_initial(1, np.random.default_rng(0)).dtype != object or (episodes and depth):
+    if (episodes and depth) or not is_slow(game, game.sample_initial(1, np.random.default_rng(0))):
         return episodes or DEFAULT_EPISODES, depth, []
     asked = seats, seconds, episodes, depth
     count, limit = folder.part("evaluation-size", asked, lambda: _affordable(game, *asked))
-    notes = ["this game is slow, so our searches look only one move ahead; --depth sets that"] * (limit != depth)
+    notes = []
+    if limit != depth:
+        notes.append("this game is slow, so our searches look only one move ahead; --depth sets that")
     if not episodes and count < DEFAULT_EPISODES:
         notes.append(f"this game is slow, so each pairing has {count} episodes; --episodes sets that")
     return count, limit, notes

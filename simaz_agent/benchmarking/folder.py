@@ -7,20 +7,31 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from simaz_agent.cluster import join_cluster
 from simaz_agent.evaluation.results import Results, load_results
+from simaz_agent.records import GameDescription
 from simaz_agent.reports.folder import REPORT_FILES, write_files
 from simaz_agent.storage import check_unused, read_json, with_game_version, write_json
 from simaz_agent.training.lock import locked
 from simaz_envs.settings import differences
 
+T = TypeVar("T")
+
+
+class Plan(GameDescription):
+    """What must stay the same when a benchmark is run again in its folder."""
+
+    minutes: float
+    seed: int
+    trial_play: dict[str, float]
+
 
 class BenchmarkFolder:
     """A benchmark's folder. A part's file name holds a hash of all that it depends on."""
 
-    def __init__(self, path: Path, plan: dict[str, Any], verbose: bool, stack: ExitStack) -> None:
+    def __init__(self, path: Path, plan: Plan, verbose: bool, stack: ExitStack) -> None:
         """The folder is locked until `stack` closes."""
         self.path, self._cluster = path, join_cluster()
         self._verbose = verbose and self._cluster.is_leader
@@ -33,7 +44,7 @@ class BenchmarkFolder:
             write_json("benchmark", plan, path / "benchmark.json")
             (path / "parts").mkdir(exist_ok=True)
 
-    def _check(self, plan: dict[str, Any]) -> None:
+    def _check(self, plan: Plan) -> None:
         if not (record := self.path / "benchmark.json").exists():
             check_unused(self.path)
             return
@@ -42,14 +53,15 @@ class BenchmarkFolder:
         if "game_arguments" not in plan:  # Only the command line knows them.
             stored.pop("game_arguments", None)
         known_sums = {name: plan["trial_play"].get(name) for name in stored.get("trial_play", ())}
-        if changed := differences(plan | {"trial_play": known_sums}, stored):
+        if changed := differences({**plan, "trial_play": known_sums}, stored):
             raise FileExistsError(f"{self.path} holds another benchmark ({changed}). Choose another folder")
 
     def say(self, message: str) -> None:
         if self._verbose:
             print(message, file=sys.stderr, flush=True)
 
-    def part(self, name: str, inputs: Any, compute: Callable[[], Any]) -> Any:
+    def part(self, name: str, inputs: Any, compute: Callable[[], T]) -> T:
+        """What `compute` gives, which must be as JSON holds it. It is stored, and not computed again."""
         file = self.path / "parts" / f"{name}-{hashlib.sha256(json.dumps(inputs).encode()).hexdigest()[:12]}.json"
         stored = file.exists()
         self._cluster.barrier()  # Every rank has looked before the leader writes.
@@ -65,7 +77,9 @@ class BenchmarkFolder:
         """A note if a report with fewer seeds was there to be seen. Stopping when a result pleases biases it."""
         reports = [*self.path.glob("results.json"), *self.path.glob("previous-*/results.json")]
         first = min((load_results(report).benchmark.get("seeds", seeds) for report in reports), default=seeds)
-        return [f"seeds were added after a report on {first}, so the intervals may be optimistic"] * (first < seeds)
+        if first >= seeds:
+            return []
+        return [f"seeds were added after a report on {first}, so the intervals may be optimistic"]
 
     def publish(self, results: Results) -> None:
         """A report with other results is moved aside, never replaced."""

@@ -14,16 +14,18 @@ import numpy as np
 
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.evaluation.cross_play import try_out
-from simaz_agent.evaluation.curves import Loader, curve_opponents
+from simaz_agent.evaluation.curves import Loader, curve_opponents, mean_spent
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.leaderboard import over_seeds
 from simaz_agent.evaluation.matches import Arena
 from simaz_agent.evaluation.statistics import estimate
 from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_agent.records import CurvePoint, NashConvMeasurement, NashConvPoint, Spent, TrainingEffort
 from simaz_agent.specs import import_object, is_import_path, split_spec
 from simaz_agent.storage import write_json
 from simaz_agent.training.clock import SNAPSHOT_PROGRESS, Clock, OutOfTime
-from simaz_envs.game import Array, Game
+from simaz_envs.arrays import Array
+from simaz_envs.game import Game
 from simaz_envs.settings import as_plain, check_choice, unknown
 
 _FINAL = len(SNAPSHOT_PROGRESS) + 1
@@ -66,9 +68,9 @@ class OwnLearner:
         self._build = partial(factory, **options)
         self._record = {"learner": head or getattr(factory, "__qualname__", self.name), "settings": as_plain(options)}
         self._agents: list[Entrant] = []
-        self._stages: dict[int, list[tuple[dict[str, float], dict[str, Array]]]] = defaultdict(list)
-        self._nash_convs: dict[int, list[dict[str, Any]]] = defaultdict(list)
-        self.efforts: list[dict[str, float]] = []
+        self._stages: dict[int, list[tuple[Spent, dict[str, Array]]]] = defaultdict(list)
+        self._nash_convs: dict[int, list[tuple[Spent, NashConvMeasurement]]] = defaultdict(list)
+        self.efforts: list[TrainingEffort] = []
 
     def _check_methods(self, learner: Any) -> None:
         for method in ("train", "agent"):
@@ -89,32 +91,34 @@ class OwnLearner:
         from simaz_agent.learners.common.seeding import seeded_globals
         from simaz_agent.training.guards import one_torch_thread
 
-        game, seed, opponents, threads = arena.game, seeds[index], curve_opponents(load), load.threads
+        game, seed, threads = arena.game, seeds[index], load.threads
+        opponents = curve_opponents(load)
         game.forget()
 
-        def measure(stage: int, spent: dict[str, float]) -> Entrant:
+        def measure(stage: int, spent: Spent) -> Entrant:
             with seeded_globals(seed, torch_seed=seed):  # Being measured must not change what it learns.
                 entrant = self._entrant(learner.agent(), game, threads)
                 if len(entrant.seats) == 2:
-                    all_seeds = entrant._replace(versions=entrant.versions * len(seeds))
+                    all_seeds = entrant._replace(by_seed=entrant.by_seed * len(seeds))
                     gains = {one.name: arena.seat_gains(all_seeds, one, only_seed=index) for one in opponents}
                     self._stages[stage].append((spent, gains))
                     if meter and (stage == _FINAL or stage in meter.stages(entrant)):
-                        self._nash_convs[stage].append(meter.measure(entrant, seed) | spent)
+                        self._nash_convs[stage].append((spent, meter.measure(entrant, seed)))
             return entrant
 
-        def effort() -> dict[str, float]:
+        def effort() -> TrainingEffort:
             return {"seconds": clock.seconds, "cpu_seconds": clock.cpu_seconds, "simulator_calls": clock.steps}
 
         try:
             with one_torch_thread(), seeded_globals(seed, torch_seed=seed):
-                started, learner = time.perf_counter(), self._build(game, seed)
+                started = time.perf_counter()
+                learner = self._build(game, seed)
                 self._check_methods(learner)
-                setup = {"setup_seconds": time.perf_counter() - started}
+                setup_seconds = time.perf_counter() - started
                 clock = Clock(minutes, lambda stage: measure(stage, effort()))
                 with suppress(OutOfTime):
                     learner.train(clock)
-                self.efforts.append(effort() | setup)
+                self.efforts.append({**effort(), "setup_seconds": setup_seconds})
                 self._store(getattr(learner, "save", None), runs, seed)
                 entrant = measure(_FINAL, self.efforts[-1])
         except Exception as error:
@@ -125,7 +129,7 @@ class OwnLearner:
 
     def _entrant(self, agent: Any, game: Game, threads: int | None) -> Entrant:
         entrant = make_entrant(self.name, agent, game, threads)
-        if len(entrant.versions) > 1:
+        if len(entrant.by_seed) > 1:
             raise ValueError("agent() must return one agent. For one policy per seat, return a dict by player")
         try_out(entrant, game.sample_initial(2, np.random.default_rng(0)))
         return entrant
@@ -144,35 +148,34 @@ class OwnLearner:
     def entrant(self) -> Entrant:
         if len({one.seats for one in self._agents}) > 1:
             raise ValueError(f"the agents of learner {self.name!r} must play the same seats on every seed")
-        return Entrant(self.name, [one.versions[0] for one in self._agents], [one.options[0] for one in self._agents])
+        return Entrant(self.name, [one.by_seed[0] for one in self._agents], [one.options[0] for one in self._agents])
 
-    def curves(self) -> list[dict[str, Any]]:
+    def curves(self) -> list[CurvePoint]:
         """As `learning_curves`: a point for each opponent and each stage that all seeds reached."""
-        points = []
+        points: list[CurvePoint] = []
         for _, measured in sorted(self._stages.items()):
             if len(measured) == len(self._agents):
-                spent = {
-                    key: float(np.mean([one[key] for one, _ in measured])) for key in ("seconds", "simulator_calls")
-                }
+                spent = mean_spent([effort for effort, _ in measured])
                 for opponent in measured[0][1]:
                     score = estimate(np.sum([gains[opponent] for _, gains in measured], axis=0), len(measured))
-                    points.append({"agent": self.name, "opponent": opponent, **spent, **score._asdict()})
+                    points.append({"agent": self.name, "opponent": opponent, **spent, **score.as_score()})
         return points
 
-    def nash_convs(self) -> list[dict[str, Any]]:
+    def nash_convs(self) -> list[NashConvPoint]:
         """A point for each stage that all seeds reached."""
-        return [
-            over_seeds(self.name, measured, is_final=stage == _FINAL)
-            for stage, measured in sorted(self._nash_convs.items())
-            if len(measured) == len(self._agents)
-        ]
+        points = []
+        for stage, reached in sorted(self._nash_convs.items()):
+            if len(reached) == len(self._agents):
+                efforts, measured = zip(*reached, strict=True)
+                points.append(over_seeds(self.name, measured, mean_spent(efforts), is_final=stage == _FINAL))
+        return points
 
     def unfairness(self, minutes: float) -> list[str]:
         """Where it had more or less than its share. Small amounts are the noise of any machine."""
         budget, notes = 60 * minutes, []
-        seconds, cpu, setup = (
-            [one[key] for one in self.efforts] for key in ("seconds", "cpu_seconds", "setup_seconds")
-        )
+        seconds = [effort["seconds"] for effort in self.efforts]
+        cpu = [effort["cpu_seconds"] for effort in self.efforts]
+        setup = [effort["setup_seconds"] for effort in self.efforts]
         if max(seconds) > 1.1 * budget + 1:
             notes.append(f"trained for up to {max(seconds):.0f} s of its {budget:g} s; tick more often")
         if min(seconds) < 0.9 * budget - 1:

@@ -12,7 +12,6 @@ from simaz_agent.cli.games import built_in_game, outside_game, stored_arguments
 from simaz_agent.cluster import is_under_torchrun, join_cluster
 from simaz_agent.evaluation.cross_play import play_all
 from simaz_agent.evaluation.entrants import as_pair, named
-from simaz_agent.evaluation.replays import drawn_game
 from simaz_agent.exact import solve
 from simaz_agent.learners import LEARNERS
 from simaz_agent.reports.folder import write_exploit, write_files
@@ -30,7 +29,9 @@ from simaz_agent.training.config import read_config
 from simaz_agent.training.lock import claimed_or_beside
 from simaz_agent.viewer.play import record
 from simaz_envs import Game, tabulate
-from simaz_envs.games import GAMES
+from simaz_envs.core.abilities import has_scene
+from simaz_envs.core.base import versioned_name
+from simaz_envs.games import is_built_in_name
 from simaz_envs.settings import check_real, normalise_keys
 
 _SHOWN_STEPS, _SHOWN_NUMBERS = 12, 6  # Of a worst line, to fit a terminal. The report has more.
@@ -44,7 +45,7 @@ def _say(*blocks: str) -> None:
 def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) -> Game:
     """The flags override what a run's `config` says."""
     settings, config = normalise_keys(parse_assignments(arguments.game_set)), config or {}
-    if arguments.game in GAMES:
+    if is_built_in_name(arguments.game):
         game = built_in_game(arguments.game, arguments.preset, settings, config)
     else:
         settings |= {"preset": arguments.preset} if arguments.preset else {}
@@ -55,7 +56,8 @@ def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) ->
 
 def benchmark(arguments: Namespace) -> None:
     game = _load_game(arguments)
-    label = re.sub(r"\W+", "_", game.name).strip("_") + (f"-{game.preset}" if game.preset else "")
+    name = versioned_name(game.name, game.version) if is_built_in_name(arguments.game) else game.name
+    label = re.sub(r"\W+", "_", name).strip("_") + (f"-{game.preset}" if game.preset else "")
     out = Path(arguments.out or f"runs/benchmark-{label}")
     options = _pick(
         arguments, "minutes", "seeds", "episodes", "seed", "learners", "exploit_minutes", "threads", "depth", "exact"
@@ -80,7 +82,7 @@ def train(arguments: Namespace) -> None:
     if unset := [key for key, value in settings.items() if value is None]:
         raise ValueError(f"{unset[0]} needs a value. Leave it out for its default")
     game = _load_game(arguments, saved | config | {"game_settings": saved.get("game_settings", {}) | stated})
-    if arguments.game not in GAMES:  # The file's settings do not build such a game, so they must describe it.
+    if not is_built_in_name(arguments.game):  # The file's settings do not build such a game, so they must describe it.
         overridden = normalise_keys(parse_assignments(arguments.game_set))
         strays = stated.keys() - overridden.keys() - game.settings.keys()
         if strays and "game" not in config:  # A run's own file is only compared with the game.
@@ -138,7 +140,7 @@ def exploit(arguments: Namespace) -> None:
     try:
         if out:
             with claimed_or_beside(out) as out:
-                write_exploit(found, list(game.agents), out)
+                write_exploit(found, game, out)
     finally:
         tables = [worst_line_table(seat, _SHOWN_STEPS, _SHOWN_NUMBERS) for seat in found["seats"] if "worst" in seat]
         tables += [exploit_table(found)] if found["exact"] else [responder_curve_table(found), exploit_table(found)]
@@ -157,7 +159,7 @@ def play(arguments: Namespace) -> None:
         agent, seat = (second, 0) if first == "human" else (first, 1)
         simaz_agent.play_against(game, agent, arguments.out, seat=seat, browser=arguments.browser, **options)
     else:
-        out = arguments.out or ("episode.gif" if drawn_game(game) else "episode.html")
+        out = arguments.out or ("episode.gif" if has_scene(game) else "episode.html")
         utility, written = record(game, first, second, out, **options)
         _say(f"Player 1's utility was {utility:.3f}. Wrote {written}")
 

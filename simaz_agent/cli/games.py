@@ -12,11 +12,11 @@ import pettingzoo
 
 from simaz_agent.specs import import_object, is_import_path
 from simaz_agent.training.config import is_built_in
-from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game, make_game
+from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game
 from simaz_envs.adapters.openspiel.rules import is_openspiel_name, parameter_names
 from simaz_envs.adapters.openspiel.rules import load_game as load_openspiel
-from simaz_envs.game import Origin, innermost
-from simaz_envs.games import GAMES
+from simaz_envs.core.base import Origin
+from simaz_envs.games import GAMES, find_game, split_version
 from simaz_envs.settings import check_choice, normalise_keys, unknown
 
 _ADAPTER_SETTINGS = ("discount", "zero_sum", "max_cycles", "value_scale", "chance")
@@ -24,15 +24,18 @@ _ADAPTER_SETTINGS = ("discount", "zero_sum", "max_cycles", "value_scale", "chanc
 
 def built_in_game(name: str, preset: str | None, settings: dict[str, Any], config: Mapping[str, Any]) -> Game:
     """The flags override what a configuration file says."""
-    if config.get("game", name) != name:
-        raise ValueError(f"the configuration is for {config['game']}, not {name}")
-    presets, stated = GAMES[name].presets, config.get("game_settings", {})
+    bare, version = split_version(name)
+    if config.get("game", bare) != bare:
+        raise ValueError(f"the configuration is for {config['game']}, not {bare}")
+    settings = dict(settings)
+    kind = find_game(name, settings.pop("version", config.get("game_version") if version is None else None))
+    presets, stated = kind.presets, config.get("game_settings", {})
     own = check_choice("preset", config.get("preset", "standard"), presets)
     if (preset := check_choice("preset", preset or own, presets)) != own:
         # A run's file spells out its preset's every constant, which would undo the flag.
-        defaults = make_game(name, own).settings
+        defaults = kind(own).settings
         stated = {key: value for key, value in stated.items() if key not in defaults or value != defaults[key]}
-    return make_game(name, preset, **stated | settings)
+    return kind(preset, **stated | settings)
 
 
 def stored_arguments(text: str, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +71,7 @@ def outside_game(text: str, settings: dict[str, Any]) -> Game:
         game = (OpenSpielGame if is_openspiel else PettingZooGame)(game, **left)
     check_game(game)
     if not is_built_in(game):  # Their settings say all.
-        vars(innermost(game))["_simaz_origin"] = Origin(text, settings)
+        vars(game)["_simaz_origin"] = Origin(text, settings)
     return game
 
 

@@ -9,18 +9,18 @@ from tqdm import tqdm
 from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
 from simaz_agent.evaluation.matches import Arena, check_episodes, count_seeds
-from simaz_agent.evaluation.replays import try_recording
+from simaz_agent.evaluation.replays import drawn_game, try_recording
 from simaz_agent.evaluation.results import Results, without_nan
 from simaz_agent.evaluation.statistics import estimate
 from simaz_agent.evaluation.typical import typical_replays
 from simaz_agent.exact.solution import Solution
 from simaz_agent.limits import check_steps
 from simaz_agent.models.model import describe_game
+from simaz_envs.arrays import Array
 from simaz_envs.checks.members import OUTCOME_METHODS
 from simaz_envs.checks.verify import verify_for_play
-from simaz_envs.game import Array, Game
+from simaz_envs.game import Game
 from simaz_envs.memory_limit import check_memory
-from simaz_envs.policies.policy import Player
 from simaz_envs.settings import as_plain
 
 _BYTES_PER_RETURN = 80  # Most of it while results.json is written.
@@ -28,10 +28,10 @@ _BYTES_PER_RETURN = 80  # Most of it while results.json is written.
 
 def try_out(entrant: Entrant, states: Array) -> None:
     """Let a faulty agent fail before the long part, and keep compilation out of the timings."""
-    for policy in entrant.versions:
-        for seat in entrant.seats:
+    for players in entrant.by_seed:
+        for player in players.values():
             rng = np.random.default_rng(0)
-            Player(policy, seat).begin(len(states[:2]), rng).strategy(states[:2], rng)
+            player.begin(len(states[:2]), rng).decide(states[:2], rng)
 
 
 def check_size(game: Game, agents: int, episodes: int) -> None:
@@ -104,7 +104,8 @@ def play_all(
             try_out(entrant, arena.starts)
         returns = np.full((len(entrants), len(entrants), len(arena.starts)), np.nan)
         outcomes = {name: np.full((len(entrants), len(entrants), 3), np.nan) for name in arena.outcomes}
-        pairs, is_silent = list(np.ndindex(returns.shape[:2])), not (progress and cluster.is_leader)
+        pairs = list(np.ndindex(returns.shape[:2]))
+        is_silent = not (progress and cluster.is_leader)
         for row, column in tqdm(pairs, "cross-play", unit=" pairings", disable=is_silent, delay=2, mininterval=1):
             pair = [entrants[row], entrants[column]]
             if 0 in pair[0].seats and 1 in pair[1].seats:
@@ -112,13 +113,14 @@ def play_all(
                 for name, samples in per_episode.items():
                     outcomes[name][row, column] = estimate(samples, count_seeds(pair))
     results = Results(
-        game=describe_game(game) | {"players": list(game.agents), "max_cycles": int(game.max_cycles)},
+        game={**describe_game(game), "players": list(game.agents), "max_cycles": int(game.max_cycles)},
         seed=int(seed),
         names=[entrant.name for entrant in entrants],
         options=[as_plain(entrant.options) for entrant in entrants],
         returns=returns,
-        outcomes={name: without_nan(table) for name, table in outcomes.items()},
+        outcomes={name: without_nan(matrix) for name, matrix in outcomes.items()},
         seconds_per_decision=[arena.seconds[one.name] / max(arena.decisions[one.name], 1) for one in entrants],
     )
     results.replays = try_recording(lambda: typical_replays(game, entrants, results, solution)) or []
+    results.drawn_game = drawn_game(game)
     return results

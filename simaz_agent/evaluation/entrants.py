@@ -1,4 +1,4 @@
-"""From what users pass as agents to named, checked policies."""
+"""From what users pass as agents to named, checked players."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -6,23 +6,40 @@ from typing import Any, NamedTuple
 
 from simaz_agent.agent import Agent
 from simaz_agent.agents import AGENTS, load_agent
+from simaz_agent.records import Constants
 from simaz_agent.specs import import_object, is_import_path, split_spec
-from simaz_envs.game import Game, seat_index
-from simaz_envs.policies.policy import Policy, by_seat_index, is_by_seat
+from simaz_envs.core.seats import seat_index
+from simaz_envs.game import Game
+from simaz_envs.policies.player import Player, player_in
+from simaz_envs.policies.seating import as_players, by_seat_index, is_by_seat
 from simaz_envs.settings import unknown
 
 
 class Entrant(NamedTuple):
+    """An agent that is being measured: its players and its options, for each training seed."""
+
     name: str
-    versions: list[Policy]  # One per training seed.
-    options: list[dict[str, Any]]
+    by_seed: list[dict[int, Player]]  # Each by seat.
+    options: list[Constants]
 
     @property
     def seats(self) -> tuple[int, ...]:
-        return self.versions[0].seats
+        return tuple(self.by_seed[0])
 
-    def first_seed(self) -> "Entrant":
-        return self._replace(versions=self.versions[:1], options=self.options[:1])
+    @property
+    def remembers(self) -> bool:
+        return any(player.remembers for player in self.by_seed[0].values())
+
+    @property
+    def is_symmetric(self) -> bool:
+        return all(player.policy.is_symmetric for player in self.by_seed[0].values())
+
+    def player(self, seat: int, seed_index: int = 0) -> Player:
+        """An entrant with one training seed plays for all of its rival's."""
+        return player_in(self.by_seed[seed_index % len(self.by_seed)], seat)
+
+    def one_seed(self, index: int = 0) -> "Entrant":
+        return self._replace(by_seed=[self.by_seed[index]], options=self.options[index : index + 1])
 
 
 def _takes_seat(kind: type) -> bool:
@@ -59,17 +76,17 @@ def _in_seat(policy: Any, seat: int, game: Game, name: str) -> Any:
     return by_seat[seat]
 
 
-def _versions(agent: Any, game: Game, name: str, threads: int | None) -> list[Any]:
+def _by_seed(agent: Any, game: Game, name: str, threads: int | None) -> list[Any]:
     """A policy, or a mapping of policies by seat, for each training seed."""
     if isinstance(agent, str):
         agent = _from_spec(agent, game, threads)
     if isinstance(agent, list | tuple) and not (callable(agent) or hasattr(agent, "strategy")):
         if not agent:
             raise ValueError(f"agent {name!r} is an empty list")
-        return [version for one in agent for version in _versions(one, game, name, threads)]
+        return [trained for one in agent for trained in _by_seed(one, game, name, threads)]
     if not is_by_seat(agent):
         return [agent]
-    by_seat = {seat: _versions(one, game, name, threads) for seat, one in by_seat_index(agent, game, name).items()}
+    by_seat = {seat: _by_seed(one, game, name, threads) for seat, one in by_seat_index(agent, game, name).items()}
     if len(counts := {len(own) for own in by_seat.values()} - {1}) > 1:
         raise ValueError(f"the seats of agent {name!r} need equally many training seeds, got {sorted(counts)}")
     return [
@@ -84,17 +101,17 @@ def make_entrant(name: str, agent: Any, game: Game, threads: int | None = None) 
         raise ValueError(f"an agent's name must be non-empty text, got {name!r}")
     if isinstance(agent, Entrant):
         return agent._replace(name=name)
-    given = _versions(agent, game, name, threads)
-    policies = [Policy(one, game, name) for one in given]
-    if len({policy.seats for policy in policies}) > 1:
+    given = _by_seed(agent, game, name, threads)
+    by_seed = [as_players(one, game, name) for one in given]
+    if len({tuple(players) for players in by_seed}) > 1:
         raise ValueError(
             f"the list of agent {name!r} is read as training seeds, which must all play the same seats. "
             f"For one policy per seat, pass a dict with the keys {game.agents[0]!r} and {game.agents[1]!r}"
         )
-    return Entrant(name, policies, [_options(one, game) for one in given])
+    return Entrant(name, by_seed, [_options(one, game) for one in given])
 
 
-def _options(policy: Any, game: Game) -> dict[str, Any]:
+def _options(policy: Any, game: Game) -> Constants:
     if is_by_seat(policy):
         return {"agent": "by seat"} | {game.agents[seat]: _options(one, game) for seat, one in policy.items()}
     return policy.options if isinstance(policy, Agent) else {"agent": _describe(policy)}

@@ -1,8 +1,6 @@
 """Playing a bank of starts between two entrants."""
 
-import time
 from collections import Counter, defaultdict
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,9 +10,11 @@ from simaz_agent.evaluation.statistics import Estimate, estimate, seed_blocks
 from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_EPISODES, check_steps
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
-from simaz_envs.game import Array, Game, checked_step
-from simaz_envs.policies.basic import sample_actions
-from simaz_envs.policies.policy import Player
+from simaz_envs.arrays import Array
+from simaz_envs.core.abilities import is_slow
+from simaz_envs.game import Game
+from simaz_envs.policies.policy import Decision
+from simaz_envs.rollout import Rollout, Step, Streams
 from simaz_envs.settings import check_count, check_seed
 
 _BATCH = 1024  # Episodes played together. Each batch has its own random stream, whichever rank plays it.
@@ -28,25 +28,30 @@ def check_episodes(episodes: int, seeds: int = 1) -> int:
 
 def traced(game: Game, states: Array) -> int:
     """How many episodes a trace holds."""
-    return min(max((_TRACED_STATES // 100 if states.dtype == object else _TRACED_STATES) // game.max_cycles, 1), _BATCH)
+    most_states = _TRACED_STATES // 100 if is_slow(game, states) else _TRACED_STATES
+    return min(max(most_states // game.max_cycles, 1), _BATCH)
+
+
+def _first_episodes(step: Step, count: int) -> Step:
+    """Copies, so that the rest of the batch can be freed."""
+    rows = np.flatnonzero(step.episodes < count)
+    return Step(
+        number=step.number,
+        episodes=step.episodes[rows],
+        states=step.states[rows],
+        decisions=[Decision(decision.strategies[rows]) for decision in step.decisions],
+        actions=[own[rows] for own in step.actions],
+        next_states=step.next_states[rows],
+        rewards=step.rewards[rows],
+        terminal=step.terminal[rows],
+    )
 
 
 def count_seeds(entrants: list[Entrant]) -> int:
-    counts = {len(entrant.versions) for entrant in entrants} - {1}
+    counts = {len(entrant.by_seed) for entrant in entrants} - {1}
     if len(counts) > 1:
         raise ValueError(f"agents with several training seeds need equally many, got {sorted(counts)}")
     return max(counts, default=1)
-
-
-class Move(NamedTuple):
-    """One step of the n episodes that are still running."""
-
-    episodes: Array  # [n], rising
-    states: Array  # [n, S]
-    strategies: list[Array]  # [n, A] for each seat
-    actions: list[Array]
-    rewards: Array
-    terminal: Array
 
 
 class Arena:
@@ -58,8 +63,8 @@ class Arena:
     """
 
     def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0, critic: Oracle | None = None) -> None:
-        self._critic = critic
-        self.game, self._key, self._cluster = game, [check_seed(seed), _FIRST_STREAM + stream], join_cluster()
+        self.game, self._critic, self._cluster = game, critic, join_cluster()
+        self._key = [check_seed(seed), _FIRST_STREAM + stream]
         rng = np.random.default_rng([*self._key, 0])
         check_steps(game, check_episodes(episodes))
         self.starts = game.check_states(game.sample_initial(check_episodes(episodes), rng))
@@ -68,7 +73,7 @@ class Arena:
         self.decisions: Counter[str] = Counter()
         self._batches = 0
         self.has_cut_episodes = False  # Whether any has reached `max_cycles`.
-        self.trace: list[Move] | None = None  # Set it to a list to have the first episodes recorded.
+        self.trace: list[Step] | None = None  # Set it to a list to have the first episodes recorded.
 
     def play(self, first: Entrant, second: Entrant, only_seed: int | None = None) -> tuple[Array, dict[str, Array]]:
         """Player 1's discounted returns [N], and each outcome's value per episode [N].
@@ -76,17 +81,19 @@ class Arena:
         With `only_seed`, the blocks of the other training seeds stay 0.
         """
         seeds = count_seeds([first, second])
-        table = np.zeros((1 + len(self.outcomes), check_episodes(len(self.starts), seeds)))
-        for version, block in enumerate(seed_blocks(len(self.starts), seeds)):
-            for start in range(block.start, block.stop, _BATCH) if only_seed in (None, version) else ():
+        totals = np.zeros((1 + len(self.outcomes), check_episodes(len(self.starts), seeds)))
+        for seed_index, block in enumerate(seed_blocks(len(self.starts), seeds)):
+            if only_seed not in (None, seed_index):
+                continue
+            for start in range(block.start, block.stop, _BATCH):
                 self._batches += 1
                 if self._batches % self._cluster.size == self._cluster.rank:
                     rows = slice(start, min(start + _BATCH, block.stop))
-                    self._play_batch((first, second), version, rows, table[:, rows])
-        table = self._cluster.sum(table)
-        outcomes = dict(zip(self.outcomes, table[1:], strict=True))
+                    self._play_batch((first, second), seed_index, rows, totals[:, rows])
+        returns, *others = self._cluster.sum(totals)
+        outcomes = dict(zip(self.outcomes, others, strict=True))
         self.has_cut_episodes |= bool(outcomes["time_out"].any())
-        return table[0], outcomes
+        return returns, outcomes
 
     def seat_gains(self, agent: Entrant, opponent: Entrant, only_seed: int | None = None) -> Array:
         """The agent's mean return over both seatings [N]."""
@@ -95,50 +102,42 @@ class Arena:
     def seat_balanced(self, agent: Entrant, opponent: Entrant) -> Estimate:
         return estimate(self.seat_gains(agent, opponent), count_seeds([agent, opponent]))
 
-    def _luck(self, states: Array, strategies: list[Array], actions: list[Array], rng: np.random.Generator) -> Array:
-        payoffs = nash_search(self.game, states, self._critic, NashSettings(queries=1), threads=1, rng=rng).payoffs
-        expected = np.einsum("na,nab,nb->n", strategies[0], payoffs, strategies[1])
-        return payoffs[np.arange(len(states)), actions[0], actions[1]] - expected
+    def _luck(self, step: Step, rng: np.random.Generator) -> Array:
+        settings = NashSettings(queries=1)
+        payoffs = nash_search(self.game, step.states, self._critic, settings, threads=1, rng=rng).payoffs
+        first, second = (decision.strategies for decision in step.decisions)
+        expected = np.einsum("na,nab,nb->n", first, payoffs, second)
+        return payoffs[np.arange(len(payoffs)), step.actions[0], step.actions[1]] - expected
 
-    def _play_batch(self, entrants: tuple[Entrant, Entrant], version: int, rows: slice, table: Array) -> None:
-        game, states = self.game, self.starts[rows]
-        # Separate streams: a player's draws must say nothing about the other's, or about those of chance.
-        *rngs, chance, judging = (np.random.default_rng([*self._key, stream, rows.start]) for stream in range(1, 5))
-        players = [
-            Player(entrant.versions[version % len(entrant.versions)], seat).begin(len(states), rngs[seat])
-            for seat, entrant in enumerate(entrants)
-        ]
-        returns, outcomes = table[0], dict(zip(self.outcomes, table[1:], strict=True))
-        live, lengths, conditions = np.arange(len(states)), np.zeros(len(states)), {}
-        for step in range(game.max_cycles):
-            if step == MAX_EPISODE_STEPS:
-                raise ValueError(f"an episode has passed the limit of {step:,} steps. Lower max_cycles")
-            strategies, actions = [], []
-            for seat, entrant in enumerate(entrants):
-                started = time.perf_counter()
-                strategy = players[seat].strategy(states, rngs[seat])
-                self.seconds[entrant.name] += time.perf_counter() - started
-                self.decisions[entrant.name] += len(states)
-                strategies.append(strategy.copy())  # An agent may reuse its array for the other seat.
-                actions.append(sample_actions(strategy, rngs[seat]))
+    def _play_batch(self, entrants: tuple[Entrant, Entrant], seed_index: int, rows: slice, totals: Array) -> None:
+        """Fill `totals` [1 + outcomes, n] for the starts in `rows`."""
+        game = self.game
+        *streams, critic_rng = (np.random.default_rng([*self._key, stream, rows.start]) for stream in range(1, 5))
+        players = [entrant.player(seat, seed_index) for seat, entrant in enumerate(entrants)]
+        rollout = Rollout(game, self.starts[rows], players, Streams(*streams))
+
+        returns, outcomes = totals[0], dict(zip(self.outcomes, totals[1:], strict=True))
+        lengths = np.zeros(len(returns))
+        conditions: dict[str, Array] = {}
+        for step in rollout:
+            if step.number == MAX_EPISODE_STEPS:
+                raise ValueError(f"an episode has passed the limit of {step.number:,} steps. Lower max_cycles")
+            live, ended, weight = step.episodes, step.terminal, game.discount**step.number
             if self._critic:
-                returns[live] -= game.discount**step * self._luck(states, strategies, actions, judging)
-            for name, flags in (conditions := game.conditions(states)).items():
-                outcomes[name][live] += flags
-            before, (states, rewards, terminal) = states, checked_step(game, states, actions[0], actions[1], chance)
-            if self.trace is not None and rows.start == 0:
-                first = slice(np.searchsorted(live, traced(game, before)))
-                parts = [own[first].copy() for own in strategies], [own[first] for own in actions]
-                self.trace.append(Move(live[first], before[first].copy(), *parts, rewards[first], terminal[first]))
-            returns[live] += game.discount**step * rewards
+                returns[live] -= weight * self._luck(step, critic_rng)
+            returns[live] += weight * step.rewards
             lengths[live] += 1
-            for name, flags in game.endings(states[terminal], rewards[terminal]).items():
-                outcomes[name][live[terminal]] = flags
-            states, live = states[~terminal], live[~terminal]
-            for player in players:
-                player.keep(~terminal)
-            if not len(live):
-                break
-        outcomes["time_out"][live] = 1
+            conditions = game.conditions(step.states)
+            for name, flags in conditions.items():
+                outcomes[name][live] += flags
+            for name, flags in game.endings(step.next_states[ended], step.rewards[ended]).items():
+                outcomes[name][live[ended]] = flags
+            if self.trace is not None and rows.start == 0:
+                self.trace.append(_first_episodes(step, traced(game, step.states)))
+
+        outcomes["time_out"][rollout.episodes] = 1
         for name in conditions:
             outcomes[name] /= lengths
+        for entrant, seconds in zip(entrants, rollout.seconds, strict=True):
+            self.seconds[entrant.name] += seconds
+            self.decisions[entrant.name] += int(lengths.sum())

@@ -2,14 +2,26 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from simaz_agent.evaluation.leaderboard import Place, rank_by_nash_conv
 from simaz_agent.evaluation.statistics import Estimate, estimate, nash_mixture
+from simaz_agent.records import (
+    BenchmarkSummary,
+    BudgetPoint,
+    Constants,
+    CurvePoint,
+    Exploit,
+    NashConvPoint,
+    PlayedGame,
+    Replay,
+    Score,
+)
 from simaz_agent.storage import read_json, with_game_version, write_json
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
+from simaz_envs.game import Game
 from simaz_envs.settings import unknown
 
 
@@ -33,19 +45,24 @@ class Results:
     that needs them, are NaN.
     """
 
-    game: dict[str, Any]
+    game: PlayedGame
     seed: int
     names: list[str]
-    options: list[list[dict[str, Any]]]  # [M][training seeds]
+    options: list[list[Constants]]  # [M][training seeds]
     returns: Array  # [M, M, N], player 1's discounted returns from shared starts
     outcomes: dict[str, list[list[list[float | None]]]]  # [M][M] estimates
     seconds_per_decision: list[float]  # [M], in batches
-    benchmark: dict[str, Any] = field(default_factory=dict)
-    curves: list[dict[str, Any]] = field(default_factory=list)
-    budgets: list[dict[str, Any]] = field(default_factory=list)
-    exploits: list[dict[str, Any]] = field(default_factory=list)
-    nash_convs: list[dict[str, Any]] = field(default_factory=list)  # By agent and stage of training.
-    replays: list[dict[str, Any]] = field(default_factory=list)  # Typical episodes.
+    benchmark: BenchmarkSummary = field(default_factory=BenchmarkSummary)
+    curves: list[CurvePoint] = field(default_factory=list)
+    budgets: list[BudgetPoint] = field(default_factory=list)
+    exploits: list[Exploit] = field(default_factory=list)
+    nash_convs: list[NashConvPoint] = field(default_factory=list)  # By agent and stage of training.
+    replays: list[Replay] = field(default_factory=list)  # Typical episodes.
+    # What draws the replays' scenes. It is not stored, since opening a file must not run a user's code.
+    drawn_game = cast("Game | None", None)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"drawn_game": None}
 
     def _indices(self, *names: str) -> list[int]:
         for name in names:
@@ -148,10 +165,9 @@ class Results:
 
     @classmethod
     def from_dict(cls, content: dict[str, Any]) -> "Results":
-        results = cls(**content)
-        results.returns = np.array(results.returns, dtype=np.float64)
-        results.game = with_game_version(results.game)
-        return results
+        returns = np.array(content["returns"], dtype=np.float64)
+        content = content | {"game": with_game_version(content["game"]), "returns": returns}
+        return cls(**content)
 
     def save(self, path: Path) -> None:
         """The summary is for other programs; loading works it out again from the returns."""
@@ -162,8 +178,8 @@ class Results:
         write_json("results", {"summary": summary, **self.as_dict()}, path, indent=None)
 
 
-def _if_played(score: Estimate) -> dict[str, float] | None:
-    return None if np.isnan(score.mean) else score._asdict()
+def _if_played(score: Estimate) -> Score | None:
+    return None if np.isnan(score.mean) else score.as_score()
 
 
 def load_results(path: str | Path) -> Results:

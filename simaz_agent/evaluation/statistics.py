@@ -7,13 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from simaz_agent.exact.matrices import solve_matrix
-from simaz_envs.game import Array
+from simaz_agent.records import Score
+from simaz_envs.arrays import Array
 
 
 class Estimate(NamedTuple):
     mean: float
     standard_error: float
     interval: float  # Half the width of the 95% interval.
+
+    @classmethod
+    def of(cls, score: Score) -> "Estimate":
+        return cls(score["mean"], score["standard_error"], score["interval"])
+
+    def as_score(self) -> Score:
+        return {"mean": self.mean, "standard_error": self.standard_error, "interval": self.interval}
 
 
 def least_digits(scores: Iterable[Estimate]) -> int:

@@ -1,14 +1,16 @@
 """The episodes that a report offers as typical."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from simaz_agent.agents import AGENTS
 from simaz_agent.evaluation.entrants import Entrant
-from simaz_agent.evaluation.replays import Replay, play_replays, returns_so_far
+from simaz_agent.evaluation.replays import record_episodes, returns_so_far
 from simaz_agent.evaluation.results import Results
 from simaz_agent.exact.solution import Solution
+from simaz_agent.records import Replay
 from simaz_envs.game import Game
 
 MOST_STEPS = 200  # Of a replay in a report.
@@ -33,10 +35,13 @@ def typical_replays(
     game: Game, entrants: Sequence[Entrant], results: Results, solution: Solution | None = None
 ) -> list[Replay]:
     """Of a few new episodes for each pairing, the one whose return is nearest to the pairing's median."""
-    count, replays = min(-(-results.returns.shape[2] // 10), _CANDIDATES), []
+    count = min(math.ceil(results.returns.shape[2] / 10), _CANDIDATES)
+    replays: list[Replay] = []
     for pair in _pairings(results):
-        rng, median = np.random.default_rng([results.seed, _STREAM]), float(np.median(results.returns[pair]))
-        played = play_replays(game, [entrants[index] for index in pair], count, rng, solution, MOST_STEPS)
+        rng = np.random.default_rng([results.seed, _STREAM])
+        played = record_episodes(game, [entrants[index] for index in pair], count, rng, solution, MOST_STEPS)
+        median = float(np.median(results.returns[pair]))
+        nearest = min((one.replay for one in played), key=lambda replay: abs(returns_so_far(replay)[-1] - median))
         note = f"The pairing's median return is {median + 0.0:.3g}. Of {count} new episodes, this one came nearest."
-        replays.append(min(played, key=lambda one: abs(returns_so_far(one)[-1] - median)) | {"note": note})
+        replays.append({**nearest, "note": note})
     return replays

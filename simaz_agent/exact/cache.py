@@ -9,7 +9,7 @@ import numpy as np
 import safetensors.numpy
 
 from simaz_agent.storage import parse_stamped, stamped
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 
 def default_folder() -> Path | None:

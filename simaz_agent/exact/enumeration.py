@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from simaz_envs.arrays import Array, check_shape
 from simaz_envs.chance import Sampling, UnlistedChance, branch
-from simaz_envs.game import Array, Game, WrappedGame, check_shape
+from simaz_envs.core.hooks import hooks_of
+from simaz_envs.game import Game
 from simaz_envs.jit import kernel
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_count
@@ -52,12 +54,6 @@ def _mark_successors(parts: tuple[Array, ...], states: Array, is_played: Array, 
                         marks[outcome.successor] = max(marks[outcome.successor], mark)
 
 
-def _is_proven(game: Game) -> bool:
-    if isinstance(game, TabulatedGame) and not game.graph.is_proven:
-        return False
-    return not isinstance(game, WrappedGame) or _is_proven(game._wrapped)
-
-
 class Enumeration:
     """A game's states by number, and its `moves`. A game that does not number its states is tabulated first."""
 
@@ -65,7 +61,7 @@ class Enumeration:
         self.game = game
         self._numbered = numbered = game if game.num_states is not None else tabulate(game, progress=progress)
         self._table = numbered if isinstance(numbered, TabulatedGame) and numbered is not game else None
-        self.is_proven = _is_proven(numbered)  # That no state was merged with another that plays differently.
+        self.is_proven = hooks_of(numbered).is_proven  # That no state was merged with another that plays differently.
         self.size = check_count("num_states", numbered.num_states, low=1)
         self._joint_actions = game.num_actions[0] * game.num_actions[1]
         self._check_memory(0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from simaz_agent.exact.enumeration import Enumeration
 from simaz_agent.exact.sweeps import payoffs_at
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 
 def _hashes(features: Array) -> Array:

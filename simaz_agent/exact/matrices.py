@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_agent.search.matrix import solve_batch
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 
 class Equilibrium(NamedTuple):

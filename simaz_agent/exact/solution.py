@@ -14,9 +14,12 @@ from simaz_agent.exact.hidden import hides_state
 from simaz_agent.exact.sweeps import LARGEST, SOLVE, Sweeper, Task, payoffs_at
 from simaz_agent.search.forest import count_threads
 from simaz_agent.search.matrix import ACCURACY, solve_batch
+from simaz_envs.arrays import Array
 from simaz_envs.checks.hidden import hidden_state_caveat
 from simaz_envs.checks.verify import add_caveat, is_ours, verify_for_solving
-from simaz_envs.game import Array, Game, check_seat, innermost
+from simaz_envs.core.hooks import innermost
+from simaz_envs.core.seats import check_seat
+from simaz_envs.game import Game
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_real
 

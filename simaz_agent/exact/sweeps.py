@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from simaz_agent.exact.enumeration import Moves
 from simaz_agent.search.matrix import Workspace, make_workspace, solve
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import inline_kernel, kernel
 
 # What a backup does with a state's matrix: solve it, reply to fixed play, follow earlier replies, or take its largest.

@@ -6,7 +6,7 @@ import numpy as np
 
 from simaz_agent.exact.matrices import check_payoffs
 from simaz_agent.limits import MAX_TOTAL_STEPS
-from simaz_envs.game import Array, check_shape
+from simaz_envs.arrays import Array, check_shape
 from simaz_envs.jit import allocating_kernel
 from simaz_envs.settings import check_count, check_real
 

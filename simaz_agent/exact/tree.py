@@ -9,9 +9,11 @@ from simaz_agent.limits import MAX_DEPTH, MAX_TREE_EDGES
 from simaz_agent.search.forest import oracle_values
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
+from simaz_envs.arrays import Array, check_shape
 from simaz_envs.chance import DEFAULT_OUTCOMES, Branches, Sampling, branch, join_branches
 from simaz_envs.checks.verify import verify_for_search
-from simaz_envs.game import Array, Game, check_seat, check_shape
+from simaz_envs.core.seats import check_seat
+from simaz_envs.game import Game
 from simaz_envs.jit import allocating_kernel
 from simaz_envs.settings import check_count
 

@@ -17,7 +17,8 @@ from simaz_agent.search.forest import SearchResult, count_threads, oracle_values
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
-from simaz_envs.game import Array, legal_masks
+from simaz_envs.arrays import Array
+from simaz_envs.core.checked import legal_masks
 from simaz_envs.policies.basic import uniform
 from simaz_envs.settings import setting
 

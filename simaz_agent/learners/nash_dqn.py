@@ -18,7 +18,8 @@ from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_REPEATS, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.model import solve_payoffs
 from simaz_agent.models.network import Network
-from simaz_envs.game import Array, legal_masks
+from simaz_envs.arrays import Array
+from simaz_envs.core.checked import legal_masks
 from simaz_envs.settings import setting
 
 

@@ -10,7 +10,7 @@ from simaz_agent.learners.common.networks import export_mlp
 from simaz_agent.learners.common.policy_gradient import PolicyGradient, PolicyGradientSettings, pack_pool, unpack_pool
 from simaz_agent.models.model import network_strategy
 from simaz_agent.models.network import Network
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import setting
 

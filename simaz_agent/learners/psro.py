@@ -15,8 +15,10 @@ from simaz_agent.learners.common.policy_gradient import PolicyGradient, PolicyGr
 from simaz_agent.limits import MAX_REPEATS
 from simaz_agent.models.network import Network
 from simaz_agent.models.population import Population, member_name
-from simaz_envs.game import Array, checked_step
-from simaz_envs.policies.basic import StrategyFunction, sample_actions
+from simaz_envs.arrays import Array
+from simaz_envs.policies.basic import StrategyFunction
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
+from simaz_envs.rollout import self_play
 from simaz_envs.settings import setting
 
 _MOST_SPREAD = 2.0  # The standard deviation of a state's logits, on average, when a response begins.
@@ -33,6 +35,21 @@ class PSROSettings(PolicyGradientSettings):
     table_episodes: int = setting(512, low=1, high=1_000_000)  # For each entry of the payoff table.
     population_size: int = setting(64, low=2, high=1000)  # Beyond it, the oldest of the least used members leaves.
     exploration: float = setting(0.1, low=0, high=1)  # A response's share of games against a uniformly drawn member.
+
+
+class _Pairings(Policy):
+    """`members` [n, 2] says who plays each seat of each episode."""
+
+    remembers = reads_states = True
+
+    def __init__(self, population: Population, members: Array) -> None:
+        self._population, self._members = population, members
+
+    def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> Array:
+        return self._members[:, seat]
+
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Array) -> Decision:
+        return Decision(self._population.strategies(seen.states, seen.seat, memory), memory)
 
 
 class PSRO(PolicyGradient):
@@ -113,24 +130,15 @@ class PSRO(PolicyGradient):
     def _fill_table(self, rng: np.random.Generator) -> int:
         """Play the new pairings from shared starts, and count the moves. A slow game gets fewer episodes."""
         game, pairs = self.game, np.argwhere(np.isnan(self._table))
-        population = Population(game, self._members, self._mixtures)
-        episodes = max(
-            self.cluster.share(self.settings.table_episodes) * len(self.episodes.states) // self.most_games, 1
-        )
-        states, pairing = (
-            np.tile(game.sample_initial(episodes, rng), (len(pairs), 1)),
-            np.repeat(np.arange(len(pairs)), episodes),
-        )
+        share = self.cluster.share(self.settings.table_episodes)
+        episodes = max(share * len(self.episodes.states) // self.most_games, 1)
+        starts = np.tile(game.sample_initial(episodes, rng), (len(pairs), 1))
+        pairing = np.repeat(np.arange(len(pairs)), episodes)
+        policy = _Pairings(Population(game, self._members, self._mixtures), pairs[pairing])
         totals, moves = np.zeros(len(pairs)), 0
-        for step in range(game.max_cycles):
-            first, second = (
-                sample_actions(population.strategies(states, seat, pairs[pairing, seat]), rng) for seat in (0, 1)
-            )
-            states, rewards, terminal = checked_step(game, states, first, second, rng)
-            totals += game.discount**step * np.bincount(pairing, rewards, len(pairs))
-            moves, states, pairing = moves + len(states), states[~terminal], pairing[~terminal]
-            if not len(states):
-                break
+        for step in self_play(game, starts, policy, rng):
+            totals += game.discount**step.number * np.bincount(pairing[step.episodes], step.rewards, len(pairs))
+            moves += len(step.episodes)
         self._table[tuple(pairs.T)] = self.cluster.sum(totals / episodes) / self.cluster.size
         return moves
 

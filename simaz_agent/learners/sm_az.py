@@ -16,8 +16,8 @@ from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_QUERIES
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.forest import SearchResult
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
+from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import verify_for_search
-from simaz_envs.game import Array
 from simaz_envs.settings import setting
 
 

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils, codegen, config, types
 from numba.extending import intrinsic
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import allocating_kernel, helper_kernel
 
 _CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)  # From NUMBA_CPU_FEATURES.

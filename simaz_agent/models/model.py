@@ -13,14 +13,17 @@ import numpy as np
 import safetensors.numpy
 
 from simaz_agent.models.network import Network
+from simaz_agent.records import Constants, GameDescription
 from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, as_json, read_json, with_game_version, write_together
+from simaz_envs.arrays import Array, check_shape
 from simaz_envs.checks.verify import caveats_of
-from simaz_envs.game import Array, Game, check_shape, checked_fold, innermost, legal_masks
+from simaz_envs.core.checked import checked_fold, legal_masks
+from simaz_envs.game import Game
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import as_plain, differences
-from simaz_envs.transforms.tabulation import TabulatedGame
+from simaz_envs.wrapper import original_of, translate
 
 _REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
 
@@ -42,10 +45,9 @@ def _evaluate(game: Game, part: str, network: Network, states: Array) -> Array:
 
 
 def _evaluate_folded(game: Game, part: str, network: Network, states: Array) -> Array:
-    if isinstance(game, TabulatedGame):  # A representative need not be in the table.
-        states, game = game.to_original(states), game.original
-    representatives, first, second = checked_fold(game, np.asarray(states))
-    outputs = _evaluate(game, part, network, representatives)
+    original = original_of(game)  # A table need not hold the representatives.
+    representatives, first, second = checked_fold(original, np.asarray(translate(states, game, original)))
+    outputs = _evaluate(original, part, network, representatives)
     if part == "value":
         return outputs
     return np.take_along_axis(outputs, np.hstack([first, second.astype(int) + game.num_actions[0]]), axis=1)
@@ -70,14 +72,14 @@ def network_strategy(game: Game, network: Network) -> StrategyFunction:
     return lambda states, seat, rng: seat_strategy(game, states, _evaluate(game, "strategy", network, states), seat)
 
 
-def game_arguments(game: Game) -> dict[str, Any] | None:
+def game_arguments(game: Game) -> Constants | None:
     """What `--game-set` gave to a game that is not built in. None if the command line did not make it."""
-    origin = innermost(game)._simaz_origin
+    origin = game._simaz_origin
     return None if origin is None else as_plain(origin.arguments)
 
 
-def describe_game(game: Game) -> dict[str, Any]:
-    described = {
+def describe_game(game: Game) -> GameDescription:
+    described: GameDescription = {
         "game": game.name,
         "game_version": as_plain(game.version),
         "preset": game.preset,
@@ -99,7 +101,7 @@ def changed_arguments(game: Game, stored: Mapping[str, Any]) -> str:
 
 def has_symmetry_of(metadata: Mapping[str, Any], game: Game) -> bool:
     """Whether `game` folds as the game did on which a model learned, if that was folded."""
-    return metadata.get("symmetry") in (None, (game.original if isinstance(game, TabulatedGame) else game).symmetry)
+    return metadata.get("symmetry") in (None, original_of(game).symmetry)
 
 
 @dataclass(frozen=True)

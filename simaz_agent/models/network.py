@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simaz_agent.models.dense import forward, pack_layer
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import IS_COMPILED, kernel
 
 

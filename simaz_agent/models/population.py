@@ -7,7 +7,8 @@ import numpy as np
 
 from simaz_agent.models.model import Model, network_oracle, seat_strategy
 from simaz_agent.models.network import Network
-from simaz_envs.game import Array, Game, draw_columns
+from simaz_envs.arrays import Array, draw_columns
+from simaz_envs.game import Game
 from simaz_envs.policies.outputs import are_distributions
 
 

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from simaz_agent.search.oracle import Oracle
+from simaz_envs.arrays import Array
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Array, Game
+from simaz_envs.game import Game
 
 
 def torch_oracle(

@@ -15,6 +15,7 @@ from typing import Any
 
 from simaz_agent.models.model import has_symmetry_of
 from simaz_agent.storage import check_version, read_json
+from simaz_envs.core.base import versioned_name
 from simaz_envs.game import Game
 from simaz_envs.settings import check_count
 
@@ -23,7 +24,7 @@ _WEIGHTS = Path(__file__).parents[1] / "weights"
 
 def _game_folders(game: Game) -> list[Path]:
     """For the game and for its preset. A user's game may have any name, so none is used as a path unseen."""
-    name = f"{game.name}_v{game.version}" if game.version else game.name
+    name = versioned_name(game.name, game.version)
     is_shipped = any(path.name == name for path in _WEIGHTS.iterdir())
     return [_WEIGHTS / name, _WEIGHTS / name / str(game.preset)] if is_shipped else []
 

@@ -7,7 +7,9 @@ import numpy as np
 from simaz_agent.exact.tree import GameTree
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
-from simaz_envs.game import Array, Game, Transition
+from simaz_envs.arrays import Array
+from simaz_envs.core.base import Transition
+from simaz_envs.game import Game
 
 DEPTH = 5
 _UPDATES = 64  # At the root, in the source game and in the true one.

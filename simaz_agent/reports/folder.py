@@ -1,18 +1,20 @@
 """Writing every form of a report into a folder."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from simaz_agent.cluster import current_cluster, is_under_torchrun
+from simaz_agent.evaluation.replays import drawn_game
 from simaz_agent.evaluation.results import Results, load_results
+from simaz_agent.records import Exploit
 from simaz_agent.reports.latex import as_latex
 from simaz_agent.reports.replays import write_replays
 from simaz_agent.reports.text import as_csv
 from simaz_agent.storage import check_unused, write_atomically, write_json
 from simaz_agent.training.lock import claimed
 from simaz_envs.extras import needs_extra
+from simaz_envs.game import Game
 
 REPORT_FILES = ("results.json", "results.csv", "table.tex", "report.html", "replays")
 
@@ -26,7 +28,8 @@ def write_files(results: Results, folder: Path) -> None:
     write_atomically(folder / "table.tex", as_latex(results))
     with needs_extra("agent", "The HTML report"):
         from simaz_agent.reports.html import as_html
-    write_atomically(folder / "report.html", as_html(results, write_replays(results.replays, results.exploits, folder)))
+    links = write_replays(results.replays, results.exploits, folder, results.drawn_game)
+    write_atomically(folder / "report.html", as_html(results, links))
 
 
 def write_report(results: Results, out: str | Path) -> Path:
@@ -59,9 +62,10 @@ def _is_same(stored: Results, results: Results) -> bool:
     return stored.names == results.names and np.array_equal(stored.returns, results.returns, equal_nan=True)
 
 
-def write_exploit(exploit: dict[str, Any], players: list[str], folder: Path) -> None:
+def write_exploit(exploit: Exploit, game: Game, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_json("exploit", exploit, folder / "exploit.json")
     with needs_extra("agent", "The HTML report"):
         from simaz_agent.reports.html import exploit_as_html
-    write_atomically(folder / "report.html", exploit_as_html(exploit, players, write_replays([], [exploit], folder)))
+    links = write_replays([], [exploit], folder, drawn_game(game))
+    write_atomically(folder / "report.html", exploit_as_html(exploit, list(game.agents), links))

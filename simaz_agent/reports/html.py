@@ -4,98 +4,141 @@ import base64
 import io
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
 
 from simaz_agent.evaluation.leaderboard import LOWER_BOUND
 from simaz_agent.evaluation.results import Results
+from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.records import BudgetPoint, CurvePoint, Exploit, NashConvPoint, SeatResponse
 from simaz_agent.reports import tables
-from simaz_agent.reports.plots import line_chart, loss_chart, path_chart
+from simaz_agent.reports.plots import Point, line_chart, loss_chart, path_chart
 from simaz_agent.reports.replays import Link
 from simaz_agent.storage import FORMAT_VERSION
 from simaz_envs.settings import abridged
 
 _MOST_STEPS = 100  # Of a line of play.
-_EFFORT_AXES = {"seconds": "training seconds", "simulator_calls": "simulator calls"}
+_EFFORT_AXES: dict[Literal["seconds", "simulator_calls"], str] = {
+    "seconds": "training seconds",
+    "simulator_calls": "simulator calls",
+}
 
 
-def _table(table: tables.Table, heat: bool = False) -> dict[str, Any]:
-    """Header, and rows of (text, shade). A shade runs from -1 to 1."""
+class _ShadedTable(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[tuple[str, float]]]  # Each cell's text, and its shade from -1 to 1.
+
+
+class _Chart(NamedTuple):
+    svg: str  # In base 64.
+    description: str
+
+
+class _WeaknessSection(NamedTuple):
+    charts: list[_Chart]
+    tables: list[_ShadedTable]
+
+
+class _ExploitSection(NamedTuple):
+    table: _ShadedTable
+    budget: str
+    charts: list[_Chart]
+    weaknesses: list[_WeaknessSection]
+
+
+def _table(table: tables.Table, heat: bool = False) -> _ShadedTable:
     means = [[cell.mean if heat and tables.is_played(cell) else 0.0 for cell in row] for row in table.rows]
     largest = max((abs(mean) for row in means for mean in row), default=0.0) or 1.0
     header, *texts = tables.format_rows(table)
     rows = [[(text, mean / largest) for text, mean in zip(*row, strict=True)] for row in zip(texts, means, strict=True)]
-    return {"title": table.title, "header": header, "rows": rows}
+    return _ShadedTable(table.title, header, rows)
 
 
-def _picture(figure: Figure, description: str) -> dict[str, str]:
+def _chart(figure: Figure, description: str) -> _Chart:
     picture = io.BytesIO()
     figure.savefig(picture, format="svg", metadata={"Date": None})
-    return {"svg": base64.b64encode(picture.getvalue()).decode(), "description": description}
+    return _Chart(base64.b64encode(picture.getvalue()).decode(), description)
 
 
-def _chart(series: dict[str, list[dict[str, Any]]], x: str, x_label: str, title: str) -> dict[str, str]:
-    return _picture(line_chart(series, x, x_label, title), f"{title}, by {x_label}")
+def _series(named_points: Iterable[tuple[str, Point]]) -> dict[str, list[Point]]:
+    """The axis is logarithmic, and a user's learner need not count its calls, so points at 0 are left out."""
+    series = defaultdict(list)
+    for name, point in named_points:
+        if point.x > 0:
+            series[name].append(point)
+    return series
 
 
-def _group(points: Iterable[dict[str, Any]], key: str) -> dict[str, list[dict[str, Any]]]:
-    groups = defaultdict(list)
-    for point in points:
-        groups[point[key]].append(point)
-    return groups
+def _utility_chart(series: Mapping[str, Sequence[Point]], x_label: str, title: str) -> _Chart:
+    return _chart(line_chart(series, x_label, title), f"{title}, by {x_label}")
 
 
-def _charts_by_opponent(points: list[dict[str, Any]], axes: dict[str, str]) -> list[dict[str, str]]:
-    return [
-        _chart(series, x, label, f"Seat-balanced against {opponent}")
-        for opponent, own in _group(points, "opponent").items()
-        for x, label in axes.items()
-        if (
-            series := _group((point for point in own if point[x] > 0), "agent")
-        )  # A user's learner need not count calls.
-    ]
+def _curve_charts(points: Sequence[CurvePoint]) -> list[_Chart]:
+    charts = []
+    for opponent in dict.fromkeys(point["opponent"] for point in points):
+        own = [point for point in points if point["opponent"] == opponent]
+        for axis, label in _EFFORT_AXES.items():
+            if series := _series((point["agent"], Point(point[axis], Estimate.of(point))) for point in own):
+                charts.append(_utility_chart(series, label, f"Seat-balanced against {opponent}"))
+    return charts
 
 
-def _nash_conv_charts(points: list[dict[str, Any]]) -> list[dict[str, str]]:
-    marked = [point | {"agent": point["agent"] + " (lower bound)" * (point["kind"] == LOWER_BOUND)} for point in points]
-    return [
-        _picture(line_chart(series, x, label, f"NashConv by {label}", is_nash_conv=True), f"NashConv by {label}")
-        for x, label in _EFFORT_AXES.items()
-        if (series := _group((point for point in marked if point[x] > 0), "agent"))
-    ]
+def _budget_charts(points: Sequence[BudgetPoint]) -> list[_Chart]:
+    charts = []
+    for opponent in dict.fromkeys(point["opponent"] for point in points):
+        own = [point for point in points if point["opponent"] == opponent]
+        series = _series((point["agent"], Point(point["queries"], Estimate.of(point))) for point in own)
+        charts.append(_utility_chart(series, "queries per decision", f"Seat-balanced against {opponent}"))
+    return charts
 
 
-def _weakness(seat: dict[str, Any], players: list[str]) -> dict[str, Any]:
-    line, pictures = seat["worst"]["line"], []
+def _nash_conv_charts(points: Sequence[NashConvPoint]) -> list[_Chart]:
+    def named(point: NashConvPoint, x: float) -> tuple[str, Point]:
+        is_bound = point["kind"] == LOWER_BOUND
+        name = f"{point['agent']} (lower bound)" if is_bound else point["agent"]
+        return name, Point(x, Estimate.of(point), is_bound)
+
+    charts = []
+    for axis, label in _EFFORT_AXES.items():
+        if series := _series(named(point, point[axis]) for point in points):
+            title = f"NashConv by {label}"
+            charts.append(_chart(line_chart(series, label, title, is_nash_conv=True), title))
+    return charts
+
+
+def _responder_chart(seat: SeatResponse) -> _Chart:
+    series = {
+        name: [Point(point["states"], Estimate.of(point)) for point in curve] for name, curve in seat["curves"].items()
+    }
+    return _utility_chart(series, "states played or searched", f"Responders as {seat['player']}")
+
+
+def _weakness(seat: SeatResponse, players: list[str]) -> _WeaknessSection:
+    line, charts = seat["worst"]["line"], []
     if "positions" in line[0]:
         title = f"The worst line against {seat['player']}, from the squares"
-        pictures.append(_picture(path_chart(line, players, title), title))
+        charts.append(_chart(path_chart(line, players, title), title))
     for player, losses in seat.get("maps", {}).items():
         title = f"Its losses to {seat['player']}, by the place of {player}"
-        pictures.append(_picture(loss_chart(losses, title), title))
-    listed = [tables.largest_losses_table(seat)] if "largest_losses" in seat else []
-    return {
-        "charts": pictures,
-        "tables": [_table(table) for table in (tables.worst_line_table(seat, _MOST_STEPS), *listed)],
-    }
+        charts.append(_chart(loss_chart(losses, title), title))
+    listed = [tables.worst_line_table(seat, _MOST_STEPS)]
+    if "largest_losses" in seat:
+        listed.append(tables.largest_losses_table(seat))
+    return _WeaknessSection(charts, [_table(table) for table in listed])
 
 
-def _exploit(exploit: dict[str, Any], players: list[str]) -> dict[str, Any]:
-    seats = exploit["seats"]
-    return {
-        "table": _table(tables.exploit_table(exploit)),
-        "budget": tables.describe_budget(exploit),
-        "charts": [
-            _chart(one["curves"], "states", "states played or searched", f"Responders as {one['player']}")
-            for one in seats
-            if one["curves"]
-        ],
-        "weaknesses": [_weakness(seat, players) for seat in seats if "worst" in seat],
-    }
+def _exploit(exploit: Exploit, players: list[str]) -> _ExploitSection:
+    return _ExploitSection(
+        table=_table(tables.exploit_table(exploit)),
+        budget=tables.describe_budget(exploit),
+        charts=[_responder_chart(seat) for seat in exploit["seats"] if seat["curves"]],
+        weaknesses=[_weakness(seat, players) for seat in exploit["seats"] if "worst" in seat],
+    )
 
 
 def _render(**content: Any) -> str:
@@ -104,7 +147,7 @@ def _render(**content: Any) -> str:
     return template.render(format_version=FORMAT_VERSION, **content)
 
 
-def exploit_as_html(exploit: dict[str, Any], players: list[str], replays: Sequence[Link]) -> str:
+def exploit_as_html(exploit: Exploit, players: list[str], replays: Sequence[Link]) -> str:
     game = exploit["game"]
     return _render(
         game=game["game"],
@@ -136,8 +179,8 @@ def as_html(results: Results, replays: Sequence[Link]) -> str:
         outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
         leaderboards=[_table(table) for table in tables.leaderboard_tables(results)],
         nash_conv_charts=_nash_conv_charts(results.nash_convs),
-        curves=_charts_by_opponent(results.curves, _EFFORT_AXES),
-        budgets=_charts_by_opponent(results.budgets, {"queries": "queries per decision"}),
+        curves=_curve_charts(results.curves),
+        budgets=_budget_charts(results.budgets),
         exploits=[_exploit(exploit, results.game["players"]) for exploit in results.exploits],
         settings=json.dumps(abridged(settings), indent=2, ensure_ascii=False),
     )

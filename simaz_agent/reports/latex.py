@@ -100,7 +100,7 @@ def as_latex(results: Results) -> str:
     caveats = results.game.get("caveats", ())
     lines += _float(describe(results) + _as_notes(caveats), utility_tables(results))
     if board := leaderboard_tables(results):
-        minutes, seeds = (results.benchmark[key] for key in ("minutes", "seeds"))
+        minutes, seeds = results.benchmark["minutes"], results.benchmark["seeds"]
         caption = f"{game_title(results.game)}: {minutes:g} min of training on each of {seeds} seed(s)."
         lines += _float(caption + _as_notes([*caveats, *horizon_notes(results)]), board)
     return "\n".join([*lines, ""])

@@ -1,32 +1,38 @@
 """Line charts with 95% bands, as Matplotlib figures."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter
 
-from simaz_agent.evaluation.leaderboard import LOWER_BOUND
+from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.records import LineStep, LossMap
 from simaz_agent.reports.tables import printable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's.
 
 
-def line_chart(
-    series: Mapping[str, Sequence[Mapping[str, Any]]], x: str, x_label: str, title: str, is_nash_conv: bool = False
-) -> Figure:
-    """Each series is a list of points with the keys `x`, `mean` and `interval`."""
+class Point(NamedTuple):
+    x: float
+    score: Estimate
+    is_lower_bound: bool = False
+
+
+def line_chart(series: Mapping[str, Sequence[Point]], x_label: str, title: str, is_nash_conv: bool = False) -> Figure:
     figure = Figure(figsize=(5.2, 3.8), layout="constrained")
     axes, lines, spread = figure.subplots(), [], []
     for index, points in enumerate(series.values()):
-        at, mean, interval = (np.array([point[key] for point in points]) for key in (x, "mean", "interval"))
+        at = np.array([point.x for point in points])
+        mean = np.array([point.score.mean for point in points])
+        interval = np.array([point.score.interval for point in points])
         colour = _COLOURS[index % len(_COLOURS)]
-        lines += axes.plot(at, mean, ":^" if points[0].get("kind") == LOWER_BOUND else "-o", color=colour, ms=3.5)
+        lines += axes.plot(at, mean, ":^" if points[0].is_lower_bound else "-o", color=colour, ms=3.5)
         axes.fill_between(at, mean - interval, mean + interval, color=colour, alpha=0.15, lw=0)
         spread += at.tolist()
     axes.set(xscale="log", xlabel=x_label, ylabel="NashConv" if is_nash_conv else "utility")
-    if is_nash_conv and min(means := [point["mean"] for points in series.values() for point in points]) > 0:
+    if is_nash_conv and min(means := [point.score.mean for points in series.values() for point in points]) > 0:
         axes.set(yscale="log", ylim=(min(means) / 1.5, max(means) * 1.5))  # A band may reach below 0.
         axes.yaxis.set_major_locator(LogLocator(subs=(1,) if max(means) > 300 * min(means) else (1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:g}")
@@ -60,7 +66,7 @@ def heat_maps(panels: Mapping[str, Any], columns: Sequence[float], rows: Sequenc
     return figure
 
 
-def path_chart(line: Sequence[Mapping[str, Any]], players: Sequence[str], title: str) -> Figure:
+def path_chart(line: Sequence[LineStep], players: Sequence[str], title: str) -> Figure:
     """Both players' positions along a line of play. Rings mark the steps at which the agent lost value."""
     figure = Figure(figsize=(5.2, 4.2), layout="constrained")
     axes, places = figure.subplots(), np.array([move["positions"] for move in line])  # [T, 2, 2]
@@ -76,11 +82,13 @@ def path_chart(line: Sequence[Mapping[str, Any]], players: Sequence[str], title:
     return figure
 
 
-def loss_chart(losses: Mapping[str, Any], title: str) -> Figure:
-    """A map with `mean` [y][x] over its `extent`."""
+def loss_chart(losses: LossMap, title: str) -> Figure:
     figure = Figure(figsize=(5.2, 4.2), layout="constrained")
     axes = figure.subplots()
-    image = axes.imshow(np.array(losses["mean"], float), "OrRd", vmin=0, origin="lower", extent=losses["extent"])
+    left, right, bottom, top = losses["extent"]
+    image = axes.imshow(
+        np.array(losses["mean"], float), "OrRd", vmin=0, origin="lower", extent=(left, right, bottom, top)
+    )
     figure.colorbar(image, label="mean loss of one move")
     axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
     return figure

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias, TypeGuard
+from statistics import fmean
+from typing import Literal, NamedTuple, TypeAlias, TypeGuard
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate, least_digits
+from simaz_agent.records import Exploit, GameDescription, SeatResponse, StoredState
 from simaz_envs.settings import abridged
 
 Cell: TypeAlias = str | Estimate
@@ -108,44 +110,46 @@ def effort_tables(results: Results) -> list[Table]:
     """What each learner of a benchmark spent, on average over its seeds."""
     rows: list[list[Cell]] = []
     for name, runs in results.benchmark.get("effort", {}).items():
-        seconds, cpu, calls = (
-            sum(run[key] for run in runs) / len(runs) for key in ("seconds", "cpu_seconds", "simulator_calls")
-        )
+        seconds = fmean(run["seconds"] for run in runs)
+        cpu = fmean(run["cpu_seconds"] for run in runs)
+        calls = fmean(run["simulator_calls"] for run in runs)
         rows.append([name, f"{seconds:,.1f}", f"{cpu:,.1f}", f"{calls:,.0f}" if calls else ""])
-    return (
-        [Table("Training for one seed", ["learner", "seconds", "CPU seconds", "simulator calls"], rows)] if rows else []
-    )
+    header = ["learner", "seconds", "CPU seconds", "simulator calls"]
+    return [Table("Training for one seed", header, rows)] if rows else []
 
 
-def exploit_table(exploit: dict[str, Any]) -> Table:
+def exploit_table(exploit: Exploit) -> Table:
     """Every candidate's own utility against the agent, on the episodes used for choosing."""
-    seats, header = exploit["seats"], ["responder", *(f"as {seat['player']}" for seat in exploit["seats"])]
+    seats = exploit["seats"]
 
-    def scores(label: str, key: str) -> list[Cell]:
-        return [label, *(Estimate(**seat[key]) for seat in seats)]
+    def scores(label: str, key: Literal["utility", "gain"]) -> list[Cell]:
+        return [label, *(Estimate.of(seat[key]) for seat in seats)]
+
+    def candidate(name: str) -> list[Cell]:
+        return [name, *(Estimate.of(seat["candidates"][name]) if name in seat["candidates"] else "" for seat in seats)]
 
     if exploit.get("exact"):
         rows = [scores("the best response's utility", "utility"), scores("its gain over the game's value", "gain")]
         rows.append(["states that it can reach", *(f"{seat['states']:,}" for seat in seats)])
     else:
-        names = dict.fromkeys(name for seat in seats for name in seat["candidates"])
-        rows = [
-            [name, *(Estimate(**seat["candidates"][name]) if name in seat["candidates"] else "" for seat in seats)]
-            for name in names
-        ]
+        rows = [candidate(name) for name in dict.fromkeys(name for seat in seats for name in seat["candidates"])]
         rows.append(["chosen", *(seat["responder"] for seat in seats)])
-        key, label = ("gain", "its gain over self-play") if exploit["nash_conv"] else ("utility", "its utility")
-        rows.append(scores(f"{label}, on fresh episodes", key))
+        if exploit["nash_conv"]:
+            rows.append(scores("its gain over self-play, on fresh episodes", "gain"))
+        else:
+            rows.append(scores("its utility, on fresh episodes", "utility"))
+    header = ["responder", *(f"as {seat['player']}" for seat in seats)]
     return Table(f"{exploit['agent']}: {exploit['verdict']}", header, rows)
 
 
-def state_text(state: Any, most_numbers: int = _STATE_NUMBERS) -> str:
+def state_text(state: StoredState, most_numbers: int = _STATE_NUMBERS) -> str:
     if isinstance(state, str):
         return " / ".join(state.strip().splitlines())
-    return ", ".join(f"{number:.6g}" for number in state[:most_numbers]) + ", ..." * (len(state) > most_numbers)
+    text = ", ".join(f"{number:.6g}" for number in state[:most_numbers])
+    return f"{text}, ..." if len(state) > most_numbers else text
 
 
-def worst_line_table(seat: dict[str, Any], most_steps: int, most_numbers: int = _STATE_NUMBERS) -> Table:
+def worst_line_table(seat: SeatResponse, most_steps: int, most_numbers: int = _STATE_NUMBERS) -> Table:
     line, gain = seat["worst"]["line"], seat["worst"]["gain"]
     header = ["step", "state", "the agent's strategy", "actions", "responder's reward"]
     rows: list[list[Cell]] = [
@@ -159,17 +163,19 @@ def worst_line_table(seat: dict[str, Any], most_steps: int, most_numbers: int = 
     ]
     shown = f"; the first {len(rows)} of {len(line)} steps" if len(rows) < len(line) else ""
     title = f"The worst line found: a responder as {seat['player']} gains {gain:.3g}{shown}"
-    return Table(title, header + ["the agent's loss"] * ("loss" in line[0]), rows)
+    if "loss" in line[0]:
+        header.append("the agent's loss")
+    return Table(title, header, rows)
 
 
-def largest_losses_table(seat: dict[str, Any]) -> Table:
+def largest_losses_table(seat: SeatResponse) -> Table:
     rows: list[list[Cell]] = [[state_text(one["state"]), f"{one['loss']:.3g}"] for one in seat["largest_losses"]]
     return Table(f"Its costliest single moves against {seat['player']}", ["state", "loss"], rows)
 
 
-def responder_curve_table(exploit: dict[str, Any]) -> Table:
+def responder_curve_table(exploit: Exploit) -> Table:
     rows: list[list[Cell]] = [
-        [f"{name} as {seat['player']}", f"{point['seconds']:.0f}", f"{point['states']:,}", estimate_of(point)]
+        [f"{name} as {seat['player']}", f"{point['seconds']:.0f}", f"{point['states']:,}", Estimate.of(point)]
         for seat in exploit["seats"]
         for name, curve in seat["curves"].items()
         for point in curve
@@ -177,19 +183,14 @@ def responder_curve_table(exploit: dict[str, Any]) -> Table:
     return Table("The responders' learning curves", ["responder", "seconds", "states", "utility"], rows)
 
 
-def estimate_of(point: dict[str, Any]) -> Estimate:
-    return Estimate(*(point[key] for key in Estimate._fields))
-
-
-def describe_budget(exploit: dict[str, Any]) -> str:
-    if exact := exploit.get("exact"):
-        asked = f" The agent is random, so it was asked {exact['samples']} times a state." * (exact["samples"] > 1)
-        return (
-            f"The game was solved without a time limit, and its values are known to {exact['error_bound']:.0e}.{asked}"
-        )
-    return (
-        "Budget: " + ", ".join(f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items()) + "."
-    )
+def describe_budget(exploit: Exploit) -> str:
+    if not (exact := exploit.get("exact")):
+        parts = (f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items())
+        return f"Budget: {', '.join(parts)}."
+    text = f"The game was solved without a time limit, and its values are known to {exact['error_bound']:.0e}."
+    if exact["samples"] > 1:
+        text += f" The agent is random, so it was asked {exact['samples']} times a state."
+    return text
 
 
 def notes(results: Results) -> list[str]:
@@ -197,9 +198,13 @@ def notes(results: Results) -> list[str]:
     return [*results.game.get("caveats", ()), *results.benchmark.get("notes", ()), *horizon_notes(results)]
 
 
-def game_title(game: dict[str, Any]) -> str:
+def game_title(game: GameDescription) -> str:
     arguments = ", ".join(f"{key}={value}" for key, value in abridged(game.get("game_arguments", {})).items())
-    name = f"{game['game']} with {arguments}" if arguments else game["game"]
+    name = game["game"]
+    if version := game.get("game_version"):
+        name += f" version {version}"
+    if arguments:
+        name += f" with {arguments}"
     return f"{name}, {game['preset']} preset" if game["preset"] else name
 
 

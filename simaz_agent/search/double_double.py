@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 _SPLITTER = 2.0**27 + 1
 _ZERO = 1e-26  # In a tableau of numbers near 1, less is rounding.

@@ -18,8 +18,11 @@ from numpy.typing import DTypeLike
 
 from simaz_agent.limits import MAX_THREADS, MAX_TREE_EDGES
 from simaz_agent.search.oracle import Oracle
+from simaz_envs.arrays import Array, check_shape
 from simaz_envs.chance import Sampling, branch, evaluate
-from simaz_envs.game import Array, Game, check_shape, legal_masks
+from simaz_envs.core.abilities import is_slow
+from simaz_envs.core.checked import legal_masks
+from simaz_envs.game import Game
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_count
 
@@ -27,7 +30,7 @@ from simaz_envs.settings import check_count
 _CHUNK_TREES = 256
 _CHUNK_EDGES = 600_000
 _FEW_ENDINGS, _FEW_ROWS = 0.05, 16
-_OBJECT_WEIGHT = 30  # A state that is a Python object counts as this many edges.
+_SLOW_WEIGHT = 30  # A state that is a Python object counts as this many edges.
 
 # A branch's `child` is a node's index, or one of these. Without chance, an edge is its own only branch.
 UNVISITED, VISITED_ONCE, TERMINAL = -1, -2, -3
@@ -260,7 +263,7 @@ def search_in_chunks(
         search_chunk(rows, SearchResult(pairs[0], value[rows], pairs[1], payoffs[rows], expansions[rows]), scratch)
 
     most = _CHUNK_TREES * 16 if nodes <= 4 else _CHUNK_TREES  # Tiny trees need more company per call.
-    weight = max(_OBJECT_WEIGHT * (roots.dtype == object), outcomes // 4 * game.has_chance, 1)  # Few have them all.
+    weight = max(_SLOW_WEIGHT * is_slow(game, roots), outcomes // 4 * game.has_chance, 1)  # Few have them all.
     size = min(max(_CHUNK_EDGES // (weight * nodes * count_1 * count_2), 1), most)
     starts = range(0, count, size)
     workers = min(count_threads(threads), len(starts))

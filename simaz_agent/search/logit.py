@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import kernel
 
 _MOST_STEPS, _TOLERANCE = 250, 5e-3

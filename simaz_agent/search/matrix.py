@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from simaz_agent.search.precise import solve_precisely
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import helper_kernel, inline_kernel, kernel, python_calling_kernel
 
 # Payoffs are scaled to [1, 2] first.

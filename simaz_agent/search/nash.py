@@ -21,9 +21,10 @@ from simaz_agent.search.forest import (
 from simaz_agent.search.logit import soften
 from simaz_agent.search.matrix import make_workspace, solve_batch
 from simaz_agent.search.oracle import Oracle
+from simaz_envs.arrays import Array
 from simaz_envs.chance import DEFAULT_OUTCOMES, Sampling
 from simaz_envs.checks.verify import verify_for_search
-from simaz_envs.game import Array, Game
+from simaz_envs.game import Game
 from simaz_envs.jit import announce_compilation
 from simaz_envs.settings import Settings, setting
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from simaz_agent.search.forest import TERMINAL, Chance, Expansion, Queue
 from simaz_agent.search.matrix import Workspace, solve
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import helper_kernel, inline_kernel, kernel
 
 NO_NODE = -1

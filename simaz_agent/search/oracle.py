@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 
 @dataclass(frozen=True)

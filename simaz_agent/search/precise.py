@@ -7,7 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 from simaz_agent.search.double_double import solve_in_double_double
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 _SPARE_DIGITS = 40
 _ACCURACY = Decimal("1e-18")  # Of the smallest payoff, and so below what float64 can show.

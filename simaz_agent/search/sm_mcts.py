@@ -19,9 +19,10 @@ from simaz_agent.search.forest import (
     search_in_chunks,
 )
 from simaz_agent.search.oracle import Oracle
+from simaz_envs.arrays import Array, check_shape
 from simaz_envs.chance import DEFAULT_OUTCOMES, Sampling
 from simaz_envs.checks.verify import verify_for_search
-from simaz_envs.game import Array, Game, check_shape
+from simaz_envs.game import Game
 from simaz_envs.jit import announce_compilation
 from simaz_envs.settings import Settings, setting
 

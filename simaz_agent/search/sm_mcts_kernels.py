@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_agent.search.forest import TERMINAL, UNVISITED, VISITED_ONCE, Chance, Expansion, Queue
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import helper_kernel, inline_kernel, kernel
 
 NO_NODE = -1

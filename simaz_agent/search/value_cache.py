@@ -7,14 +7,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simaz_envs.game import Array, check_shape
+from simaz_envs.arrays import Array, check_shape, is_opaque
 from simaz_envs.jit import kernel
 
 _SLOTS = 2**21  # Of 16 bytes. It holds the trees of a batch of 1,024 episodes at 50 queries, with room to spare.
 
 
 @kernel
-def _look_up(table: Array, words: Array, keys: Array, found: Array, missing: Array) -> int:
+def _look_up(slots: Array, words: Array, keys: Array, found: Array, missing: Array) -> int:
     """Write each row's 64-bit hash and value, and list the rows that have none. Returns their number."""
     for row in range(len(words)):
         key = np.uint64(0)
@@ -27,36 +27,36 @@ def _look_up(table: Array, words: Array, keys: Array, found: Array, missing: Arr
     count = 0
     for row in range(len(words)):
         slot = keys[row] & np.uint64(_SLOTS - 1)
-        found[row] = value = table[slot, 1]
+        found[row] = value = slots[slot, 1]
         missing[count] = row
-        count += table[slot, 0] ^ value != keys[row]
+        count += slots[slot, 0] ^ value != keys[row]
     return count
 
 
 @kernel
-def _store(table: Array, keys: Array, values: Array) -> None:
+def _store(slots: Array, keys: Array, values: Array) -> None:
     """A slot holds key ^ value beside the value, so one that two threads write at once matches neither."""
     for row in range(len(keys)):
         slot = keys[row] & np.uint64(_SLOTS - 1)
-        table[slot, 0], table[slot, 1] = keys[row] ^ values[row], values[row]
+        slots[slot, 0], slots[slot, 1] = keys[row] ^ values[row], values[row]
 
 
 class ValueCache:
-    """A value function with a table of fixed size in front of it. Opaque states pass straight through."""
+    """A value function with a cache of fixed size in front of it. Opaque states pass straight through."""
 
     def __init__(self, value: Callable[[Array], Array]) -> None:
-        self._value, self._table = value, np.zeros((_SLOTS, 2), np.uint64)
+        self._value, self._slots = value, np.zeros((_SLOTS, 2), np.uint64)
 
     def __reduce__(self) -> tuple[type["ValueCache"], tuple[Callable[[Array], Array]]]:
         return ValueCache, (self._value,)
 
     def __call__(self, states: Array) -> Array:
-        if states.dtype.kind not in "fiub":
+        if is_opaque(states):
             return self._value(states)
         words = np.ascontiguousarray(states, np.float64 if states.dtype.kind == "f" else np.int64).view(np.uint64)
         keys, values, missing = np.empty(len(states), np.uint64), np.empty(len(states)), np.empty(len(states), np.int64)
-        if len(rows := missing[: _look_up(self._table, words, keys, values.view(np.uint64), missing)]):
+        if len(rows := missing[: _look_up(self._slots, words, keys, values.view(np.uint64), missing)]):
             new = check_shape("the oracle's values", self._value(states.take(rows, axis=0)), rows.shape, np.float64)
             values[rows] = new
-            _store(self._table, keys[rows], new.view(np.uint64))
+            _store(self._slots, keys[rows], new.view(np.uint64))
         return values

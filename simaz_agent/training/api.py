@@ -13,9 +13,10 @@ from simaz_agent.models.model import Model
 from simaz_agent.search.forest import count_threads
 from simaz_agent.training.config import RunConfig, read_config
 from simaz_agent.training.folder import check_new
+from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import require_game
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Array, Game
+from simaz_envs.game import Game
 from simaz_envs.settings import check_choice, check_real, differences, normalise_keys
 
 

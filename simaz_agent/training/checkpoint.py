@@ -16,7 +16,7 @@ import torch
 
 from simaz_agent.learners.common.learner import Learner
 from simaz_agent.storage import parse_stamped, stamped, write_atomically
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 _FIRST_CHECKED_VERSION = 5
 

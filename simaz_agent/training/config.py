@@ -17,7 +17,9 @@ from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
-from simaz_envs.game import Game, innermost
+from simaz_envs.core.base import versioned_name
+from simaz_envs.core.hooks import innermost
+from simaz_envs.game import Game
 from simaz_envs.games import GAMES
 from simaz_envs.settings import (
     Settings,
@@ -32,6 +34,7 @@ from simaz_envs.settings import (
     normalise_keys,
 )
 from simaz_envs.text_files import read_text
+from simaz_envs.wrapper import original_of
 
 DEFAULT_MINUTES = 2.0
 _NONE = {"none": True}  # TOML has no such value.
@@ -136,8 +139,10 @@ class RunConfig:
 
     def command(self, threads: int | None) -> str:
         """The command line for this run, with the settings that differ from the defaults."""
-        origin = innermost(self.game)._simaz_origin
-        words = ["simaz", "train", origin.text if origin else self.game.name]
+        origin = self.game._simaz_origin
+        versioned = versioned_name(self.game.name, self.game.version)
+        kind = GAMES.get(versioned)
+        words = ["simaz", "train", origin.text if origin else versioned if kind else self.game.name]
         words += ["--preset", self.game.preset] if self.game.preset and not origin else []
         flags = {"algo": self.algo, **self.budget.as_dict(), "seed": self.seed, "threads": threads}
         for flag, value in flags.items():
@@ -145,7 +150,7 @@ class RunConfig:
         words += _assignments("--set", self.settings.as_dict(), learner_settings(self.algo, self.game, {}).as_dict())
         if origin:
             words += _assignments("--game-set", as_plain(origin.arguments), {})
-        elif (kind := GAMES.get(self.game.name)) and isinstance(self.game, kind):
+        elif kind and isinstance(original_of(self.game), kind):
             words += _assignments("--game-set", self.game.settings, kind(str(self.game.preset)).settings)
         elif isinstance(innermost(self.game), OpenSpielGame):
             words += _assignments("--game-set", {"discount": self.game.discount}, {"discount": 1})

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from simaz_envs.foreign.generators import kept_globals
-from simaz_envs.game import Game, checked_step
-from simaz_envs.policies.basic import random_actions
+from simaz_envs.game import Game
+from simaz_envs.policies.basic import RandomPolicy
+from simaz_envs.rollout import self_play
 
 _EPISODES, _STEPS = 32, 50
 _ROUNDING = 1e-3  # Processors differ in the last digits.
@@ -16,15 +17,12 @@ _ROUNDING = 1e-3  # Processors differ in the last digits.
 def trial_play(game: Game) -> dict[str, float]:
     rng, sums = np.random.default_rng(0), np.zeros(4)
     with kept_globals():
-        states = game.sample_initial(_EPISODES, rng)
-        for _ in range(min(game.max_cycles, _STEPS)):
-            seen = np.abs(game.observe(states)).sum(dtype=np.float64)
-            actions_1, actions_2 = random_actions(game, states, rng)
-            states, rewards, terminal = checked_step(game, states, actions_1, actions_2, rng)
+        starts = game.sample_initial(_EPISODES, rng)
+        for step in self_play(game, starts, RandomPolicy(), rng, min(game.max_cycles, _STEPS)):
+            rewards = step.rewards
+            seen = np.abs(game.observe(step.states)).sum(dtype=np.float64)
             uneven = float(np.sqrt(np.arange(len(rewards)) + 2) @ rewards)  # Wins and losses do not cancel here.
-            sums += len(states), seen, rewards.sum() + 2 * np.abs(rewards).sum(), uneven
-            if not len(states := states[~terminal]):
-                break
+            sums += len(rewards), seen, rewards.sum() + 2 * np.abs(rewards).sum(), uneven
     found = dict(zip(("steps", "features", "rewards", "weighted_rewards"), sums.tolist(), strict=True))
     found |= {"discount": game.discount, "max_cycles": game.max_cycles}
     return {name: float(f"{value:.5g}") for name, value in found.items()}

@@ -3,54 +3,90 @@
 import base64
 import hashlib
 import json
+import warnings
+from collections.abc import Mapping
 from importlib import resources
 from string import Template
-from typing import Any
+from typing import NotRequired, TypedDict
 
-from simaz_agent.evaluation.replays import Replay, returns_so_far
+from simaz_agent.evaluation.replays import Recording, returns_so_far
 from simaz_agent.storage import FORMAT_VERSION
-from simaz_agent.viewer.pictures import trail_of
-from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.rendering import Moment
+from simaz_agent.viewer.pictures import replay_title
+from simaz_envs.game import Game
+from simaz_envs.rendering import Picture
 
 _ENDINGS = {"terminal": "the game is over", "time_out": "time is up", "unfinished": ""}
 
 
-class Painter:
-    """Turns replays into what the page's script reads. It keeps the last one's pictures, for a game in progress."""
+class Live(TypedDict):
+    """What the page needs while a person plays."""
 
-    def __init__(self, game: CompiledGame | None) -> None:
+    seat: int
+    revision: int
+    legal: list[bool] | None  # None once the game is over.
+    adviser: str | None
+
+
+class PageContent(TypedDict):
+    """What the page's script reads."""
+
+    title: str
+    notes: list[str]
+    preset: str | None
+    scale: float
+    players: list[str]
+    names: list[str]
+    action_names: list[list[str]]
+    frames: list[
+        Mapping[str, object]
+    ]  # Each joins a `ReplayStep` or the ending, its `Picture` and the `return` so far.
+    live: NotRequired[Live]
+    kept: NotRequired[int]  # How many of its own frames the page keeps before these.
+
+
+class Painter:
+    """Turns recordings into a page's content. It keeps the last one's pictures, for a game in progress."""
+
+    def __init__(self, game: Game | None) -> None:
         self._game, self._sketch = game, None
-        self._trail: list[Moment] = []
-        self._pictures: list[dict[str, str]] = []
-        if game:
+        self._pictures: list[Picture] = []
+        if game is not None:
             from simaz_envs.rendering.sketch import Sketch
 
             self._sketch = Sketch(game)
 
-    def _draw(self, replay: Replay) -> list[dict[str, str]]:
-        if not self._sketch:
-            return [{}] * (len(replay["steps"]) + 1)
-        trail, kept = trail_of(replay), 0
-        while kept < min(len(trail), len(self._trail)) and trail[kept] == self._trail[kept]:
-            kept += 1
-        self._pictures[kept:] = [self._sketch.draw(trail[: index + 1]) for index in range(kept, len(trail))]
-        self._trail = trail
-        return self._pictures
+    def forget(self, kept: int = 0) -> None:
+        """The next recording shares only its first `kept` states with the last one."""
+        del self._pictures[kept:]
 
-    def content(self, replay: Replay) -> dict[str, Any]:
-        game, steps = replay["game"], replay["steps"]
-        moments = [*steps, {"state": replay["last_state"], "ending": _ENDINGS[replay["ending"]]}]
+    def _draw(self, recording: Recording) -> list[Picture]:
+        replay, trail = recording
+        frames = len(replay["steps"]) + 1
+        if self._sketch is not None and trail is not None:
+            try:
+                for count in range(len(self._pictures) + 1, frames + 1):
+                    self._pictures.append(self._sketch.draw(trail.head(count)))
+                return self._pictures
+            except Exception as error:  # The episode is worth more than its pictures.
+                name = replay["game"]["game"]
+                warnings.warn(f"the replay has no scene, since drawing {name} failed: {error!r}", stacklevel=2)
+                self._sketch = None
+        return [{} for _ in range(frames)]
+
+    def content(self, recording: Recording) -> PageContent:
+        replay = recording.replay
+        game = replay["game"]
+        moments = [*replay["steps"], {"state": replay["last_state"], "ending": _ENDINGS[replay["ending"]]}]
+        frames = zip(moments, self._draw(recording), returns_so_far(replay), strict=True)
         return {
-            "title": self._game.title if self._game else game["game"],
+            "title": replay_title(replay, self._game),
             "notes": [note for note in (replay.get("note"), *game.get("caveats", ())) if note],
             "preset": game["preset"],
             "scale": game["value_scale"],
-            **{key: replay[key] for key in ("players", "names", "action_names")},
-            "frames": [
-                moment | picture | {"return": total}
-                for moment, picture, total in zip(moments, self._draw(replay), returns_so_far(replay), strict=True)
-            ],
+            "players": replay["players"],
+            "names": replay["names"],
+            "action_names": replay["action_names"],
+            "frames": [{**moment, **picture, "return": total} for moment, picture, total in frames],
         }
 
 
@@ -58,19 +94,21 @@ def _part(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def as_json(content: dict[str, Any]) -> str:
+def as_json(content: Mapping[str, object]) -> str:
     """Safe inside a script element. A number that JSON lacks becomes null."""
     plain = json.loads(json.dumps(content), parse_constant=lambda _: None)
     return json.dumps(plain, separators=(",", ":")).replace("<", "\\u003c")
 
 
-def as_page(content: dict[str, Any]) -> str:
+def as_page(content: Mapping[str, object]) -> str:
     """Users' text is only ever in the JSON, from where the script sets it as text."""
     script = _part("page.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    if "live" in content:
+        policy += "; connect-src 'self'"
     return Template(_part("page.html")).substitute(
-        policy=policy + "; connect-src 'self'" * ("live" in content),
+        policy=policy,
         format_version=FORMAT_VERSION,
         style=_part("page.css"),
         content=as_json(content),
@@ -78,5 +116,5 @@ def as_page(content: dict[str, Any]) -> str:
     )
 
 
-def replay_page(replay: Replay, game: CompiledGame | None) -> str:
-    return as_page(Painter(game).content(replay))
+def replay_page(recording: Recording, game: Game | None) -> str:
+    return as_page(Painter(game).content(recording))

@@ -1,4 +1,4 @@
-"""A replay's scenes, by the game's own drawing: as a GIF, a PNG, or SVG for a page."""
+"""A replay's scenes, by the game's own drawing, as a GIF or a PNG."""
 
 import io
 import warnings
@@ -7,51 +7,72 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from simaz_agent.evaluation.replays import Replay
-from simaz_envs.game import Array
+from simaz_agent.evaluation.replays import Recording, trail_of
+from simaz_agent.records import Replay
+from simaz_envs.arrays import is_opaque
+from simaz_envs.core.base import versioned_name
+from simaz_envs.game import Game
 from simaz_envs.games import GAMES, make_game
-from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.rendering import Moment, Screen
+from simaz_envs.games.compiled import title_of
+from simaz_envs.rendering import Screen
 from simaz_envs.settings import is_abridged
 
 _FRAME_MILLISECONDS = 400
 
 
-def stored_game(replay: Replay) -> Any:
-    """The built-in game that a stored replay is of, or None."""
+def _stored_game(replay: Replay) -> Game | None:
+    """The built-in game that a stored replay is of."""
     game = replay["game"]
-    if not (game["is_drawn"] and game["game"] in GAMES):
+    name = versioned_name(game["game"], game["game_version"])
+    if not (game["is_drawn"] and name in GAMES):
         return None
     settings = game["game_settings"]
     if is_abridged(settings.get("start_states")):
-        settings = settings | {"start_states": trail_of(replay)[0].state}
+        settings = settings | {"start_states": replay["steps"][0]["state"]}
     with warnings.catch_warnings(action="ignore"):  # Its settings had their warnings when it was played.
-        return make_game(game["game"], game["preset"], **settings)
+        return make_game(name, str(game["preset"]), **settings)
 
 
-def trail_of(replay: Replay) -> list[Moment]:
-    steps = replay["steps"]
-    states = [*(step["state"] for step in steps), replay["last_state"]]
-    trail = [Moment(0, tuple(states[0]))]
-    for index, step in enumerate(steps, 1):
-        is_terminal = index == len(steps) and replay["ending"] == "terminal"
-        trail.append(Moment(index, tuple(states[index]), tuple(step["actions"]), step["reward"], is_terminal))
-    return trail
+def game_to_draw(replay: Replay, drawn: Game | None) -> Game | None:
+    """What draws a stored replay: the `drawn_game` of the one that was played, or else a built-in game made anew."""
+    return _stored_game(replay) if drawn is None else drawn
 
 
-def as_gif(replay: Replay, game: CompiledGame) -> bytes:
-    screen, trail, frames = Screen(game), trail_of(replay), list[Array]()
-    for index, strategies in enumerate([*(step["strategies"] for step in replay["steps"]), (None, None)]):
-        frames.append(screen.draw(trail[: index + 1], list(zip(replay["names"], strategies, strict=True))))
+def stored_recording(replay: Replay, game: Game | None) -> Recording:
+    """It has a trail if there is a `game` to draw it, and the replay holds that game's real states."""
+    if game is None or is_opaque(game.sample_initial(1, np.random.default_rng(0))):
+        return Recording(replay, None)
+    states = [step["state"] for step in replay["steps"]]
+    if replay["last_state"] is not None:
+        states.append(replay["last_state"])
+    return Recording(replay, trail_of(replay["steps"], np.array(states), replay["ending"]))
+
+
+def replay_title(replay: Replay, game: Game | None) -> str:
+    return title_of(game) if game is not None and replay["game"]["is_drawn"] else replay["game"]["game"]
+
+
+def as_gif(recording: Recording, game: Game) -> bytes:
+    replay, trail = recording
+    assert trail is not None
+    screen = Screen(game, replay_title(replay, game))
+    strategies: list[Any] = [*(step["strategies"] for step in replay["steps"]), (None, None)]
+    frames = [
+        screen.draw(trail.head(count), list(zip(replay["names"], both, strict=True)))
+        for count, both in enumerate(strategies, 1)
+    ]
     # With one palette, the GIF stores only what changes between frames.
     palette = Image.fromarray(np.vstack(frames[:: max(len(frames) // 6, 1)])).quantize(255, Image.Quantize.MAXCOVERAGE)
     images = [Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
-    durations, gif = [_FRAME_MILLISECONDS] * (len(images) - 1) + [5 * _FRAME_MILLISECONDS], io.BytesIO()
+    durations = [_FRAME_MILLISECONDS] * (len(images) - 1) + [5 * _FRAME_MILLISECONDS]
+    gif = io.BytesIO()
     images[0].save(gif, "GIF", save_all=True, append_images=images[1:], duration=durations, loop=0)
     return gif.getvalue()
 
 
-def as_png(replay: Replay, game: CompiledGame) -> bytes:
+def as_png(recording: Recording, game: Game) -> bytes:
     """The last frame, which holds the whole trail."""
-    Image.fromarray(Screen(game).draw(trail_of(replay))).save(png := io.BytesIO(), "PNG")
+    assert recording.trail is not None
+    png = io.BytesIO()
+    Image.fromarray(Screen(game, replay_title(recording.replay, game)).draw(recording.trail)).save(png, "PNG")
     return png.getvalue()

@@ -12,12 +12,14 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.evaluation.entrants import make_entrant, name_of
-from simaz_agent.evaluation.replays import Replay, drawn_game, play_replays, returns_so_far, solve_for_replays
+from simaz_agent.evaluation.replays import Recording, drawn_game, record_episodes, returns_so_far, solve_for_replays
 from simaz_agent.limits import longest_episode
 from simaz_agent.signals import deferred_signals, endings_interrupt
 from simaz_agent.storage import check_writable, write_new
 from simaz_envs.checks.verify import verify_for_environment
-from simaz_envs.game import Game, seat_index
+from simaz_envs.core.abilities import has_scene, no_scene
+from simaz_envs.core.seats import seat_index
+from simaz_envs.game import Game
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_flag, check_seed
 
@@ -28,8 +30,8 @@ def _check_output(game: Game, out: str | Path) -> Path:
     out = Path(out)
     if (suffix := out.suffix.lower()) not in _FRAME_BYTES:
         raise ValueError(f"the output must be a .html, .gif, .png or .csv file, got {out}")
-    if suffix in (".gif", ".png") and not drawn_game(game):
-        raise ValueError(f"only the built-in games can be drawn, not {game.name}. A .html replay shows all the rest")
+    if suffix in (".gif", ".png") and not has_scene(game):
+        raise ValueError(f"{no_scene(game)}. A .html replay shows all the rest")
     if out.exists() or out.is_symlink():
         raise FileExistsError(f"{out} exists, and was not overwritten. Choose another name")
     check_writable(out)
@@ -38,12 +40,12 @@ def _check_output(game: Game, out: str | Path) -> Path:
     return out
 
 
-def _write(replay: Replay, game: Game, out: Path) -> Path:
+def _write(recording: Recording, game: Game, out: Path) -> Path:
     """Returns where it is, which is beside `out` if a file has appeared there in the meantime."""
     from simaz_agent.viewer import page, pictures, sheet
 
     writers: Any = {".html": page.replay_page, ".gif": pictures.as_gif, ".png": pictures.as_png, ".csv": sheet.as_csv}
-    content = writers[out.suffix.lower()](replay, drawn_game(game))
+    content = writers[out.suffix.lower()](recording, drawn_game(game))
     out.parent.mkdir(parents=True, exist_ok=True)
     if (written := write_new(out, content)) != out:
         warnings.warn(f"{out} appeared in the meantime and was kept, so the episode is in {written}", stacklevel=3)
@@ -56,7 +58,7 @@ def record_episode(
     """Play one episode, and write it with both mixed strategies. The seed gives the same episode in every format.
 
     Args:
-        game: Any game. Only the built-in ones have a scene.
+        game: Any game. It has a scene if it writes `draw_scene`, as the built-in ones do.
         first: Player 1, in any form that `cross_play` takes.
         second: Player 2.
         out: A new file: a replay (`.html`), a film (`.gif`), its last frame (`.png`) or a table (`.csv`).
@@ -77,16 +79,18 @@ def record(game: Game, first: Any, second: Any, out: str | Path, seed: int, exac
     """`record_episode`, which also gives the file that it wrote."""
     verify_for_environment(game)
     out, rng = _check_output(game, out), np.random.default_rng(check_seed(seed))
-    exact, is_page = None if exact is None else check_flag("exact", exact), out.suffix.lower() == ".html"
+    exact = None if exact is None else check_flag("exact", exact)
+    is_page = out.suffix.lower() == ".html"
     if exact and not is_page:
         raise ValueError("only a .html replay shows the exact matrices")
     if all(isinstance(agent, str) and agent == "equilibrium" for agent in (first, second)):
         first = second = make_entrant(first, first, game)  # One solve serves both seats.
     entrants = [make_entrant(name_of(agent), agent, game) for agent in (first, second)]
     for seat, entrant in enumerate(entrants):
-        entrant.versions[0].check_plays(seat)
-    (replay,) = play_replays(game, entrants, 1, rng, solve_for_replays(game, exact if is_page else False, entrants))
-    return returns_so_far(replay)[-1], _write(replay, game, out)
+        entrant.player(seat)  # Refuses a missing seat before the game is solved.
+    solution = solve_for_replays(game, exact if is_page else False, entrants)
+    (recording,) = record_episodes(game, entrants, 1, rng, solution)
+    return returns_so_far(recording.replay)[-1], _write(recording, game, out)
 
 
 def play_against(
@@ -102,7 +106,7 @@ def play_against(
     """Play against an agent in the browser, until Ctrl-C. It prints an address that only this machine reaches.
 
     Args:
-        game: Any game. Only the built-in ones have a scene.
+        game: Any game. It has a scene if it writes `draw_scene`, as the built-in ones do.
         agent: The opponent, in any form that `cross_play` takes.
         out: A new file for the last game, as in `record_episode`. It is written on Ctrl-C, SIGTERM or SIGHUP.
         seat: Yours: 0, 1 or the player's name.
@@ -119,9 +123,10 @@ def play_against(
 
     verify_for_environment(game)
     seat, seed, browser = seat_index(game, seat), check_seed(seed), check_flag("browser", browser)
-    exact, path = None if exact is None else check_flag("exact", exact), out and _check_output(game, out)
+    exact = None if exact is None else check_flag("exact", exact)
+    path = _check_output(game, out) if out else None
     entrant = make_entrant(name_of(agent), agent, game)
-    entrant.versions[0].check_plays(1 - seat)
+    entrant.player(1 - seat)  # Refuses a missing seat before the game is solved.
     session = Session(game, entrant, seat, seed, solve_for_replays(game, exact, [entrant]))
     server = Server(session)
     with endings_interrupt():
@@ -134,5 +139,5 @@ def play_against(
                 server.serve_forever()
         finally:
             with deferred_signals(), server.lock:  # A closing terminal sends SIGHUP more than once.
-                if path and (replay := session.last_played()):
-                    print(f"Wrote {_write(replay, game, Path(path))}")
+                if path and (recording := session.last_played()):
+                    print(f"Wrote {_write(recording, game, path)}")

@@ -4,6 +4,7 @@ import json
 import secrets
 import socketserver
 import threading
+from collections.abc import Mapping
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
@@ -113,7 +114,7 @@ class _Handler(BaseHTTPRequestHandler):
                 return fields
         raise _Refused(HTTPStatus.BAD_REQUEST, "A request must be a JSON object.")
 
-    def _answer(self, route: str, fields: dict[str, Any]) -> dict[str, Any]:
+    def _answer(self, route: str, fields: dict[str, Any]) -> Mapping[str, object]:
         session = self.server.session
         if self.command == "POST" and fields.get("revision") != session.revision:
             raise Refusal("That was for an earlier position, so it was not played.")

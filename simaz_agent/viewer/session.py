@@ -1,18 +1,23 @@
 """A person's game against an agent."""
 
-import copy
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simaz_agent.agents import available_agents
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
-from simaz_agent.evaluation.replays import Decision, Recorder, Replay, decide, drawn_game
+from simaz_agent.evaluation.replays import RecordedStep, Recorder, Recording, drawn_game, showing_search
 from simaz_agent.exact.solution import Solution
-from simaz_agent.viewer.page import Painter
-from simaz_envs.game import Array, Game, checked_step, legal_masks
-from simaz_envs.policies.basic import sample_actions
-from simaz_envs.policies.policy import Player
+from simaz_agent.records import Ending
+from simaz_agent.viewer.page import Live, PageContent, Painter
+from simaz_envs.arrays import Array
+from simaz_envs.core.checked import legal_masks
+from simaz_envs.core.seats import in_seat_order
+from simaz_envs.core.trail import NO_ACTION
+from simaz_envs.game import Game
+from simaz_envs.policies.player import Player
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
+from simaz_envs.rollout import Rollout, Streams
 
 HUMAN = "human"
 
@@ -21,14 +26,19 @@ class Refusal(Exception):
     """A request that is not allowed now. It has changed nothing."""
 
 
+class _Person(Policy):
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        raise NotImplementedError("a person's actions come from the page")
+
+
 class _Turn(NamedTuple):
     """A position, and what the agent chose there before the person did."""
 
+    rollout: Rollout  # After the agent's decision. Only copies of it are played on, so that a move can be undone.
     states: Array  # [1, S]
-    ending: str  # "unfinished" while there is a move to make.
+    ending: Ending  # "unfinished" while there is a move to make.
     decision: Decision | None = None
-    action: int = -1
-    memory: Any = None  # The agent's, after deciding.
+    action: int = NO_ACTION
 
 
 class Session:
@@ -36,55 +46,61 @@ class Session:
 
     def __init__(self, game: Game, agent: Entrant, seat: int, seed: int, solution: Solution | None) -> None:
         self._game, self._seat, self._is_solved = game, seat, solution is not None
-        self._player = Player(agent.versions[0], 1 - seat)
-        self._recorder = Recorder(game, [HUMAN, agent.name][:: 1 - 2 * seat], solution)
-        self._painter, self._adviser = Painter(drawn_game(game)), None if solution else self._find_adviser(agent)
-        self._world_rng, self._agent_rng, self._hint_rng = np.random.default_rng(seed).spawn(3)
+        self._players = in_seat_order(seat, Player(game, seat, _Person()), showing_search(agent.player(1 - seat)))
+        self._recorder = Recorder(game, in_seat_order(seat, HUMAN, agent.name), solution)
+        self._painter = Painter(drawn_game(game))
+        self._adviser = None if solution else self._find_adviser(agent)
+        chance, agent_rng, self._hint_rng = np.random.default_rng(seed).spawn(3)
+        self._streams = Streams(agent_rng, agent_rng, chance)  # A person draws nothing.
         self._turns: list[_Turn] = []
-        self._steps: list[dict[str, Any]] = []
-        self._finished: Replay | None = None
+        self._steps: list[RecordedStep] = []
+        self._finished: Recording | None = None
         self.revision = 0
         self.restart()
 
-    def _find_adviser(self, agent: Entrant) -> Entrant | None:
+    def _find_adviser(self, agent: Entrant) -> Player | None:
         if "nash-az" in available_agents(self._game):
-            return make_entrant("nash-az", "nash-az", self._game)
-        return agent if self._seat in agent.seats and not agent.versions[0].remembers(self._seat) else None
+            return make_entrant("nash-az", "nash-az", self._game).player(self._seat)
+        if self._seat in agent.seats and not agent.player(self._seat).remembers:
+            return agent.player(self._seat)
+        return None
 
-    def _commit(self, states: Array, memory: Any) -> _Turn:
-        self._player.memory = copy.deepcopy(memory)  # An agent may change its memory in place.
-        decision = decide(self._player, states, self._agent_rng)
-        return _Turn(states, "unfinished", decision, self._draw(decision), self._player.memory)
+    def _commit(self, rollout: Rollout) -> _Turn:
+        return self._with_new_draw(_Turn(rollout, rollout.states, "unfinished", rollout.decide(1 - self._seat)))
 
-    def _draw(self, decision: Any) -> int:
-        return int(sample_actions(decision.strategies, self._agent_rng)[0])
+    def _with_new_draw(self, turn: _Turn) -> _Turn:
+        assert turn.decision
+        return turn._replace(action=int(turn.rollout.draw(1 - self._seat, turn.decision)[0]))
 
     def _legal(self) -> list[bool] | None:
         turn = self._turns[-1]
         return legal_masks(self._game, turn.states)[self._seat][0].tolist() if turn.decision else None
 
     def restart(self) -> None:
-        memory = self._player.begin(1, self._agent_rng).memory
-        turn = self._commit(self._game.sample_initial(1, self._world_rng), memory)
-        self._finished = self.replay() if self._steps else self._finished
-        self._turns, self._steps, self.revision = [turn], [], self.revision + 1
+        start = self._game.sample_initial(1, self._streams.chance)
+        turn = self._commit(Rollout(self._game, start, self._players, self._streams))
+        self._finished = self.last_played()
+        self._turns, self._steps = [turn], []
+        self._painter.forget()
+        self.revision += 1
 
     def move(self, action: Any) -> None:
         if (legal := self._legal()) is None:
             raise Refusal("The game is over.")
         if type(action) is not int or not (0 <= action < len(legal) and legal[action]):
             raise Refusal("That move is not legal here.")
-        turn, order = self._turns[-1], 1 - 2 * self._seat
-        first, second = actions = [action, turn.action][::order]
-        states, rewards, terminal = checked_step(
-            self._game, turn.states, np.array([first]), np.array([second]), self._world_rng
-        )
-        step = self._recorder.step(turn.states, [None, turn.decision][::order], actions, rewards[0])
-        if terminal[0] or len(self._turns) == self._game.max_cycles:
-            self._turns.append(_Turn(states, "terminal" if terminal[0] else "time_out"))
+        turn = self._turns[-1]
+        actions = in_seat_order(self._seat, action, turn.action)
+        decisions: tuple[Decision | None, ...] = in_seat_order(self._seat, None, turn.decision)
+
+        rollout = turn.rollout.copy()
+        step = rollout.advance([np.array([own]) for own in actions])
+        recorded = self._recorder.step(turn.states, decisions, actions, step.rewards[0])
+        if rollout.is_running:
+            self._turns.append(self._commit(rollout))
         else:
-            self._turns.append(self._commit(states, turn.memory))
-        self._steps.append(step)
+            self._turns.append(_Turn(rollout, step.next_states, "terminal" if step.terminal[0] else "time_out"))
+        self._steps.append(recorded)
         self.revision += 1
 
     def undo(self) -> None:
@@ -92,7 +108,8 @@ class Session:
         if not self._steps:
             raise Refusal("There is no move to undo.")
         del self._turns[-1], self._steps[-1]
-        self._turns[-1] = self._turns[-1]._replace(action=self._draw(self._turns[-1].decision))
+        self._turns[-1] = self._with_new_draw(self._turns[-1])
+        self._painter.forget(kept=len(self._turns))
         self.revision += 1
 
     def hint(self) -> list[float]:
@@ -100,17 +117,22 @@ class Session:
         if self._legal() is None or not (self._is_solved or self._adviser):
             raise Refusal("There is no hint here.")
         if self._adviser:
-            return self._adviser.versions[0](states, self._seat, self._hint_rng)[0].tolist()
+            return self._adviser.ask(states, self._hint_rng)[0].tolist()
         return self._recorder.equilibrium(states)[2][self._seat].tolist()
 
-    def replay(self) -> Replay:
-        return self._recorder.replay(list(self._steps), self._turns[-1].ending, self._turns[-1].states)
+    def recording(self) -> Recording:
+        return self._recorder.finish(self._steps, self._turns[-1].ending, self._turns[-1].states)
 
-    def last_played(self) -> Replay | None:
+    def last_played(self) -> Recording | None:
         """The latest game in which a move was made."""
-        return self.replay() if self._steps else self._finished
+        return self.recording() if self._steps else self._finished
 
-    def content(self) -> dict[str, Any]:
-        adviser = "an equilibrium" if self._is_solved else self._adviser and self._adviser.name
-        live = {"seat": self._seat, "revision": self.revision, "legal": self._legal(), "adviser": adviser}
-        return self._painter.content(self.replay()) | {"live": live}
+    def content(self) -> PageContent:
+        adviser = self._adviser.name if self._adviser else None
+        live: Live = {
+            "seat": self._seat,
+            "revision": self.revision,
+            "legal": self._legal(),
+            "adviser": "an equilibrium" if self._is_solved else adviser,
+        }
+        return {**self._painter.content(self.recording()), "live": live}

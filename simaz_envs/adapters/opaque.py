@@ -8,8 +8,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from simaz_envs.chance import Adapter, Branches
-from simaz_envs.game import Array, Transition, check_actions
+from simaz_envs.arrays import Array
+from simaz_envs.chance import Branches
+from simaz_envs.core.base import Transition
+from simaz_envs.core.hooks import Hooks
+from simaz_envs.core.seats import check_actions, check_legal
+from simaz_envs.game import Game
 
 
 @dataclass(slots=True, eq=False)
@@ -38,24 +42,21 @@ def as_states(positions: Iterable[Position]) -> Array:
     return np.fromiter(positions, dtype=object)[:, None]
 
 
-class OpaqueGame(Adapter):
+class OpaqueGame(Hooks, Game):
     """A state's first column is a `Position`."""
 
+    has_slow_step = True
+    move_cost = 5
     _columns = 1
     _num_features: int
-    _position_bytes: int  # A rough figure, for the memory check.
 
     @abstractmethod
     def _advance(self, states: Array, joints: list[tuple[int, int]], rng: np.random.Generator | None) -> Transition:
         """`sample_step` on checked input, or `step` without `rng`."""
 
-    @abstractmethod
-    def _keys(self, states: Array) -> list[Hashable]:
-        """Equal for states that seem to be the same. Whoever relies on that must put it to the test."""
-
-    @abstractmethod
-    def _contents(self, states: Array) -> list[Hashable | None]:
-        """States with one key are surely the same if this is equal too. None where that cannot be told."""
+    def own_text(self, states: Array) -> str | None:
+        detail = states[0, 0].detail
+        return detail if isinstance(detail, str) else None
 
     def _warn(self, caveat: str) -> None:
         self.caveats += (caveat,)
@@ -95,9 +96,7 @@ class OpaqueGame(Adapter):
         columns = []
         for agent, own, legal in zip(self.agents, (actions_1, actions_2), self.legal_actions(states), strict=True):
             own = check_actions(agent, own, len(states), legal.shape[1])
-            if len(wrong := np.flatnonzero(~legal[np.arange(len(own)), own])):
-                valid = np.flatnonzero(legal[wrong[0]]).tolist()
-                raise ValueError(f"action {own[wrong[0]]} is illegal for {agent}. Legal: {valid}")
+            check_legal(agent, own, legal)
             columns.append(own.tolist())
         return list(zip(*columns, strict=True))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
 from simaz_envs.games.sda_custody_3d.starts import unfamiliar
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from astropy.time import Time
 
+from simaz_envs.arrays import Array
 from simaz_envs.astro.assembly import assemble, game_of, nearest_preset
 from simaz_envs.astro.history import History, Usable, choose_object
 from simaz_envs.astro.reading import is_file, read_element_sets
 from simaz_envs.astro.sky import as_time, gcrs_to_teme, julian_utc, sun_direction
-from simaz_envs.game import Array
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
 
 _STALE_DAYS = 7.0

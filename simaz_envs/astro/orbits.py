@@ -9,10 +9,10 @@ from astropy import units
 from astropy.time import Time
 from scipy.spatial.transform import Rotation
 
+from simaz_envs.arrays import Array
 from simaz_envs.astro.assembly import assemble, game_of
 from simaz_envs.astro.sky import as_time, gcrs_to_teme, offline, sun_direction
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Array
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.games.sda_custody_3d import geometry
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D

@@ -9,8 +9,8 @@ import numpy as np
 from astropy.time import Time
 from astropy.utils import iers
 
+from simaz_envs.arrays import Array
 from simaz_envs.astro.dates import parse_date
-from simaz_envs.game import Array
 
 _TT_AHEAD = 69.2 / erfa.DAYSEC  # Days. A minute more or less moves the Sun by under 0.001°.
 _LIGHT_TIME = erfa.AULT / erfa.DAYSEC  # Days. Looking back that far accounts for aberration.

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simaz_envs.chance import row_bytes
+from simaz_envs.arrays import Array, row_bytes
 from simaz_envs.checks.faults import BrokenModel
 from simaz_envs.checks.moves import as_numbers, distinct_states, play_alike
 from simaz_envs.checks.rules import counts_agree
-from simaz_envs.game import Array, Game, is_opaque
+from simaz_envs.core.abilities import is_slow
+from simaz_envs.game import Game
 
-_START_DRAWS, _OPAQUE_START_DRAWS = 20_000, 1_000
+_START_DRAWS, _SLOW_START_DRAWS = 20_000, 1_000
 _NEAR_MISSES = 8  # Starts that are not listed to the bit, and are sought among the others.
 _MOST_WEIGHED = 100_000  # states
 _BINS = 8
@@ -20,12 +21,12 @@ def check_starts(game: Game, seed: int) -> None:
     """`sample_initial` must draw what `all_starts` or `start_weights` declares."""
     if (declared := _declared_starts(game)) is None:
         if _is_numbered(game):  # It may have too many states to weigh them all.
-            weights = game.start_weights(game.sample_initial(_OPAQUE_START_DRAWS, np.random.default_rng([seed, 5])))
+            weights = game.start_weights(game.sample_initial(_SLOW_START_DRAWS, np.random.default_rng([seed, 5])))
             if weights is not None and not np.all(np.asarray(weights) > 0):
                 raise BrokenModel("sample_initial drew a start that start_weights does not list")
         return
     source, starts, shares = declared
-    draws = _OPAQUE_START_DRAWS if is_opaque(starts) else _START_DRAWS
+    draws = _SLOW_START_DRAWS if is_slow(game, starts) else _START_DRAWS
     drawn = as_numbers(game, game.sample_initial(draws, np.random.default_rng([seed, 5])))
     known = as_numbers(game, starts[shares > 0])
     _, groups = np.unique(row_bytes(np.concatenate([known, drawn])), return_inverse=True)

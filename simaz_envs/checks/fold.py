@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simaz_envs.arrays import Array
 from simaz_envs.checks.faults import BrokenModel
 from simaz_envs.checks.moves import Moves, are_close, as_numbers, choose_moves, distinct_states, first_difference
-from simaz_envs.game import Array, Game, checked_fold, legal_masks
+from simaz_envs.core.checked import checked_fold, legal_masks
+from simaz_envs.game import Game
 
 
 def _check_maps(game: Game, states: Array) -> tuple[Array, list[Array]]:

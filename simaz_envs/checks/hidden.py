@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simaz_envs.chance import row_bytes
+from simaz_envs.arrays import Array, row_bytes
 from simaz_envs.checks.moves import distinct_states, play_alike
-from simaz_envs.game import Array, Game
+from simaz_envs.game import Game
 
 
 def hidden_state_caveat(game: Game) -> str:

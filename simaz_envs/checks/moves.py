@@ -5,15 +5,17 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from simaz_envs.chance import row_bytes
-from simaz_envs.game import Array, Game, checked_outcomes, checked_step, is_opaque, legal_masks
+from simaz_envs.arrays import Array, is_opaque, row_bytes
+from simaz_envs.core.abilities import is_slow
+from simaz_envs.core.checked import checked_outcomes, checked_step, legal_masks
+from simaz_envs.game import Game
 
 T = TypeVar("T")
 
 _DRAWS, _MOST_DEVIATIONS = 200, 6  # Where chance is only sampled.
 _MOST_MOVES = 40_000
 _BATCH_MOVES = 2_000
-_OPAQUE_COST, _SAMPLED_COST = 8, 16  # Of a move, beside one of plain numbers with listed outcomes.
+_SLOW_COST, _SAMPLED_COST = 8, 16  # Of a move, beside one of plain numbers with listed outcomes.
 
 
 class Moves(NamedTuple):
@@ -55,7 +57,7 @@ def choose_moves(game: Game, states: Array, rng: np.random.Generator) -> tuple[A
     """The rows and actions [m] of every legal move from `states`, or of a sample where they are too many."""
     legal_1, legal_2 = legal_masks(game, states)
     is_listed = checked_outcomes(game, states[:1], legal_1[:1].argmax(axis=1), legal_2[:1].argmax(axis=1)) is not None
-    most = _MOST_MOVES // (_OPAQUE_COST if is_opaque(states) else 1) // (1 if is_listed else _SAMPLED_COST)
+    most = _MOST_MOVES // (_SLOW_COST if is_slow(game, states) else 1) // (1 if is_listed else _SAMPLED_COST)
     shape = (len(states), *game.num_actions)
     count = int(np.prod(shape))
     chosen = np.arange(count) if count <= most else np.sort(rng.choice(count, most, replace=False))

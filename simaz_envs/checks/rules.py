@@ -7,21 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.arrays import Array, check_shape
 from simaz_envs.chance import Sampling, branch
 from simaz_envs.checks.faults import BrokenModel, BrokenPlay
 from simaz_envs.checks.moves import as_numbers, spread
-from simaz_envs.game import (
-    Array,
-    Game,
-    Outcomes,
-    Transition,
-    check_shape,
-    checked_outcomes,
-    checked_step,
-    is_opaque,
-    overrides_after,
-)
-from simaz_envs.policies.basic import random_actions
+from simaz_envs.core.abilities import is_slow
+from simaz_envs.core.base import Transition
+from simaz_envs.core.checked import Outcomes, checked_outcomes, checked_step
+from simaz_envs.core.subclassing import overrides_after
+from simaz_envs.game import Game
+from simaz_envs.policies.basic import RandomPolicy, random_actions
+from simaz_envs.rollout import self_play
 
 _DRAWS, _SAMPLED_STEPS = 400, 5  # To compare sampled outcomes with listed ones, at the first steps.
 _MOST_DEVIATIONS = 6
@@ -42,14 +38,13 @@ def check_play(game: Game, episodes: int, steps: int, seed: int, is_strict: bool
     if is_strict and not _same_states(game, states, game.sample_initial(episodes, np.random.default_rng(seed))):
         raise ValueError("sample_initial must draw all its randomness from rng, but one seed gave different starts")
     _check_step_is_used(game, states)
-    rng, visited = np.random.default_rng([seed, 1]), list[Array]()
-    while len(states) and len(visited) < min(game.max_cycles, steps):
-        visited.append(states)
-        next_states, _, terminal = _check_step(game, states, rng)
-        _check_features(game, states, np.shape(features)[1], is_strict)
+    rng = np.random.default_rng([seed, 1])
+    visited = []
+    for step in self_play(game, states, RandomPolicy(), rng, min(game.max_cycles, steps), transition=_check_step):
+        visited.append(step.states)
+        _check_features(game, step.states, np.shape(features)[1], is_strict)
         if is_strict:
-            _check_next_states(states, next_states)
-        states = next_states[~terminal]
+            _check_next_states(step.states, step.next_states)
     return visited
 
 
@@ -74,7 +69,8 @@ def _check_step_is_used(game: Game, states: Array) -> None:
         return
     if type(game).step is Game.step:
         return
-    calls, watched, rng = list[Any](), copy.copy(game), np.random.default_rng(0)
+    calls: list[Any] = []
+    watched, rng = copy.copy(game), np.random.default_rng(0)
 
     def step(*move: Any, **named: Any) -> Transition:
         calls.append(move)
@@ -116,8 +112,7 @@ def _same_transitions(game: Game, first: Transition, second: Transition, batch: 
     return _are_close(ours, theirs, sizes)
 
 
-def _check_step(game: Game, states: Array, rng: np.random.Generator) -> Transition:
-    actions_1, actions_2 = random_actions(game, states, rng)
+def _check_step(game: Game, states: Array, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Transition:
     saved, seen = states.copy(), np.array(game.observe(states))
     seed = int(rng.integers(2**63)) if game.has_chance else 0
     stepped = checked_step(game, states, actions_1, actions_2, np.random.default_rng(seed))
@@ -145,7 +140,7 @@ def check_model(game: Game, visited: Sequence[Array], seed: int) -> None:
             draws = _DRAWS if step < _SAMPLED_STEPS else 1
             _check_outcomes(game, states, *random_actions(game, states, rng), rng, draws)
         return
-    moves = _EXPANDED_MOVES // (20 if is_opaque(visited[0]) else 1)
+    moves = _EXPANDED_MOVES // (20 if is_slow(game, visited[0]) else 1)
     for states in spread(visited, max(moves // math.prod(game.num_actions), 2)):
         _check_expansion(game, states[-1:])
 

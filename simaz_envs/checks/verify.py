@@ -1,6 +1,7 @@
 """`check_game`, and the shorter checks that each entry point makes of what it relies on."""
 
 import copy
+import inspect
 import warnings
 import weakref
 from collections import deque
@@ -8,15 +9,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from simaz_envs.arrays import Array
 from simaz_envs.checks import members
 from simaz_envs.checks.faults import BrokenModel, BrokenPlay
 from simaz_envs.checks.finite import check_numbering, check_starts
 from simaz_envs.checks.fold import check_fold
 from simaz_envs.checks.hidden import hidden_state_caveat, hides_state
 from simaz_envs.checks.rules import check_model, check_play
+from simaz_envs.core.hooks import innermost, layers
 from simaz_envs.foreign.generators import kept_globals
 from simaz_envs.foreign.object_state import is_generator
-from simaz_envs.game import Array, Game, WrappedGame, innermost
+from simaz_envs.game import Game
 from simaz_envs.settings import check_count, check_seed
 
 _EPISODES = 16
@@ -35,7 +38,7 @@ class _Findings:
 
 
 _FINDINGS: dict[int, _Findings] = {}  # By id, since a game need not be hashable, and its attributes are its author's.
-_METHODS = frozenset(name for name, member in vars(Game).items() if callable(member))
+_METHODS = frozenset(name for name, _ in inspect.getmembers(Game, inspect.isfunction))
 
 
 def _patches(game: Game) -> list[int]:
@@ -76,8 +79,9 @@ def add_caveat(game: Game, caveat: str) -> None:
 
 def caveats_of(game: Game) -> list[str]:
     """What a reader of the game's results must know."""
-    inner = caveats_of(game._wrapped) if isinstance(game, WrappedGame) else []
-    return list(dict.fromkeys([*game.caveats, *inner, *_findings(game).caveats]))
+    declared = [caveat for layer in layers(game) for caveat in layer.caveats]
+    found = [caveat for layer in reversed([*layers(game)]) for caveat in _findings(layer).caveats]
+    return list(dict.fromkeys([*declared, *found]))
 
 
 def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:

@@ -7,23 +7,25 @@ from typing import Any, NamedTuple
 from gymnasium import spaces
 from pettingzoo import AECEnv
 
-from simaz_envs.environments.lookahead import Cloneable, check_snapshot
-from simaz_envs.environments.parallel import SimultaneousEnv, Snapshot, check_action
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
+from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.environments.lookahead import OneEpisode, check_snapshot
+from simaz_envs.environments.snapshots import GameSnapshot, Snapshot
+from simaz_envs.game import Game
 
 
 class TurnSnapshot(NamedTuple):
-    episode: Snapshot
+    episode: Snapshot | GameSnapshot
     held_action: int | None
     selection: str
     # Per agent still in the episode: name, reward, cumulative reward, termination and truncation.
     agents: tuple[tuple[str, float, float, bool, bool], ...]
 
 
-class TurnTakingEnv(Cloneable, AECEnv):
-    def __init__(self, game: str, **options: Any) -> None:
+class TurnTakingEnv(OneEpisode, AECEnv):
+    def __init__(self, game: Game, render_mode: str | None = None) -> None:
         super().__init__()
-        self._env = SimultaneousEnv(game, **options)
+        self._env = parallel_form(game, render_mode)
         self.game, self.metadata, self.render_mode = self._env.game, self._env.metadata, self._env.render_mode
         self.possible_agents = list(self.game.agents)
         self.agents: list[str] = []
@@ -55,15 +57,18 @@ class TurnTakingEnv(Cloneable, AECEnv):
     def observe(self, agent: str) -> Array:
         return self._env.observe(agent)
 
+    def action_mask(self, agent: str) -> Array:
+        return self._env.action_mask(agent)
+
     def state(self) -> Array:
         return self._env.state()
 
     def _set_turn(self, held_action: int | None, selection: str, agents: tuple[tuple[Any, ...], ...]) -> None:
         self._held_action, self.agent_selection = held_action, selection
         self.agents = [row[0] for row in agents]
-        tables = ({row[0]: row[column] for row in agents} for column in range(1, 5))
-        self.rewards, self._cumulative_rewards, self.terminations, self.truncations = tables
-        self.infos = {agent: self._env.info() for agent in self.agents}
+        columns = ({row[0]: row[column] for row in agents} for column in range(1, 5))
+        self.rewards, self._cumulative_rewards, self.terminations, self.truncations = columns
+        self.infos = {agent: self._env.info(agent) for agent in self.agents}
 
     def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> None:
         self._env.reset(seed, options)
@@ -81,12 +86,14 @@ class TurnTakingEnv(Cloneable, AECEnv):
             remaining = tuple((row[0], 0.0, *row[2:]) for row in self._agent_rows() if row[0] != agent)
             self._set_turn(None, second, remaining)
         elif agent == first:
-            self._held_action, self.agent_selection = check_action(first, action, self.game.num_actions[0]), second
-            self.rewards, self._cumulative_rewards[first] = dict.fromkeys(self.agents, 0.0), 0.0
+            self._held_action, self.agent_selection = self._env.check_action(0, action), second
+            self.rewards = dict.fromkeys(self.agents, 0.0)
+            self._cumulative_rewards[first] = 0.0
         else:
             stepped = self._env.step({first: self._held_action, second: action})
             _, self.rewards, self.terminations, self.truncations, self.infos = stepped
-            self._held_action, self.agent_selection, self._cumulative_rewards = None, first, dict(self.rewards)
+            self._held_action, self.agent_selection = None, first
+            self._cumulative_rewards = dict(self.rewards)
 
     def _agent_rows(self) -> tuple[tuple[str, float, float, bool, bool], ...]:
         return tuple(
@@ -110,6 +117,9 @@ class TurnTakingEnv(Cloneable, AECEnv):
 
     def _own_draws(self, fork: int) -> AbstractContextManager[None]:
         return self._env._own_draws(fork)
+
+    def _shared_parts(self) -> tuple[Any, ...]:
+        return self._env._shared_parts()
 
     def render(self) -> Array | None:
         return self._env.render()

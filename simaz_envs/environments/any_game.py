@@ -1,193 +1,45 @@
-"""Any `Game` as a PettingZoo `ParallelEnv`."""
+"""The four forms of environment, for any game."""
 
-import copy
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-from gymnasium import spaces
-from pettingzoo import ParallelEnv
+import gymnasium
+from gymnasium.vector import AutoresetMode, VectorEnv
+from pettingzoo import AECEnv, ParallelEnv
 
-from simaz_envs.checks.verify import is_ours, verify_for_environment
-from simaz_envs.environments.lookahead import Cloneable, check_snapshot, freeze_generator, thaw_generator
-from simaz_envs.environments.options import warn_of_unused
-from simaz_envs.environments.parallel import SimultaneousEnv, check_action
-from simaz_envs.game import Array, Game, checked_step, legal_masks, seat_index
-from simaz_envs.games import GAMES
-from simaz_envs.settings import as_plain, rule_differences
-
-
-class GameSnapshot(NamedTuple):
-    game: tuple[str, bool]  # Its name, and whether it is a table.
-    settings: dict[str, Any]
-    state: Array  # [1, S], read-only
-    steps: int
-    terminal: bool
-    finished: bool
-    random_state: tuple[int, int, int, int]
+from simaz_envs.checks.verify import verify_for_environment
+from simaz_envs.environments.aec import TurnTakingEnv
+from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.environments.layout import has_fast_path
+from simaz_envs.environments.single_seat import SingleSeatEnv
+from simaz_envs.environments.snapshots import (
+    GameSnapshot as GameSnapshot,  # Earlier releases pickled it under this name.
+)
+from simaz_envs.environments.vector import SingleSeatVectorEnv
+from simaz_envs.game import Game
 
 
-class GameEnv(Cloneable, ParallelEnv):
-    """Both players see the game's features, followed by their own seat. After a terminal step the features are 0."""
-
-    render_mode = None
-
-    def __init__(self, game: Game) -> None:
-        self.game, self.max_cycles = game, game.max_cycles
-        self.metadata = {"name": game.name, "render_modes": [], "is_parallelizable": True}
-        self.possible_agents = list(game.agents)
-        self.agents: list[str] = []
-        start = game.check_states(game.sample_initial(1, np.random.default_rng(0)))
-        width, limit = game.observe(start).shape[1], max(game.feature_limit, 1)
-        self._is_masked = game.legal_actions(start) is not None
-        self.observation_spaces = {agent: spaces.Box(-limit, limit, (width + 1,), np.float32) for agent in game.agents}
-        self.action_spaces = dict(zip(game.agents, map(spaces.Discrete, game.num_actions), strict=True))
-        self.state_space = spaces.Box(-limit, limit, (width,), np.float32)
-        self._states, self._steps, self._terminal = start[:0], 0, False
-        self._rng: np.random.Generator | None = None  # Or copies of a new environment would all start alike.
-
-    def observation_space(self, agent: str) -> spaces.Space:
-        return self.observation_spaces[self.game.agents[seat_index(self.game, agent)]]
-
-    def action_space(self, agent: str) -> spaces.Space:
-        return self.action_spaces[self.game.agents[seat_index(self.game, agent)]]
-
-    def _check_started(self) -> np.random.Generator:
-        if self._rng is None:
-            raise RuntimeError("the environment has no episode yet: call reset() first")
-        return self._rng
-
-    @property
-    def game_state(self) -> Array:
-        """A copy of the state [S]."""
-        self._check_started()
-        return self._states[0].copy()
-
-    @property
-    def episode_step(self) -> int | None:
-        """The steps played so far, or None if no episode is running."""
-        return self._steps if self.agents else None
-
-    def state(self) -> Array:
-        """The features that both players see, for centralised critics."""
-        self._check_started()
-        if self._terminal:  # A game need not be able to observe its terminal states.
-            return np.zeros(self.state_space.shape, np.float32)
-        return np.array(self.game.observe(self._states)[0], np.float32)
-
-    def observe(self, agent: str) -> Array:
-        return np.append(self.state(), np.float32(seat_index(self.game, agent)))
-
-    def action_mask(self, agent: str) -> Array:
-        """int8 [A]. All are 1 after a terminal step, since trainers normalise over a mask."""
-        seat = seat_index(self.game, agent)
-        self._check_started()
-        if self._terminal:
-            return np.ones(self.game.num_actions[seat], np.int8)
-        return legal_masks(self.game, self._states)[seat][0].astype(np.int8)
-
-    @property
-    def infos(self) -> dict[str, dict[str, Array]]:
-        is_masked = self._is_masked and self._rng is not None
-        return {agent: {"action_mask": self.action_mask(agent)} if is_masked else {} for agent in self.game.agents}
-
-    def _observations(self) -> dict[str, Array]:
-        features = self.state()
-        return {agent: np.append(features, np.float32(seat)) for seat, agent in enumerate(self.game.agents)}
-
-    def reset(self, seed: int | None = None, options: Mapping[str, Any] | None = None) -> tuple[dict, dict]:
-        """`options={"state": row}` sets the start."""
-        warn_of_unused(options, ("state",))
-        rng = self._rng if seed is None and self._rng else np.random.default_rng(seed)
-        if (given := (options or {}).get("state")) is None:
-            start = self.game.sample_initial(1, rng)
-        elif (start := self._as_batch(given)).shape[1:] != self._states.shape[1:]:
-            raise ValueError(f"a state of {self.game.name} has {self._states.shape[1]} entries, got {given!r}")
-        self._states, self._rng = self.game.check_states(start), rng
-        self._steps, self._terminal, self._forks, self.agents = 0, False, 0, list(self.game.agents)
-        return self._observations(), self.infos
-
-    def _as_batch(self, state: Any) -> Array:
-        """The game's own type of number, unless that would change the state."""
-        if self._states.dtype.kind in "US":
-            return np.array([state])
-        batch = np.array([state], dtype=self._states.dtype)
-        if batch.dtype.kind in "iub" and not np.array_equal(batch[0], state):
-            raise ValueError(f"a state of {self.game.name} holds {batch.dtype} numbers, got {state!r}")
-        return batch
-
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
-        rng, game = self._check_started(), self.game
-        if not self.agents:
-            raise RuntimeError("the episode has ended: call reset() or restore_state() before stepping")
-        if not isinstance(actions, Mapping) or set(actions) != set(game.agents):
-            raise ValueError(f"actions must be a dict with the keys {self.agents}, got {actions!r}")
-        joint = []
-        for agent, legal in zip(game.agents, legal_masks(game, self._states), strict=True):
-            joint.append(action := check_action(agent, actions[agent], legal.shape[1]))
-            if not legal[0, action]:
-                raise ValueError(f"action {action} is illegal for {agent}. Legal: {np.flatnonzero(legal[0]).tolist()}")
-        self._states, rewards, terminal = checked_step(
-            game, self._states, np.array(joint[:1]), np.array(joint[1:]), rng
-        )
-        self._steps, self._terminal = self._steps + 1, bool(terminal[0])
-        truncated = self._steps >= self.max_cycles and not self._terminal
-        if self._terminal or truncated:
-            self.agents = []
-        paid = dict(zip(game.agents, (float(rewards[0]), 0.0 - float(rewards[0])), strict=True))
-        flags = dict.fromkeys(game.agents, self._terminal), dict.fromkeys(game.agents, truncated)
-        return self._observations(), paid, *flags, self.infos
-
-    def clone_state(self) -> GameSnapshot:
-        random_state, state = freeze_generator(self._check_started()), self._states.copy()
-        state.flags.writeable = False
-        identity = (self.game.name, self.game.is_tabulated), as_plain(self.game.settings)
-        return GameSnapshot(*identity, state, self._steps, self._terminal, not self.agents, random_state)
-
-    def restore_state(self, snapshot: GameSnapshot) -> None:
-        check_snapshot(snapshot, GameSnapshot)
-        if (
-            snapshot.game != (self.game.name, self.game.is_tabulated)
-            or snapshot.state.shape[1] != self._states.shape[1]
-        ):
-            raise ValueError(f"the snapshot is from {snapshot.game[0]}, and does not fit this environment")
-        if changed := rule_differences(self.game.settings, snapshot.settings):
-            raise ValueError(f"the snapshot is from another configuration: {changed}")
-        self._states, self._steps, self._terminal = snapshot.state.copy(), snapshot.steps, snapshot.terminal
-        self._rng, self.agents = (
-            thaw_generator(snapshot.random_state),
-            [] if snapshot.finished else list(self.game.agents),
-        )
-
-    @contextmanager
-    def _own_draws(self, fork: int) -> Iterator[None]:
-        self._rng = np.random.default_rng([*freeze_generator(self._check_started()), fork])
-        yield
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> "GameEnv":
-        """The game and its states never change, and may be large or impossible to copy."""
-        duplicate = memo[id(self)] = copy.copy(self)
-        shared = {id(part): part for part in (self.game, self._states)}
-        duplicate.__dict__.update(copy.deepcopy(vars(self), memo | shared))
-        return duplicate
-
-    def render(self) -> None:
-        warnings.warn("only the built-in games can be drawn", stacklevel=2)
+def _for_environment(game: Game) -> Game:
+    """A built-in game is made anew, so that its configuration holds any attributes that have been set since."""
+    verify_for_environment(game)
+    if not has_fast_path(game):
+        return game
+    attributes = {"discount": game.discount, "max_cycles": game.max_cycles}
+    return type(game)(str(game.preset), **game.settings | attributes)
 
 
-def as_parallel_env(game: Game) -> ParallelEnv:
-    """Make a PettingZoo environment of any game, for other libraries to train on.
+def as_parallel_env(game: Game, *, render_mode: str | None = None) -> ParallelEnv:
+    """Make a PettingZoo `ParallelEnv` of any game, for other libraries to train on.
 
     Args:
         game: Any game.
+        render_mode: None, or in a game that writes `draw_scene`, "rgb_array" or "human".
 
     Returns:
-        A `ParallelEnv` with `clone_state`, `restore_state` and `lookahead`. Its observations are those that
+        An environment with `clone_state`, `restore_state` and `lookahead`. Its observations are those that
         `cross_play` shows to a policy, and any masks are in its infos as `action_mask`.
 
     Raises:
+        ValueError: The game cannot be rendered in that mode.
         TypeError: `game` is not a `Game`.
 
     Example:
@@ -196,8 +48,78 @@ def as_parallel_env(game: Game) -> ParallelEnv:
         >>> infos["player_0"]["action_mask"]
         array([1, 1, 1], dtype=int8)
     """
-    verify_for_environment(game)
-    if type(game) in GAMES.values() and is_ours(game):
-        attributes = {"discount": game.discount, "max_cycles": game.max_cycles}  # They may have been set since.
-        return SimultaneousEnv(game.name, str(game.preset), **game.settings | attributes)
-    return GameEnv(game)
+    return parallel_form(_for_environment(game), render_mode)
+
+
+def as_aec_env(game: Game, *, render_mode: str | None = None) -> AECEnv:
+    """Make a PettingZoo `AECEnv` of any game. Player 2 does not see the action that player 1 has just chosen.
+
+    Args:
+        game: Any game.
+        render_mode: As in `as_parallel_env`.
+
+    Returns:
+        An environment with the observations, infos and snapshots of `as_parallel_env`.
+
+    Raises:
+        ValueError: The game cannot be rendered in that mode.
+        TypeError: `game` is not a `Game`.
+    """
+    return TurnTakingEnv(_for_environment(game), render_mode)
+
+
+def as_gymnasium_env(
+    game: Game, seat: int | str = 0, opponent: Any = None, *, render_mode: str | None = None
+) -> gymnasium.Env:
+    """Make a Gymnasium environment of one seat of any game, against an opponent.
+
+    Args:
+        game: Any game.
+        seat: Yours: 0, 1 or the player's name.
+        opponent: `"heuristic"`, `"random"` or any policy. A list of those is a pool, from which one is drawn for each
+            episode. By default it is the game's heuristic, or else random.
+        render_mode: As in `as_parallel_env`.
+
+    Returns:
+        An environment that also has `set_opponent`, `action_masks`, `clone_state`, `restore_state` and `lookahead`.
+
+    Raises:
+        ValueError: The seat or the opponent is unknown, or the game cannot be rendered in that mode.
+        TypeError: `game` is not a `Game`, or `opponent` is no policy.
+
+    Example:
+        >>> env = as_gymnasium_env(game, seat="defender_0", opponent=["random", "heuristic"])
+        >>> observation, info = env.reset(seed=0)
+        >>> info["opponent"] in (0, 1)
+        True
+    """
+    return SingleSeatEnv(_for_environment(game), seat, opponent, render_mode)
+
+
+def as_vector_env(
+    game: Game,
+    num_envs: int,
+    seat: int | str = 0,
+    opponent: Any = None,
+    *,
+    autoreset_mode: AutoresetMode | str = "NextStep",
+    render_mode: str | None = None,
+) -> VectorEnv:
+    """Make a Gymnasium `VectorEnv` of any game, which steps all its episodes in one call to the game.
+
+    Args:
+        game: Any game.
+        num_envs: How many episodes.
+        seat: As in `as_gymnasium_env`.
+        opponent: As in `as_gymnasium_env`. Each episode draws its own member of a pool.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's enum.
+        render_mode: None, or in a game that writes `draw_scene`, "rgb_array".
+
+    Returns:
+        An environment that also has `set_opponent`, `action_masks`, `clone_state`, `restore_state` and `lookahead`.
+
+    Raises:
+        ValueError: An argument is unknown or too large, or the game cannot be rendered in that mode.
+        TypeError: `game` is not a `Game`, or `opponent` is no policy.
+    """
+    return SingleSeatVectorEnv(_for_environment(game), num_envs, seat, opponent, autoreset_mode, render_mode)

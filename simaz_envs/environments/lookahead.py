@@ -1,16 +1,20 @@
 """Stepping ahead and then putting everything back."""
 
+import copy
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
+from simaz_envs.arrays import Array
 from simaz_envs.foreign.object_state import Contents, generator_state, is_generator, is_trained_model, reachable, reseed
+from simaz_envs.game import Game
 
 Env = TypeVar("Env")
+FrozenGenerator: TypeAlias = tuple[int, int, int, int]
 
 
 class Cloneable(ABC):
@@ -43,6 +47,16 @@ class Cloneable(ABC):
     def _own_draws(self, fork: int) -> AbstractContextManager[None]:
         """Go on with random numbers that depend on `fork`, and say nothing of the real episode's."""
 
+    def _shared_parts(self) -> tuple[Any, ...]:
+        """What never changes, and may be large or impossible to copy, as a user's game may."""
+        return ()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        duplicate = memo[id(self)] = copy.copy(self)
+        memo.update({id(part): part for part in self._shared_parts()})
+        vars(duplicate).update(copy.deepcopy(vars(self), memo))
+        return duplicate
+
     def lookahead(self) -> AbstractContextManager[Self]:
         """Step freely inside the block. The episode is put back on leaving it, even by an exception.
 
@@ -53,6 +67,22 @@ class Cloneable(ABC):
             A context manager that gives this environment.
         """
         return _restoring(self, [self], [])
+
+
+class OneEpisode(Cloneable):
+    """Any of our environments but the vector form."""
+
+    game: Game
+
+    @property
+    @abstractmethod
+    def game_state(self) -> Array:
+        """A copy of the state [S]."""
+
+    @property
+    @abstractmethod
+    def episode_step(self) -> int | None:
+        """The steps played so far, or None if no episode is running."""
 
 
 @contextmanager
@@ -112,7 +142,7 @@ def check_snapshot(snapshot: object, kind: type) -> None:
         )
 
 
-def freeze_generator(rng: Any) -> tuple[int, int, int, int]:
+def freeze_generator(rng: Any) -> FrozenGenerator:
     """A PCG64 generator's state, as an immutable value."""
     state = rng.bit_generator.state
     return state["state"]["state"], state["state"]["inc"], state["has_uint32"], state["uinteger"]
@@ -123,12 +153,12 @@ def _mixed(state: bytes, fork: int) -> int:
     return int.from_bytes(hashlib.blake2b(state + str(fork).encode(), digest_size=16).digest())
 
 
-def fork_generator(frozen: tuple[int, int, int, int], fork: int) -> tuple[int, int, int, int]:
+def fork_generator(frozen: FrozenGenerator, fork: int) -> FrozenGenerator:
     """A state that is unrelated to `frozen`, and to its other forks."""
     return _mixed(repr(frozen).encode(), fork), frozen[1], 0, 0
 
 
-def thaw_generator(frozen: tuple[int, int, int, int]) -> np.random.Generator:
+def thaw_generator(frozen: FrozenGenerator) -> np.random.Generator:
     bits = np.random.PCG64(0)
     bits.state = {
         "bit_generator": "PCG64",

@@ -1,4 +1,4 @@
-"""A module, and entries in the registries of Gymnasium and PettingZoo, for each game of the table."""
+"""A module, and entries in the registries of Gymnasium and PettingZoo, for each version of each built-in game."""
 
 import sys
 from collections.abc import Callable
@@ -12,7 +12,8 @@ import gymnasium
 import pettingzoo
 
 from simaz_envs.environments.aec import TurnTakingEnv
-from simaz_envs.environments.parallel import SimultaneousEnv
+from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.environments.parallel import GameEnv
 from simaz_envs.games.compiled import CompiledGame
 
 _MODULE_DOC = """{title} for PettingZoo: `parallel_env(...)`, and `env(...)` or `raw_env(...)` for the AEC form.
@@ -35,7 +36,7 @@ Example:
 class GameModule(ModuleType):
     """PettingZoo's `name_v0` convention."""
 
-    parallel_env: Callable[..., SimultaneousEnv]
+    parallel_env: Callable[..., GameEnv]
     env: Callable[..., TurnTakingEnv]
     raw_env: Callable[..., TurnTakingEnv]
 
@@ -45,7 +46,19 @@ class GameModule(ModuleType):
 
 
 def gymnasium_id(kind: type[CompiledGame]) -> str:
-    return f"simaz/{kind.__name__}-v{kind.version}"
+    return f"simaz/{kind.gymnasium_name}-v{kind.version}"
+
+
+def _parallel_env(
+    kind: type[CompiledGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
+) -> GameEnv:
+    return parallel_form(kind(preset, **settings), render_mode)
+
+
+def _aec_env(
+    kind: type[CompiledGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
+) -> TurnTakingEnv:
+    return TurnTakingEnv(kind(preset, **settings), render_mode)
 
 
 def register(kind: type[CompiledGame]) -> dict[str, GameModule]:
@@ -54,15 +67,15 @@ def register(kind: type[CompiledGame]) -> dict[str, GameModule]:
     module = GameModule(
         f"simaz_envs.{short}", _MODULE_DOC.format(title=kind.title, presets=list(kind.presets), module=short)
     )
-    module.parallel_env = partial(SimultaneousEnv, name)
-    module.env = module.raw_env = partial(TurnTakingEnv, name)
+    module.parallel_env = partial(_parallel_env, kind)
+    module.env = module.raw_env = partial(_aec_env, kind)
     vars(module).update(__all__=["env", "parallel_env", "raw_env"], __spec__=ModuleSpec(module.__name__, None))
     sys.modules[module.__name__] = module
     gymnasium.register(
         gymnasium_id(kind),
         entry_point="simaz_envs.environments.single_seat:SingleSeatEnv",
         vector_entry_point="simaz_envs.environments.vector:SingleSeatVectorEnv",
-        kwargs={"game": name},
+        kwargs={"game": short},
         order_enforce=False,  # The environment checks this itself, and knows that a restore also starts it.
     )
     if hasattr(pettingzoo, "register"):  # Older releases have no registry.

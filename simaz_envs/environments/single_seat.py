@@ -2,28 +2,37 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
 
-from simaz_envs.environments.lookahead import check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.arrays import Array
+from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.environments.lookahead import (
+    FrozenGenerator,
+    OneEpisode,
+    check_snapshot,
+    freeze_generator,
+    thaw_generator,
+)
 from simaz_envs.environments.opponent import HasOpponent
 from simaz_envs.environments.options import warn_of_unused
-from simaz_envs.environments.parallel import SimultaneousEnv, Snapshot, check_action
-from simaz_envs.game import Array
-from simaz_envs.games.compiled import CompiledGame
-from simaz_envs.policies.basic import sample_actions
-from simaz_envs.policies.memory import copy_memory
+from simaz_envs.environments.snapshots import GameSnapshot, Snapshot
+from simaz_envs.game import Game
+from simaz_envs.games import make_game
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES
 from simaz_envs.settings import check_count
 
 
 class SeatSnapshot(NamedTuple):
-    episode: Snapshot
+    episode: Snapshot | GameSnapshot
     seat: int
-    random_state: tuple[int, int, int, int]  # The opponent draws from it.
+    random_state: FrozenGenerator  # The opponent draws from it.
     opponent_memory: Any = None
+    opponent_actions: tuple[int, ...] = ()
 
 
 def with_time_limit(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
@@ -48,14 +57,25 @@ def _limit_given_to_make() -> Any:
     return caller.f_locals.get("max_episode_steps") or getattr(spec, "max_episode_steps", None)
 
 
-class SingleSeatEnv(HasOpponent, gymnasium.Env):
-    metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
-    game: CompiledGame
+class SingleSeatEnv(HasOpponent, OneEpisode, gymnasium.Env):
+    """`gymnasium.make` gives `game` as a built-in game's name, with its preset and settings."""
 
-    def __init__(self, game: str, seat: int = 0, opponent: Any = "heuristic", **options: Any) -> None:
-        limit = options.pop("max_episode_steps", None) or _limit_given_to_make()
-        self._env = SimultaneousEnv(game, **with_time_limit(options, limit))
-        self.game, self.render_mode = self._env.game, self._env.render_mode
+    metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(
+        self,
+        game: Game | str,
+        seat: int | str = 0,
+        opponent: Any = None,
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        **settings: Any,
+    ) -> None:
+        if isinstance(game, str):
+            game = make_game(game, **with_time_limit(settings, max_episode_steps or _limit_given_to_make()))
+        self._env = parallel_form(game, render_mode)
+        self.game, self.render_mode = game, render_mode
+        self.metadata = self.metadata | {"render_modes": self._env.metadata["render_modes"]}
         self._take_seat(seat, opponent)
         self._agent = self.game.agents[self.seat]
         self.observation_space = self._env.observation_space(self._agent)
@@ -86,43 +106,58 @@ class SingleSeatEnv(HasOpponent, gymnasium.Env):
         return self._env.observe(self._agent if agent is None else agent)
 
     def action_masks(self) -> Array:
-        """The legal actions, where sb3-contrib's `MaskablePPO` looks for them. Here all always are."""
-        return np.ones(self.game.num_actions[self.seat], dtype=bool)
+        """The legal actions, where sb3-contrib's `MaskablePPO` looks for them. Outside an episode, all are."""
+        if self.episode_step is None:
+            return np.ones(self.game.num_actions[self.seat], dtype=bool)
+        return self._env.action_mask(self._agent).astype(bool)
+
+    def _with_opponent(self, info: dict[str, Any]) -> dict[str, Any]:
+        members = self._pool_members()
+        return info if members is None else info | {"opponent": int(members[0])}
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
         """`options` may hold `state`, the start, and `opponent`, as for `set_opponent`."""
         warn_of_unused(options, ("state", "opponent"))
         start, opponent = ((options or {}).get(key) for key in ("state", "opponent"))
         if start is not None:
-            start = self.game.check_start(start)  # Before anything is changed.
+            start = self._env.check_start(start)  # Before anything is changed.
         if opponent is not None:
             self._take_seat(self.seat, opponent)
         super().reset(seed=seed)
         observations, infos = self._env.reset(int(self.np_random.integers(2**63)), {"state": start})
         self._forks = 0
-        self._opponent.begin(1, self.np_random)
-        return observations[self._agent], infos[self._agent]
+        self._warn_of_changed_pool()
+        self._opponent = self._opponent.begin(1, self.np_random)
+        return observations[self._agent], self._with_opponent(infos[self._agent])
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict]:
         self._env.check_running()
-        action = check_action(self._agent, action, self.game.num_actions[self.seat])
-        reply = sample_actions(self._opponent.strategy(self.game_state[None], self.np_random), self.np_random)[0]
+        action = self._env.check_action(self.seat, action)
+        reply = self._opponent.act(self.game_state[None], self.np_random)[0]
         stepped = self._env.step({self._agent: action, self.game.agents[1 - self.seat]: reply})
         observation, reward, terminated, truncated, info = (part[self._agent] for part in stepped)
-        return observation, reward, terminated, truncated, info
+        return observation, reward, terminated, truncated, self._with_opponent(info)
 
     def clone_state(self) -> SeatSnapshot:
         episode, random_state = self._env.clone_state(), freeze_generator(self.np_random)
-        return SeatSnapshot(episode, self.seat, random_state, copy_memory(self._opponent.memory))
+        return SeatSnapshot(episode, self.seat, random_state, *self._saved_opponent())
 
     def restore_state(self, snapshot: SeatSnapshot) -> None:
         check_snapshot(snapshot, SeatSnapshot)
         if snapshot.seat != self.seat:
             raise ValueError(f"the snapshot is from seat {snapshot.seat}, but this environment plays seat {self.seat}")
-        self._opponent.check_memory(snapshot.opponent_memory)
+        opponent = self._restored_opponent(snapshot.opponent_memory, snapshot.opponent_actions)
         self._env.restore_state(snapshot.episode)
         self.np_random = thaw_generator(snapshot.random_state)
-        self._opponent.memory = copy_memory(snapshot.opponent_memory)
+        self._opponent = opponent
+
+    @contextmanager
+    def _own_draws(self, fork: int) -> Iterator[None]:
+        with super()._own_draws(fork), self._env._own_draws(fork):
+            yield
+
+    def _shared_parts(self) -> tuple[Any, ...]:
+        return self._env._shared_parts()
 
     def render(self) -> Any:
         return self._env.render()

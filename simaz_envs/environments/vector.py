@@ -1,4 +1,4 @@
-"""Many single-seat episodes in one call to the batched kernels."""
+"""The Gymnasium vector form: many single-seat episodes in one batched step."""
 
 from typing import Any, NamedTuple
 
@@ -7,32 +7,39 @@ from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from simaz_envs.environments.lookahead import check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.arrays import Array, check_shape
+from simaz_envs.core.abilities import has_scene
+from simaz_envs.core.hooks import hooks_of
+from simaz_envs.core.seats import check_actions, check_legal, reward_sign
+from simaz_envs.core.trail import Moment, Trail
+from simaz_envs.environments.batches import Batch, CompiledBatch, GameBatch
+from simaz_envs.environments.layout import check_render_mode, check_start, has_fast_path, layout_of
+from simaz_envs.environments.lookahead import FrozenGenerator, check_snapshot, freeze_generator, thaw_generator
 from simaz_envs.environments.opponent import HasOpponent
 from simaz_envs.environments.options import warn_of_unused
-from simaz_envs.environments.parallel import observation_box
 from simaz_envs.environments.single_seat import with_time_limit
-from simaz_envs.game import Array, check_actions, check_shape, seat_observations
+from simaz_envs.game import Game
 from simaz_envs.games import make_game
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games.compiled import title_of
 from simaz_envs.memory_limit import check_memory
-from simaz_envs.policies.basic import sample_actions
-from simaz_envs.policies.memory import copy_memory
-from simaz_envs.rendering import RENDER_FPS, Moment, Screen
+from simaz_envs.rendering import RENDER_FPS, Screen
 from simaz_envs.settings import check_count, unknown
 
 _BYTES_PER_EPISODE = 2_000  # Its record, the batched spaces, and one step's arrays.
+_BYTES_PER_FEATURE = 24  # The same, for a game with many.
 
 
 class VectorSnapshot(NamedTuple):
     kind: tuple[Any, ...]  # What must be the same where it is restored.
-    arrays: tuple[bytes, ...]  # The records, the step counts and the ended flags.
-    random_state: tuple[int, int, int, int]
+    arrays: tuple[Any, bytes, bytes]  # The batch, the step counts and the ended flags.
+    random_state: FrozenGenerator
     opponent_memory: Any
+    opponent_actions: tuple[int, ...] = ()
 
 
 class SingleSeatVectorEnv(HasOpponent, VectorEnv):
-    game: CompiledGame
+    """`gymnasium.make_vec` gives `game` as a built-in game's name, with its preset and settings."""
+
     metadata = {  # noqa: RUF012
         "autoreset_mode": AutoresetMode.NEXT_STEP,
         "render_modes": ["rgb_array"],
@@ -41,10 +48,10 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
 
     def __init__(
         self,
-        game: str,
+        game: Game | str,
         num_envs: int = 1,
-        seat: int = 0,
-        opponent: Any = "heuristic",
+        seat: int | str = 0,
+        opponent: Any = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
@@ -53,137 +60,186 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown("autoreset_mode", autoreset_mode, modes)
-        if render_mode not in (None, "rgb_array"):
-            raise unknown("render_mode", render_mode, ["rgb_array"])
-        self.game = make_game(game, **with_time_limit(settings, max_episode_steps))
-        self.render_mode = render_mode
+        if isinstance(game, str):
+            game = make_game(game, **with_time_limit(settings, max_episode_steps))
+        self.game, self._layout = game, layout_of(game)
+        self.render_mode = check_render_mode(game, render_mode, ["rgb_array"])
         self._take_seat(seat, opponent)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self.num_envs = check_count("num_envs", num_envs, low=1)
-        check_memory({f"num_envs={self.num_envs:,}": self.num_envs * _BYTES_PER_EPISODE})
-        self.single_observation_space = observation_box(self.game)
-        self.single_action_space = spaces.Discrete(self.game.num_actions[self.seat])
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._screen = Screen(self.game)
-        self._records: Array = np.zeros((self.num_envs, self.game.state_size + 2 + len(self.game.info_keys)))
-        self._steps: Array = np.zeros(self.num_envs, dtype=np.int64)
-        self._ended: Array = np.zeros(self.num_envs, dtype=bool)
-        self._started = False
+        self.metadata = self.metadata | {
+            "autoreset_mode": self.autoreset_mode,
+            "render_modes": ["rgb_array"] if has_scene(game) else [],
+        }
+        self.num_envs = count = check_count("num_envs", num_envs, low=1)
+        each = max(_BYTES_PER_EPISODE, _BYTES_PER_FEATURE * self._layout.num_features) + hooks_of(game).state_bytes
+        check_memory({f"num_envs={count:,}": count * each})
+
+        self.single_observation_space = self._layout.observation_space()
+        self.single_action_space = spaces.Discrete(game.num_actions[self.seat])
+        self.observation_space = batch_space(self.single_observation_space, count)
+        self.action_space = batch_space(self.single_action_space, count)
+
+        self._screen = Screen(game, title_of(game))
+        self._batch: Batch
+        if has_fast_path(game):
+            self._batch = CompiledBatch(game, count, self.seat)
+        else:
+            self._batch = GameBatch(game, self._layout, count, self.seat)
+        self._steps: Array = np.zeros(count, dtype=np.int64)
+        self._ended: Array = np.zeros(count, dtype=bool)
+        self._is_started = False
 
     @property
     def _episodes(self) -> int:
-        return self.num_envs if self._started else 0
+        return self.num_envs if self._is_started else 0
 
     @property
     def max_cycles(self) -> int:
-        return self.game.max_cycles
+        return self._batch.max_cycles
 
     @max_cycles.setter
     def max_cycles(self, value: int) -> None:
-        self.game.max_cycles = check_count("max_cycles", value, low=1)
+        self._batch.max_cycles = check_count("max_cycles", value, low=1)
+
+    def _check_started(self) -> None:
+        if not self._is_started:
+            raise RuntimeError("the environment has no episodes yet: call reset() first")
 
     @property
     def game_state(self) -> Array:
-        """A copy of the float64 states [num_envs, S]."""
-        if not self._started:
-            raise RuntimeError("the environment has no episodes yet: call reset() first")
-        return self._records[:, : self.game.state_size].copy()
+        """A copy of the states [num_envs, S]."""
+        self._check_started()
+        return self._batch.states
 
     def observe(self) -> Array:
         """The current observations [num_envs, F + 1]."""
-        return seat_observations(self.game, self.game_state, self.seat)
+        self._check_started()
+        return self._batch.observe()
+
+    def action_masks(self) -> Array:
+        """The legal actions [num_envs, A]."""
+        self._check_started()
+        masks = self._batch.masks()
+        return np.ones((self.num_envs, self.game.num_actions[self.seat]), bool) if masks is None else masks
 
     def _kind(self) -> tuple[Any, ...]:
-        return self.game.name, self.game.config, self.num_envs, self.seat, self.autoreset_mode
+        return *self._batch.identity(), self.num_envs, self.seat, self.autoreset_mode
 
     def clone_state(self) -> VectorSnapshot:
-        self.game_state  # noqa: B018 (refuses before the first reset)
-        arrays = tuple(array.tobytes() for array in (self._records, self._steps, self._ended))
-        random_state = freeze_generator(self.np_random)
-        return VectorSnapshot(self._kind(), arrays, random_state, copy_memory(self._opponent.memory))
+        self._check_started()
+        arrays = self._batch.save(), self._steps.tobytes(), self._ended.tobytes()
+        return VectorSnapshot(self._kind(), arrays, freeze_generator(self.np_random), *self._saved_opponent())
 
     def restore_state(self, snapshot: VectorSnapshot) -> None:
         check_snapshot(snapshot, VectorSnapshot)
         if snapshot.kind != self._kind():
             raise ValueError("the snapshot is from another game, configuration, num_envs, seat or autoreset_mode")
-        self._opponent.check_memory(snapshot.opponent_memory)
-        self._records, self._steps, self._ended = (
-            np.frombuffer(saved, array.dtype).reshape(array.shape).copy()
-            for saved, array in zip(snapshot.arrays, (self._records, self._steps, self._ended), strict=True)
-        )
-        self.np_random, self._started = thaw_generator(snapshot.random_state), True
-        self._opponent.memory = copy_memory(snapshot.opponent_memory)
+        self._opponent = self._restored_opponent(snapshot.opponent_memory, snapshot.opponent_actions)
+        batch, steps, ended = snapshot.arrays
+        self._batch.load(batch)
+        self._steps = np.frombuffer(steps, np.int64).copy()
+        self._ended = np.frombuffer(ended, bool).copy()
+        self._is_started, self.np_random = True, thaw_generator(snapshot.random_state)
 
-    def _restart(self, mask: Array, starts: Array | None = None) -> Array:
+    def _shared_parts(self) -> tuple[Any, ...]:
+        return self._batch.shared_parts()
+
+    def _restart(self, flags: Array, starts: Array | None = None) -> Array:
         """Returns the new episodes' observations."""
-        starts = self.game.sample_initial(int(mask.sum()), self.np_random) if starts is None else starts[mask]
-        self._records[mask], self._steps[mask], self._ended[mask] = self.game.new_records(starts), 0, False
-        if mask.all():
-            self._opponent.begin(self.num_envs, self.np_random)
+        starts = self.game.sample_initial(int(flags.sum()), self.np_random) if starts is None else starts[flags]
+        observations = self._batch.restart(flags, starts)
+        self._steps[flags], self._ended[flags] = 0, False
+        self._warn_of_changed_pool()
+        if flags.all():
+            self._opponent = self._opponent.begin(self.num_envs, self.np_random)
         else:
-            self._opponent.restart(mask, self.np_random)
-        return seat_observations(self.game, starts, self.seat)
+            self._opponent.restart(flags, self.np_random)
+        return observations
 
-    def _infos(self, mask: Array) -> dict[str, Any]:
-        columns = self._records[:, self.game.state_size + 2 :].T * mask
-        infos = dict(zip(self.game.info_keys, columns, strict=True))
-        return infos | {f"_{key}": mask.copy() for key in infos}
+    def _infos(self, flags: Array) -> dict[str, Any]:
+        """In Gymnasium's layout: 0 in the rows that are not flagged, and the flags under each key with a `_`."""
+        columns = self._batch.infos()
+        if (members := self._pool_members()) is not None:
+            columns["opponent"] = members
+        infos = {key: (column.T * flags).T for key, column in columns.items()}
+        return infos | {f"_{key}": flags.copy() for key in infos}
+
+    def _check_starts(self, given: Any) -> Array:
+        """[num_envs, S], from one start or from one each."""
+        starts = np.stack([check_start(self.game, self._layout, state) for state in np.atleast_2d(given)])
+        repeated = np.repeat(starts, self.num_envs, axis=0) if len(starts) == 1 else starts
+        return check_shape("the start states", repeated, (self.num_envs, self._layout.state_size))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict]:
         """`options` may hold `reset_mask` [num_envs], `opponent`, and `state`: one start [S] or one each."""
         warn_of_unused(options, ("reset_mask", "state", "opponent"))
-        options, starts = options or {}, None
-        mask = check_shape("reset_mask", options.get("reset_mask", [True] * self.num_envs), (self.num_envs,), bool)
-        if not (self._started or mask.all()):
+        options = options or {}
+        flags = check_shape("reset_mask", options.get("reset_mask", [True] * self.num_envs), (self.num_envs,), bool)
+        if not (self._is_started or flags.all()):
             raise RuntimeError("the first reset() must start every episode")
-        if options.get("state") is not None:
-            given = np.array([self.game.check_start(state) for state in np.atleast_2d(options["state"])])
-            repeated = np.repeat(given, self.num_envs, axis=0) if len(given) == 1 else given
-            starts = check_shape("the start states", repeated, (self.num_envs, self.game.state_size))
+        starts = None if options.get("state") is None else self._check_starts(options["state"])
         if isinstance(seed, list | tuple):  # One generator serves all episodes.
             seed = int(np.random.SeedSequence(seed).generate_state(1)[0])
         if options.get("opponent") is not None:
             self.set_opponent(options["opponent"])
         super().reset(seed=seed)
-        self._forks = 0 if mask.all() else self._forks
-        self._restart(mask, starts)
-        self._started = True
-        return self.observe(), self._infos(mask)
+        if flags.all():
+            self._forks = 0
+        if flags.any():
+            self._restart(flags, starts)
+        self._is_started = True
+        return self.observe(), self._infos(flags)
+
+    def _play(self, actions: Array, resting: Array) -> Array:
+        """One step against the opponent. Returns the observations."""
+        is_played = self._batch.to_play(resting)
+        if not is_played.any():
+            return self._batch.observe()
+        if (masks := self._batch.masks()) is not None:
+            check_legal(self.game.agents[self.seat], actions[is_played], masks[is_played])
+        joint = np.zeros((self.num_envs, 2), dtype=np.int64)
+        joint[:, self.seat] = actions
+        joint[is_played, 1 - self.seat] = self._opponent.act_in(is_played, self._batch.states, self.np_random)
+        return self._batch.step(is_played, joint, self.np_random)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict]:
-        game, states, resting = self.game, self.game_state, self._ended.copy()
+        self._check_started()
+        resting = self._ended.copy()  # In next-step mode these only restart, whatever their actions.
         if self.autoreset_mode is AutoresetMode.DISABLED and resting.any():
             raise RuntimeError(f"episode {resting.argmax()} has ended: call reset(options={{'reset_mask': ...}}) first")
-        joint = np.empty((self.num_envs, 2), dtype=np.int64)
-        joint[:, self.seat] = check_actions(game.agents[self.seat], actions, self.num_envs, game.num_actions[self.seat])
-        joint[:, 1 - self.seat] = sample_actions(self._opponent.strategy(states, self.np_random), self.np_random)
-        observations = np.full((self.num_envs, len(game.feature_names) + 1), self.seat, dtype=np.float32)
-        game.kernels.advance(game.rules, self._records, joint, observations)
+        agent, count = self.game.agents[self.seat], self.game.num_actions[self.seat]
+        observations = self._play(check_actions(agent, actions, self.num_envs, count), resting)
         self._steps += 1
-        if resting.any():  # In next-step mode, these only restart, and their step is discarded.
+        if resting.any():
             observations[resting] = self._restart(resting)
-        rewards = self._records[:, game.state_size] * (1 - 2 * self.seat)
-        terminated = self._records[:, game.state_size + 1] != 0
-        truncated = (self._steps >= game.max_cycles) & ~terminated
-        self._ended, final = terminated | truncated, {}
+
+        rewards = self._batch.rewards * reward_sign(self.seat)
+        terminated = self._batch.terminal.copy()
+        truncated = (self._steps >= self.max_cycles) & ~terminated
+        self._ended = terminated | truncated
+        final = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self._ended.any():
-            ended, last = self._ended.copy(), np.full(self.num_envs, None, dtype=object)
-            for index in np.flatnonzero(ended):
-                last[index] = observations[index].copy()
-            final = {
-                "final_obs": last,
-                "_final_obs": ended,
-                "final_info": self._infos(ended),
-                "_final_info": ended.copy(),
-            }
+            ended = self._ended.copy()
+            final = self._final_infos(ended, observations)
             observations[ended] = self._restart(ended)
         return observations, rewards, terminated, truncated, self._infos(np.ones(self.num_envs, dtype=bool)) | final
+
+    def _final_infos(self, ended: Array, observations: Array) -> dict[str, Any]:
+        last = np.full(self.num_envs, None, dtype=object)
+        for index in np.flatnonzero(ended):
+            last[index] = observations[index].copy()
+        return {
+            "final_obs": last,
+            "_final_obs": ended.copy(),
+            "final_info": self._infos(ended),
+            "_final_info": ended.copy(),
+        }
 
     def render(self) -> Any:
         """One frame per episode, without trails."""
         if self.render_mode is None:
             return None
-        moments = (Moment(int(step), tuple(state)) for step, state in zip(self._steps, self.game_state, strict=True))
-        return tuple(self._screen.draw((moment,)) for moment in moments)
+        states = self.game_state
+        rows = zip(self._steps.tolist(), states.tolist(), self._batch.rewards, self._batch.terminal, strict=True)
+        moments = [Moment(step, tuple(state), None, reward, terminal) for step, state, reward, terminal in rows]
+        return tuple(self._screen.draw(Trail.of([moment], states.dtype)) for moment in moments)

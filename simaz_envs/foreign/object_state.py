@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from simaz_envs.game import Game
+from simaz_envs.core.base import BaseGame
 
 # Nothing in these belongs to an episode. Rewinding a space would also make its samples repeat.
-_FIXED = (type, types.ModuleType, str, bytes, int, float, np.generic, types.NoneType, Game, spaces.Space)
+_FIXED = (type, types.ModuleType, str, bytes, int, float, np.generic, types.NoneType, BaseGame, spaces.Space)
 _SYSTEM = {"_io", "asyncio", "concurrent", "logging", "matplotlib", "multiprocessing", "pathlib", "queue", "threading"}
 _SEQUENCES = (list, deque, set, tuple, frozenset)
 _EMPTY = object()
@@ -188,7 +188,7 @@ class _ContentPickler(pickle.Pickler):
             return NotImplemented
         if isinstance(item, self._ignored):
             return str, ()
-        if isinstance(item, type | types.ModuleType | Game | spaces.Space):
+        if isinstance(item, type | types.ModuleType | BaseGame | spaces.Space):
             return str, (id(item),)
         if hasattr(type(item), "__getstate__") and "_ezpickle_args" in getattr(item, "__dict__", ()):
             return str, (id(type(item)),), vars(item)  # `EzPickle` would leave the episode out.

@@ -1,37 +1,62 @@
-"""The table of built-in games. The environments, the registries, the command line and the tests all read it."""
+"""The built-in games, in all their versions. The environments, the command line and the tests all read `GAMES`."""
 
+import re
 from typing import Any
 
+from simaz_envs.core.base import versioned_name
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.dubins_grid.game import DubinsGrid
 from simaz_envs.games.dubins_tag.game import DubinsTag
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
-from simaz_envs.settings import unknown
+from simaz_envs.settings import check_count, unknown
 
 GAMES: dict[str, type[CompiledGame]] = {
-    str(kind.name): kind for kind in (DubinsTag, SDACustody, DubinsGrid, SDACustody3D)
+    versioned_name(str(kind.name), kind.version): kind for kind in (DubinsTag, SDACustody, DubinsGrid, SDACustody3D)
 }
 
 
-def make_game(name: str, preset: str = "standard", **settings: Any) -> CompiledGame:
+def find_game(name: str, version: int | None = None) -> type[CompiledGame]:
+    """`name` may end in its version, as in `dubins_tag_v0`."""
+    bare, suffix = split_version(name) if isinstance(name, str) else ("", None)
+    versions = {kind.version: kind for kind in GAMES.values() if kind.name == bare}
+    if not versions:
+        raise unknown("game", name, GAMES)
+    version = (suffix or 0) if version is None else check_count("version", version, low=0)
+    if suffix not in (None, version):
+        raise ValueError(f"{name} is version {suffix} of {bare}, so it cannot have version={version}")
+    if version not in versions:
+        raise ValueError(f"{bare} has no version {version}. Valid: {', '.join(map(str, sorted(versions)))}")
+    return versions[version]
+
+
+def split_version(name: str) -> tuple[str, int | None]:
+    match = re.fullmatch(r"(.+)_v([0-9]+)", name)
+    return (match[1], int(match[2])) if match else (name, None)
+
+
+def is_built_in_name(name: str) -> bool:
+    return split_version(name)[0] in GAMES
+
+
+def make_game(name: str, preset: str = "standard", *, version: int | None = None, **settings: Any) -> CompiledGame:
     """Build a built-in game.
 
     Args:
         name: `dubins_tag`, `sda_custody`, `dubins_grid` or `sda_custody_3d`.
         preset: `standard` or `paper`, and for `dubins_grid` also `small`. `sda_custody_3d` has `standard` and `leo`.
+        version: Of the game's rules and features, which the name may also give, as in `dubins_tag_v0`. Without one
+            it is 0, also after later versions have shipped.
         **settings: Constants that override the preset's, as numbers or astropy quantities.
 
     Returns:
         A `Game` that also has `config`, `feature_names` and `action_names`.
 
     Raises:
-        ValueError: A name is unknown, or a setting is out of range or in the wrong unit.
+        ValueError: A name or version is unknown, or a setting is out of range or in the wrong unit.
 
     Example:
         >>> make_game("dubins_tag", "paper", tag_radius=0.8)
         <dubins_tag, preset paper>
     """
-    if not isinstance(name, str) or name not in GAMES:
-        raise unknown("game", name, GAMES)
-    return GAMES[name](preset, **settings)
+    return find_game(name, version)(preset, **settings)

@@ -8,10 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, Transition, check_actions, overrides_after, own_rules
+from simaz_envs.arrays import Array
+from simaz_envs.core.base import Transition
+from simaz_envs.core.seats import check_actions
+from simaz_envs.core.subclassing import overrides_after, own_rules
+from simaz_envs.core.trail import Trail
+from simaz_envs.game import Game
 from simaz_envs.games.kernels import Kernels, make_kernels
 from simaz_envs.jit import kernel
+from simaz_envs.rendering.style import style_scene
 from simaz_envs.settings import Settings, check_choice
+from simaz_envs.wrapper import original_of
 
 
 @kernel
@@ -36,8 +43,9 @@ class CompiledGame(Game):
     feature_limit = 1.0
 
     title: ClassVar[str]
+    gymnasium_name: ClassVar[str]  # Its id there, without the version.
     state_size: ClassVar[int]
-    action_names: ClassVar[tuple[str, ...]]
+    action_names: tuple[str, ...]
     presets: Mapping[str, Mapping[str, Any]]
     config_type: ClassVar[type[Settings]]
     rule_set: Any
@@ -47,6 +55,7 @@ class CompiledGame(Game):
     # These follow from the above.
     feature_names: ClassVar[tuple[str, ...]]
     info_keys: ClassVar[tuple[str, ...]]
+    record_size: ClassVar[int]
     kernels: ClassVar[Kernels]
 
     def __init_subclass__(cls) -> None:
@@ -54,6 +63,7 @@ class CompiledGame(Game):
         if "rule_set" in vars(cls):
             cls.num_actions = (len(cls.action_names), len(cls.action_names))
             cls.feature_names, cls.info_keys = cls.features.FEATURE._fields, cls.rule_set.INFO._fields
+            cls.record_size = cls.state_size + 2 + len(cls.info_keys)
             cls.kernels = make_kernels(cls.rule_set, cls.state_size, cls.num_actions)
         cls.has_trusted_expand = cls.expand is CompiledGame.expand
         changed = own_rules(cls)
@@ -78,7 +88,7 @@ class CompiledGame(Game):
         return {name: getattr(kind, name) for name in ("discount", "max_cycles") if self._declares(name)}
 
     def _declares(self, name: str) -> bool:
-        return any(name in vars(base) for base in type(self).__mro__ if base is not Game)
+        return any(name in vars(base) for base in type(self).__mro__ if base not in Game.__mro__)
 
     def _scale_values_by(self, scale: float) -> None:
         if not self._declares("value_scale"):
@@ -134,9 +144,19 @@ class CompiledGame(Game):
         self.features.observe(self.rules, states, features)
         return features
 
-    def scene(self) -> ModuleType:
+    def _scene(self) -> ModuleType:
         """The module with `describe`, `draw_scene` and `draw_chart`. It imports Matplotlib, so it is loaded late."""
         return import_module(f"{self.rule_set.__package__}.scene")
+
+    def draw_scene(self, axes: Any, trail: Trail) -> None:
+        style_scene(axes)
+        self._scene().draw_scene(axes, self, trail)
+
+    def draw_chart(self, axes: Any, trail: Trail) -> None:
+        self._scene().draw_chart(axes, self, trail.steps, trail.states)
+
+    def describe_scene(self, trail: Trail) -> str:
+        return self._scene().describe(self, trail)
 
     def episode_columns(self, states: Array) -> dict[str, Array]:
         """The states [T, S] of one episode as a table's columns [T]."""
@@ -148,7 +168,13 @@ class CompiledGame(Game):
 
     def new_records(self, states: Array) -> Array:
         """Records [n, S + 2 + K] of episodes that begin at `states`."""
-        records = np.zeros((len(states), self.state_size + 2 + len(self.info_keys)))
+        records = np.zeros((len(states), self.record_size))
         records[:, : self.state_size] = states
         self.kernels.begin(self.rules, records)
         return records
+
+
+def title_of(game: Game) -> str:
+    """For a picture or a page."""
+    original = original_of(game)
+    return original.title if isinstance(original, CompiledGame) else game.name

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from types import ModuleType
 from typing import Any, NamedTuple
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import inline_kernel, kernel, specialised
 
 

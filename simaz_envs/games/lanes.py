@@ -3,7 +3,7 @@
 The results are the same, bit for bit, as one state at a time.
 """
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import inline_kernel
 
 LANES = 32

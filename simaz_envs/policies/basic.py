@@ -1,25 +1,21 @@
-"""Mixed strategies, and the two policies that need nothing but the game."""
+"""Mixed strategies, and the policies that need nothing but the game."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, check_actions, draw_columns, has_heuristic, legal_masks
+from simaz_envs.arrays import Array, draw_columns
+from simaz_envs.core.abilities import has_heuristic
+from simaz_envs.core.checked import legal_masks
+from simaz_envs.core.seats import check_actions
+from simaz_envs.game import Game
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.settings import unknown
 
 StrategyFunction: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
 
 BUILT_IN_POLICIES = ("random", "heuristic")
-
-
-@dataclass(frozen=True)
-class Batched:
-    """A `StrategyFunction` as a policy. A bare function would be taken for one of a single observation."""
-
-    strategy: StrategyFunction
 
 
 def uniform(legal: Array) -> Array:
@@ -38,20 +34,47 @@ def random_actions(game: Game, states: Array, rng: np.random.Generator) -> tuple
     return first, second
 
 
-def _random(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
-    return uniform(legal_masks(game, states)[seat])
+class RandomPolicy(Policy):
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        return Decision(uniform(seen.masks))
 
 
-def _heuristic(game: Game, states: Array, seat: int, rng: np.random.Generator) -> Array:
-    count = game.num_actions[seat]
-    return np.eye(count)[check_actions(f"{game.name}.heuristic", game.heuristic(states, seat), len(states), count)]
+class HeuristicPolicy(Policy):
+    reads_states = True
+
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        game = seen.game
+        chosen = game.heuristic(seen.states.copy(), seen.seat)
+        actions = check_actions(f"{game.name}.heuristic", chosen, len(seen), seen.num_actions)
+        return Decision(np.eye(seen.num_actions)[actions])
 
 
-def built_in_strategy(name: str, game: Game) -> StrategyFunction:
+class RepeatingPolicy(Policy):
+    """For trials. Players who repeat one choice reach a time limit that random players seldom do.
+
+    Episode k always takes its legal action number `choices[k]`, counted in a circle, or plays at random if that is
+    negative.
+    """
+
+    remembers = True
+
+    def __init__(self, choices: Array) -> None:
+        self._choices = choices
+
+    def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> Array:
+        return self._choices
+
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Array) -> Decision:
+        ranks = memory % seen.masks.sum(axis=1)
+        is_chosen = seen.masks & (seen.masks.cumsum(axis=1) == ranks[:, None] + 1)
+        return Decision(np.where(memory[:, None] < 0, uniform(seen.masks), is_chosen), memory)
+
+
+def built_in_policy(name: str, game: Game) -> Policy:
     if name == "random":
-        return partial(_random, game)
+        return RandomPolicy()
     if name != "heuristic":
         raise unknown("built-in policy", name, BUILT_IN_POLICIES)
     if not has_heuristic(game):
         raise ValueError(f"the game {game.name} has no heuristic player")
-    return partial(_heuristic, game)
+    return HeuristicPolicy()

@@ -6,25 +6,26 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.arrays import Array
 from simaz_envs.foreign.object_state import reachable
-from simaz_envs.game import Array, Game, seat_observations
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.policies.memory import copy_memory, is_common
 from simaz_envs.policies.outputs import as_distribution
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 
 
-def _ask_each(functions: Sequence[Any], game: Game, states: Array, seat: int, name: str) -> Array:
-    count, observations = game.num_actions[seat], seat_observations(game, states, seat)
-    choices = [as_distribution(ask(row), count, name) for ask, row in zip(functions, observations, strict=True)]
-    return np.reshape(choices, (len(states), count))
+def _ask_each(functions: Sequence[Any], seen: PolicyInput, name: str) -> Array:
+    pairs = zip(functions, seen.observations, strict=True)
+    choices = [as_distribution(function(observation), seen.num_actions, name) for function, observation in pairs]
+    return np.reshape(choices, (len(seen), seen.num_actions))
 
 
-class OneByOne:
-    def __init__(self, function: Any, game: Game, name: str) -> None:
-        self._function, self._game, self._name = function, game, name
+class FunctionPolicy(Policy):
+    def __init__(self, function: Any, name: str) -> None:
+        self._function, self._name = function, name
 
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        return _ask_each([self._function] * len(states), self._game, states, seat, self._name)
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        return Decision(_ask_each([self._function] * len(seen), seen, self._name))
 
 
 def can_reset(policy: Any) -> bool:
@@ -37,19 +38,23 @@ def can_reset(policy: Any) -> bool:
     return not inspect.isfunction(policy) and not inspect.isclass(getattr(policy, "__self__", None))
 
 
-class CopyPerEpisode:
-    """For a policy that keeps its memory in itself: each episode gets a copy, freshly reset."""
+def fresh_copies(function: Any, count: int, name: str) -> list[Any]:
+    """Copies of something that `can_reset`, each just reset."""
+    size = sum(item.nbytes for item in reachable(function, is_common) if isinstance(item, np.ndarray))
+    check_memory({f"copies of agent {name!r} for {count:,} episodes": count * size})
+    copies = [copy_memory(function) for _ in range(count)]
+    for one in copies:
+        getattr(one, "__self__", one).reset()
+    return copies
 
-    def __init__(self, policy: Any, game: Game, name: str) -> None:
-        self._policy, self._game, self._name = policy, game, name
+
+class CopyPerEpisode(FunctionPolicy):
+    """For a callable that keeps its memory in itself: each episode gets a copy."""
+
+    remembers = True
 
     def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> list[Any]:
-        size = sum(item.nbytes for item in reachable(self._policy, is_common) if isinstance(item, np.ndarray))
-        check_memory({f"copies of agent {self._name!r} for {n:,} episodes": n * size})
-        copies = [copy_memory(self._policy) for _ in range(n)]
-        for one in copies:
-            getattr(one, "__self__", one).reset()
-        return copies
+        return fresh_copies(self._function, n, self._name)
 
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: list[Any]) -> tuple[Array, Any]:
-        return _ask_each(memory, self._game, states, seat, self._name), memory
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: list[Any]) -> Decision:
+        return Decision(_ask_each(memory, seen, self._name), memory)

@@ -3,13 +3,15 @@
 It is an array or tensor [n, ...], a list of n objects, or a tuple or dict of those.
 """
 
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from simaz_envs.arrays import Array
+from simaz_envs.core.base import BaseGame
 from simaz_envs.foreign.object_state import copy_sharing, is_generator, is_tensor, is_trained_model
-from simaz_envs.game import Array, Game
 
 
 def _map(change: Callable[..., Any], memory: Any, *others: Any) -> Any:
@@ -40,23 +42,32 @@ def take_rows(memory: Any, rows: Array) -> Any:
     return _map(lambda part: [part[row] for row in rows] if isinstance(part, list) else part[rows], memory)
 
 
+def _join(*parts: Any) -> Any:
+    if isinstance(parts[0], list):
+        return [item for part in parts for item in part]
+    if not is_tensor(parts[0]):
+        return np.concatenate(parts)
+    torch, first = sys.modules["torch"], parts[0]
+    return torch.cat([torch.as_tensor(part, dtype=first.dtype, device=first.device) for part in parts])
+
+
+def join_rows(memories: Sequence[Any]) -> Any:
+    """One memory of all their episodes, in order."""
+    return _map(_join, *memories)
+
+
 def replace_rows(memory: Any, rows: Array, fresh: Any) -> Any:
     def replace(part: Any, new: Any) -> Any:
         order = np.arange(len(part))
         order[rows] = len(part) + np.arange(len(rows))
-        if is_tensor(part):
-            joined = part.new_empty((len(part) + len(new), *part.shape[1:]))
-            joined[: len(part)], joined[len(part) :] = part, new
-        else:
-            joined = part + new if isinstance(part, list) else np.concatenate([part, new])
-        return take_rows(joined, order)
+        return take_rows(_join(part, new), order)
 
     return _map(replace, memory, fresh)
 
 
 def is_common(item: Any) -> bool:
     """What the episodes' copies of a policy share. With copies of one generator, they would all draw alike."""
-    return is_trained_model(item) or is_generator(item) or isinstance(item, Game)
+    return is_trained_model(item) or is_generator(item) or isinstance(item, BaseGame)
 
 
 def copy_memory(memory: Any) -> Any:

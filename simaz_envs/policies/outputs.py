@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.arrays import Array
+from simaz_envs.core.seats import invalid_action
 from simaz_envs.foreign.object_state import comes_from, is_tensor
-from simaz_envs.game import Array, invalid_action
 from simaz_envs.policies.distributions import AmbiguousOutput, is_distribution, probabilities_of
 
 _HALF_PRECISION_SLACK = 0.02  # bfloat16 has 8 bits.

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.arrays import Array
+from simaz_envs.core.seats import invalid_action
 from simaz_envs.foreign.object_state import comes_from
-from simaz_envs.game import Array, Game, invalid_action, legal_masks, seat_observations
-from simaz_envs.policies.functions import CopyPerEpisode
+from simaz_envs.policies.functions import fresh_copies
 from simaz_envs.policies.outputs import are_distributions, as_array, as_distribution, without_extras
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 
 _SINGLE_FORMS = ("one tensor", "a batch of one", "one array")
 
@@ -34,17 +36,16 @@ def playing(module: Any) -> Iterator[None]:
             part.training = True
 
 
-class ModulePolicy:
+class ModulePolicy(Policy):
     """Calls the module on whole batches if a trial shows that it treats their rows apart, and row by row if not."""
 
-    def __init__(self, module: Any, game: Game, name: str) -> None:
-        self._module, self._game, self._name = module, game, name
+    def __init__(self, module: Any, name: str) -> None:
+        self._module, self._name = module, name
         self._form: str | None = None
         self._gives_probabilities: bool | None = None
         layers = sys.modules["torch"].nn
-        if not hasattr(self, "initial_memory") and any(
-            isinstance(part, layers.RNNBase | layers.RNNCellBase) for part in module.modules()
-        ):
+        is_recurrent = any(isinstance(part, layers.RNNBase | layers.RNNCellBase) for part in module.modules())
+        if is_recurrent and not self.remembers:
             warnings.warn(
                 f"agent {name!r} has a recurrent layer but no initial_memory or reset method, "
                 "so it is not given a memory of its episode",
@@ -99,12 +100,12 @@ class ModulePolicy:
         errors[0].add_note(f"(a module gets observations [n, {len(observation)}] and returns [n, {count}] or [n])")
         raise errors[0]
 
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Any:
-        return self._ask([self._module] * len(states), states, seat, rng)
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        return Decision(self._ask([self._module] * len(seen), seen, rng))
 
-    def _ask(self, modules: Sequence[Any], states: Array, seat: int, rng: np.random.Generator) -> Array:
-        torch, count = sys.modules["torch"], self._game.num_actions[seat]
-        observations = seat_observations(self._game, states, seat)
+    def _ask(self, modules: Sequence[Any], seen: PolicyInput, rng: np.random.Generator) -> Array:
+        torch = sys.modules["torch"]
+        observations, count = seen.observations, seen.num_actions
         with playing(self._module), torch.random.fork_rng(devices=[]):
             self._form = self._form or self._find_form(observations[0], count)
             # A module that samples draws from the caller's seed. Reading it moves no stream on.
@@ -115,7 +116,7 @@ class ModulePolicy:
                 rng.integers(2**63)  # It drew. So the next call must get another seed, and the caller can tell.
         if outputs.dtype.kind != "f":
             return outputs
-        return self._as_strategies(outputs.astype(np.float64), legal_masks(self._game, states)[seat])
+        return self._as_strategies(outputs.astype(np.float64), seen.masks)
 
     def _as_strategies(self, outputs: Array, legal: Array) -> Array:
         if self._gives_probabilities is None:
@@ -137,17 +138,17 @@ class ModulePolicy:
 class ModulePerEpisode(ModulePolicy):
     """A module that keeps its hidden state in itself, and has `reset`. The episodes' copies share its weights."""
 
+    remembers = True
     _find_form = ModulePolicy._find_single_form
 
     def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> list[Any]:
-        copies = CopyPerEpisode(self._module, self._game, self._name).initial_memory(n, seat, rng)
-        return [one.eval() for one in copies]
+        return [one.eval() for one in fresh_copies(self._module, n, self._name)]
 
     def _trial_module(self) -> Any:
         return self.initial_memory(1, 0, np.random.default_rng(0))[0]
 
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: Any = None) -> Any:
-        return self._ask(memory, states, seat, rng), memory
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        return Decision(self._ask(memory, seen, rng), memory)
 
 
 def _peek(rng: np.random.Generator) -> int:

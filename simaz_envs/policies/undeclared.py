@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from simaz_envs.arrays import Array
 from simaz_envs.foreign.object_state import (
     Contents,
     generator_state,
@@ -17,7 +18,6 @@ from simaz_envs.foreign.object_state import (
     is_trained_model,
     reachable,
 )
-from simaz_envs.game import Array
 
 _MOST_OBJECTS, _MOST_NUMBERS, _MOST_ROWS = 2_000, 100_000, 32
 
@@ -61,7 +61,7 @@ class GeneratorWatch:
         return self._states != list(map(generator_state, self._generators))
 
 
-def answers_change(ask: Callable[[Array], Array], states: Array, answers: Array) -> bool:
-    """Whether some of the same states, asked again in another order, get other answers."""
-    rows = np.arange(min(len(states), _MOST_ROWS))[::-1]
-    return not np.allclose(ask(states[rows]), answers[rows], atol=1e-4)
+def answers_change(ask: Callable[[Array], Array], answers: Array) -> bool:
+    """Whether some of the same rows, asked again in another order, get other `answers` [n, A]."""
+    rows = np.arange(min(len(answers), _MOST_ROWS))[::-1]
+    return not np.allclose(ask(rows), answers[rows], atol=1e-4)

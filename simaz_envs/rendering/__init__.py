@@ -1,40 +1,41 @@
-"""Pictures of episodes. Each game has a `scene`, and Matplotlib is only imported when a frame is drawn."""
+"""Pictures of episodes. A game draws its own scene, and Matplotlib is only imported when a frame is drawn."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, TypedDict
 
-from simaz_envs.game import Array, Game
+from simaz_envs.arrays import Array
+from simaz_envs.core.trail import Moment as Moment  # Earlier releases pickled it under this name.
+from simaz_envs.core.trail import Trail
+from simaz_envs.game import Game
 
 RENDER_MODES = ("human", "rgb_array")
 RENDER_FPS = 4
 
 
-class Moment(NamedTuple):
-    """A state, and the step that led to it."""
+class Picture(TypedDict, total=False):
+    """One frame for a page."""
 
-    step: int
-    state: tuple[float, ...]
-    actions: tuple[int, int] | None = None
-    reward: float = 0.0
-    terminal: bool = False
+    scene: str  # SVG
+    chart: str  # SVG
+    status: str  # A few words.
 
 
 class Screen:
     """Owns the figure and the window. Neither is made before it is needed, and neither is copied."""
 
-    def __init__(self, game: Game) -> None:
-        self._game = game
+    def __init__(self, game: Game, title: str) -> None:
+        self._game, self._title = game, title
         self._canvas: Any = None
         self._image: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Screen, (self._game,)
+        return Screen, (self._game, self._title)
 
-    def draw(self, trail: Sequence[Moment], players: Sequence[tuple[str, Array | None]] = ()) -> Array:
+    def draw(self, trail: Trail, players: Sequence[tuple[str, Array | None]] = ()) -> Array:
         """A uint8 frame [height, width, 3]. `players` adds each seat's name and mixed strategy."""
         from simaz_envs.rendering.frame import Canvas
 
-        self._canvas = self._canvas or Canvas(self._game, with_strategies=bool(players))
+        self._canvas = self._canvas or Canvas(self._game, self._title, with_strategies=bool(players))
         return self._canvas.draw(trail, players)
 
     def show(self, frame: Array) -> None:

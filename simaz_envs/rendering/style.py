@@ -17,3 +17,8 @@ def style_chart(axes: Any, title: str) -> None:
     axes.set_title(title, color=TEXT, fontsize=10, loc="left", parse_math=False)
     axes.tick_params(colors=MUTED, labelsize=8, length=0)
     axes.spines[:].set_visible(False)
+
+
+def style_scene(axes: Any) -> None:
+    style_chart(axes, "")
+    axes.set(xticks=[], yticks=[], aspect="equal")

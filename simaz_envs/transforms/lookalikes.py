@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 
 class Lookalikes:

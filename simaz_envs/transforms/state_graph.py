@@ -8,23 +8,25 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from simaz_envs.adapters.opaque import OpaqueGame
-from simaz_envs.chance import Branches, Sampling, UnlistedChance, branch, row_bytes
-from simaz_envs.game import Array, Game, checked_step, is_opaque, legal_masks
+from simaz_envs.arrays import Array, is_opaque, row_bytes
+from simaz_envs.chance import Branches, Sampling, UnlistedChance, branch
+from simaz_envs.core.abilities import is_slow
+from simaz_envs.core.hooks import hooks_of
+from simaz_envs.game import Game
 from simaz_envs.memory_limit import check_memory
-from simaz_envs.policies.basic import sample_actions, uniform
+from simaz_envs.policies.basic import RepeatingPolicy
 from simaz_envs.policies.undeclared import GeneratorWatch
+from simaz_envs.rollout import self_play
 from simaz_envs.transforms.lookalikes import Lookalikes
 from simaz_envs.transforms.state_keys import state_contents, state_keys
 
 MAX_STATES = 2_000_000
-_BATCH_EDGES = {False: 200_000, True: 5_000}  # By whether states are objects.
+_BATCH_EDGES = {False: 200_000, True: 5_000}  # By whether the game is slow.
 _START_DRAWS = {False: (2**16, 2**24), True: (2**11, 2**16)}  # The first sample of starts, and the largest.
 _KEY_BYTES, _BRANCH_BYTES = 200, 60
 _TRIAL_GAMES, _TRIAL_STEPS = 24, 1_000
 _FIXED_START_DRAWS = 256
 _COMPARED_MOVES = 20_000  # Of lookalikes, beyond as many as the table has.
-_ADAPTED_COST = 5  # Of a move in another library, beside one on plain objects.
 
 
 def fixed_start(game: Game) -> Array | None:
@@ -60,7 +62,7 @@ class StateGraph:
         self._found: list[Array] = []
         self._ends: dict[bytes, tuple[int, Array]] = {}
         self._joint_actions = game.num_actions[0] * game.num_actions[1]
-        cost = self._joint_actions * (_ADAPTED_COST if isinstance(game, OpaqueGame) else 1)
+        cost = self._joint_actions * hooks_of(game).move_cost
         self._lookalikes = Lookalikes(partial(state_contents, game), _COMPARED_MOVES // cost)
         self._find_starts()
         with tqdm(desc=f"finding the states of {game.name}", unit=" states", disable=not progress, delay=1) as bar:
@@ -117,7 +119,7 @@ class StateGraph:
         if (only := fixed_start(game)) is not None:
             self.starts, self.start_shares = self._number(only), np.ones(1)
             return
-        draws, most = _START_DRAWS[is_opaque(game.sample_initial(1, rng))]
+        draws, most = _START_DRAWS[is_slow(game, game.sample_initial(1, rng))]
         seen, size = Counter[int](), draws
         while not seen or (1 in seen.values() and seen.total() < most):  # Until no start has come up only once.
             for _ in range(max(seen.total() // size, 1)):
@@ -139,10 +141,11 @@ class StateGraph:
         return -1 - np.array([number for number, _ in ends], dtype=np.int32)[groups]
 
     def _explore(self, bar: Any) -> list[Branches]:
-        game, first, parts, branches = self.game, self._found[0][:1], [], 0
-        size = max(_BATCH_EDGES[is_opaque(first)] // self._joint_actions, 1)
+        game, first = self.game, self._found[0][:1]
+        parts, branches = [], 0
+        size = max(_BATCH_EDGES[is_slow(game, first)] // self._joint_actions, 1)
         each = _KEY_BYTES + 3 * (first.nbytes + game.observe(first).nbytes)
-        each += game._position_bytes if isinstance(game, OpaqueGame) else 0
+        each += hooks_of(game).state_bytes
         for level in self._found:  # The list grows.
             for start in range(0, len(level), size):
                 found = branch(game, level[start : start + size], Sampling())
@@ -187,26 +190,18 @@ class StateGraph:
     def _check_keys(self) -> None:
         """Play the game beside the table, to look deeper than the lookalikes that were compared."""
         game, rng = self.game, np.random.default_rng(1)
-        states, choices = game.sample_initial(_TRIAL_GAMES, rng), np.arange(_TRIAL_GAMES) - 2 * _TRIAL_GAMES // 3
-        for _ in range(min(game.max_cycles + 1, _TRIAL_STEPS)):
-            first, second = (  # Players who repeat one choice reach a time limit that random ones seldom do.
-                np.where((choices >= 0) & legal[np.arange(len(legal)), own], own, sample_actions(uniform(legal), rng))
-                for legal in legal_masks(game, states)
-                for own in [choices % legal.shape[1]]
-            )
-            edges = (self.index_of(states) * game.num_actions[0] + first) * game.num_actions[1] + second
-            states, rewards, terminal = checked_step(game, states, first, second, rng)
-            reached = np.full(len(states), -1)
-            reached[~terminal] = [self._numbers.get(key, -2) for key in state_keys(game, states[~terminal])]
-            for edge, successor, reward in zip(edges, reached, rewards, strict=True):
+        choices = np.arange(_TRIAL_GAMES) - 2 * _TRIAL_GAMES // 3
+        starts, steps = game.sample_initial(_TRIAL_GAMES, rng), min(game.max_cycles + 1, _TRIAL_STEPS)
+        for step in self_play(game, starts, RepeatingPolicy(choices), rng, steps):
+            first, second = step.actions
+            edges = (self.index_of(step.states) * game.num_actions[0] + first) * game.num_actions[1] + second
+            reached, is_live = np.full(len(edges), -1), ~step.terminal
+            reached[is_live] = [self._numbers.get(key, -2) for key in state_keys(game, step.next_states[is_live])]
+            for edge, successor, reward in zip(edges, reached, step.rewards, strict=True):
                 own = slice(*self.offsets[edge : edge + 2])
-                if not (
-                    np.isclose(self.rewards[own], reward) & (np.maximum(self.successors[own], -1) == successor)
-                ).any():
+                is_listed = np.isclose(self.rewards[own], reward) & (np.maximum(self.successors[own], -1) == successor)
+                if not is_listed.any():
                     raise self._not_a_table()
-            if not len(states := states[~terminal]):
-                break
-            choices = choices[~terminal]
 
 
 def _lotteries(moves: Array, successors: Array, rewards: Array, probabilities: Array) -> Array:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.adapters.opaque import OpaqueGame
-from simaz_envs.chance import row_bytes
+from simaz_envs.arrays import Array, is_opaque, row_bytes
+from simaz_envs.core.hooks import hooks_of
 from simaz_envs.foreign.object_state import fingerprint
-from simaz_envs.game import Array, Game, innermost, is_opaque
+from simaz_envs.game import Game
 
 
 def _has_value(part: Any) -> bool:
@@ -26,8 +26,8 @@ def state_keys(game: Game, states: Array) -> list[Hashable]:
     """Equal for equal states. Objects that cannot be compared are told apart by their features."""
     if not is_opaque(states):
         return row_bytes(states.astype(np.float64 if states.dtype.kind == "f" else np.int64)).tolist()
-    if isinstance(adapter := innermost(game), OpaqueGame):
-        return adapter._keys(states)
+    if (own := hooks_of(game).own_keys(states)) is not None:
+        return own
     keys: list[Any] = list(map(tuple, states.tolist()))
     if others := [row for row, key in enumerate(keys) if not _has_value(key)]:
         for row, seen in zip(others, row_bytes(np.asarray(game.observe(states[others]))).tolist(), strict=True):
@@ -37,6 +37,6 @@ def state_keys(game: Game, states: Array) -> list[Hashable]:
 
 def state_contents(game: Game, states: Array) -> list[Hashable | None]:
     """For opaque states: what else may differ between those with one key. None where that cannot be read."""
-    if isinstance(adapter := innermost(game), OpaqueGame):
-        return adapter._contents(states)
+    if (own := hooks_of(game).own_contents(states)) is not None:
+        return own
     return [() if _has_value(tuple(row)) else fingerprint(row) for row in states.tolist()]

@@ -1,61 +1,65 @@
 """A finite game as arrays."""
 
-import copy
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from simaz_envs.chance import Adapter, Branches, Sampling
+from simaz_envs.arrays import Array
+from simaz_envs.chance import Branches, Sampling
 from simaz_envs.checks.verify import verify_for_solving
-from simaz_envs.game import Array, Game, Outcomes, Transition, WrappedGame, check_actions, needs_generator
-from simaz_envs.labels import action_labels, positions_of
+from simaz_envs.core.base import Transition, needs_generator
+from simaz_envs.core.checked import Outcomes
+from simaz_envs.core.seats import check_actions, check_legal
+from simaz_envs.core.trail import Trail
+from simaz_envs.game import Game
+from simaz_envs.labels import action_labels
 from simaz_envs.settings import check_count
 from simaz_envs.transforms.state_graph import MAX_STATES, StateGraph
+from simaz_envs.wrapper import Wrapper
 
 
-class TabulatedGame(WrappedGame, Adapter):
+class TabulatedGame(Wrapper):
     """A state is one number: a row of `graph`, or -1 - k after its k-th kind of ending."""
 
-    thread_safe = is_tabulated = True
+    is_same_game = True
+    symmetry = None  # It need not hold the representatives.
+    # These follow from its own rules and starts, and not from the inner game's.
+    fold, expand, sample_step, start_weights = Game.fold, Game.expand, Game.sample_step, Game.start_weights
 
     def __init__(self, graph: StateGraph) -> None:
-        self.graph, self.original = graph, (game := graph.game)
-        for name in ("num_actions", "agents", "discount", "max_cycles", "value_scale", "preset", "version", "caveats"):
-            setattr(self, name, getattr(game, name))
+        super().__init__(game := graph.game)
+        self.graph = graph
+        self._counts = np.diff(graph.offsets).astype(np.int32).reshape(len(graph), *game.num_actions)
+        self._features = np.asarray(game.observe(graph.states), dtype=np.float32)
+        self._legal: Any = self._counts.any(axis=2), self._counts.any(axis=1)
+
+        self.num_states, self.is_tabulated = len(graph), True
+        self.has_chance = bool(self._counts.max() > 1)
+        self.action_names = action_labels(game)
+        # How fast the inner game steps, and by which shortcuts, no longer matters.
+        self.thread_safe, self.has_slow_step = True, False
+        self.has_trusted_expand, self.idle_actions = False, None
+        self.move_cost, self.state_bytes = 1, 0
+
         if not graph.is_proven:
+            self.is_proven = False
             self.caveats = (*self.caveats, unproven_caveat(game))
         if graph.start_draws and len(graph.starts) == 1:
             only = f"the table of {game.name} has only the one start that came up in {graph.start_draws:,} draws"
             self.caveats = (*self.caveats, only)
-        self.action_names = action_labels(game)
-        self._counts = np.diff(graph.offsets).astype(np.int32).reshape(len(graph), *game.num_actions)
-        self.num_states = len(graph)
-        self.has_chance = bool(self._counts.max() > 1)
-        self._features = np.asarray(game.observe(graph.states), dtype=np.float32)
-        self._legal: Any = self._counts.any(axis=2), self._counts.any(axis=1)
+
+    @property
+    def original(self) -> Game:
+        return self.inner
 
     def __repr__(self) -> str:
         return f"<{self.name}, as a table of {len(self.graph):,} states>"
 
-    @property
-    def _wrapped(self) -> Game:  # type: ignore[override]
-        return self.original
-
-    @property
-    def name(self) -> str:
-        return self.original.name
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return self.original.settings
-
-    def as_stored(self, settings: Mapping[str, Any]) -> "TabulatedGame":
-        if (original := self.original.as_stored(settings)) is self.original:
-            return self
-        stored = copy.copy(self)
-        stored.original, stored._features = original, original.observe(self.graph.states)
+    def as_stored(self, settings: Mapping[str, Any]) -> Self:
+        if (stored := super().as_stored(settings)) is not self:
+            stored._features = stored.inner.observe(self.graph.states)
         return stored
 
     def check_states(self, states: Any) -> Array:
@@ -75,14 +79,17 @@ class TabulatedGame(WrappedGame, Adapter):
         """The inverse of `from_original`."""
         return self.graph.states[self.check_states(states)[:, 0]]
 
+    to_inner, from_inner = to_original, from_original
+
+    def _inner_trail(self, trail: Trail) -> Trail:
+        """The table does not keep the state in which an episode ended."""
+        return super()._inner_trail(trail.head(len(trail.steps) - trail.is_terminal))
+
     def index_of(self, states: Array) -> Array:
         return self.check_states(states)[:, 0]
 
     def states_at(self, indices: Array) -> Array:
         return self.check_states(np.asarray(indices)[:, None])
-
-    def states_of(self, env: Any, **shown: Any) -> Array:
-        return self.from_original(self.original.states_of(env, **shown))
 
     def all_starts(self) -> tuple[Array, Array] | None:
         return None if self.graph.start_draws else (self.graph.starts[:, None].astype(int), self.graph.start_shares)
@@ -90,7 +97,7 @@ class TabulatedGame(WrappedGame, Adapter):
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
         starts, shares = self.graph.starts, self.graph.start_shares
         if self.graph.start_draws and len(starts) > 1:
-            return self.from_original(self.original.sample_initial(n, rng))
+            return self.from_original(self.inner.sample_initial(n, rng))
         return starts[rng.choice(len(starts), n, p=shares / shares.sum()), None].astype(int)
 
     def observe(self, states: Array) -> Array:
@@ -108,13 +115,12 @@ class TabulatedGame(WrappedGame, Adapter):
         rows = self.check_states(states)[:, 0]
         actions = []
         for agent, own, legal in zip(self.agents, (actions_1, actions_2), self._legal, strict=True):
-            actions.append(own := check_actions(agent, own, len(rows), legal.shape[1]))
-            if len(wrong := np.flatnonzero(~legal[rows, own])):
-                valid = np.flatnonzero(legal[rows[wrong[0]]]).tolist()
-                raise ValueError(f"action {own[wrong[0]]} is illegal for {agent}. Legal: {valid}")
+            actions.append(check_actions(agent, own, len(rows), legal.shape[1]))
+            check_legal(agent, actions[-1], legal[rows])
         edges = np.ravel_multi_index((rows, *actions), self._counts.shape)
         counts = self._counts.ravel()[edges, None]
-        is_listed = (places := np.arange(counts.max(initial=1))) < counts
+        places = np.arange(counts.max(initial=1))
+        is_listed = places < counts
         at = self.graph.offsets[edges, None] + places * is_listed
         return self.graph.probabilities[at] * is_listed, *self._read(at)
 
@@ -124,28 +130,20 @@ class TabulatedGame(WrappedGame, Adapter):
             raise needs_generator(self)
         return reached[:, 0], rewards[:, 0], terminal[:, 0]
 
-    def _branch(self, states: Array, sampling: Sampling) -> Branches:
-        rows, joint_actions = self.check_states(states)[:, 0], self._counts[0].size
+    def own_branches(self, states: Array, sampling: Sampling) -> Branches:
+        rows = self.check_states(states)[:, 0]
+        joint_actions = self._counts[0].size
         firsts = self.graph.offsets[rows * joint_actions]
         sizes = self.graph.offsets[(rows + 1) * joint_actions] - firsts
         at = np.arange(sizes.sum()) + np.repeat(firsts - (np.cumsum(sizes) - sizes), sizes)
         return Branches(self._counts[rows], self.graph.probabilities[at], *self._read(at))
 
-    def _distinct(self, states: Array) -> tuple[Array, Array]:
+    def group_states(self, states: Array) -> tuple[Array, Array]:
         rows, places = np.unique(states[:, 0], return_inverse=True)
         return rows[:, None], places
 
-    def heuristic(self, states: Array, seat: int) -> Array:
-        return self.original.heuristic(self.to_original(states), seat)
-
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
-        return self.original.endings(self.graph.ends[-1 - next_states[:, 0]], rewards)
-
-    def positions(self, states: Array, seat: int) -> Array | None:
-        return positions_of(self.original, self.to_original(states), seat)
-
-    def conditions(self, states: Array) -> dict[str, Array]:
-        return self.original.conditions(self.to_original(states))
+        return self.inner.endings(self.graph.ends[-1 - next_states[:, 0]], rewards)
 
 
 def unproven_caveat(game: Game) -> str:

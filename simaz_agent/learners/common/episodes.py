@@ -1,14 +1,16 @@
-"""Many self-play games that restart as they end."""
+"""Many training games that restart as they end. Episodes that are played to their end are a `Rollout`."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from simaz_envs.game import Array, Game, checked_step, is_opaque, legal_masks
+from simaz_envs.arrays import Array, is_opaque
+from simaz_envs.core.checked import checked_step, legal_masks
+from simaz_envs.game import Game
 from simaz_envs.policies.basic import random_actions, sample_actions, uniform
 
 
-class Step(NamedTuple):
+class Transitions(NamedTuple):
     next_states: Array  # [n, S], before any restart
     rewards: Array  # [n], player 1's
     terminal: Array  # [n]
@@ -28,7 +30,7 @@ class Episodes:
             self.states, self.ages = np.concatenate([self.states, more.states]), np.concatenate([self.ages, more.ages])
         self.states, self.ages = self.states[:count], self.ages[:count]
 
-    def step(self, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Step:
+    def step(self, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Transitions:
         next_states, rewards, terminal = checked_step(self.game, self.states, actions_1, actions_2, rng)
         self.ages += 1
         truncated = (self.ages >= self.game.max_cycles) & ~terminal
@@ -38,7 +40,7 @@ class Episodes:
             if not np.can_cast(starts.dtype, self.states.dtype, "safe" if is_opaque(starts) else "same_kind"):
                 self.states = self.states.astype(np.result_type(starts, self.states))  # Or they would be cut short.
             self.states[ended], self.ages[ended] = starts, 0
-        return Step(next_states, rewards, terminal, truncated)
+        return Transitions(next_states, rewards, terminal, truncated)
 
     def explore(
         self, strategies: tuple[Array, Array], exploration: float | Array, rng: np.random.Generator

@@ -18,9 +18,10 @@ from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_DEPTH, MAX_OUTCOMES, MAX_REPEATS, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
+from simaz_envs.arrays import Array
 from simaz_envs.chance import DEFAULT_OUTCOMES
 from simaz_envs.checks.verify import verify_for_search
-from simaz_envs.game import Array, legal_masks
+from simaz_envs.core.checked import legal_masks
 from simaz_envs.settings import setting
 
 _REGRET_SCALE = 0.1  # Average regrets are about this share of the value scale.

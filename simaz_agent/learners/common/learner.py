@@ -13,7 +13,8 @@ from simaz_agent.cluster import Cluster
 from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import Footprint
 from simaz_agent.models.network import Network
-from simaz_envs.game import Array, Game
+from simaz_envs.arrays import Array
+from simaz_envs.game import Game
 from simaz_envs.settings import Settings, setting
 from simaz_envs.transforms.folding import fold
 

@@ -21,7 +21,7 @@ from simaz_agent.learners.common.seeding import seeded_globals
 from simaz_agent.learners.common.vec_env import SelfPlayVecEnv
 from simaz_agent.limits import MAX_REPEATS, MAX_WIDTH
 from simaz_agent.models.network import Network
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import setting
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 
 class ReplayBuffer:

@@ -8,7 +8,8 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
 from simaz_agent.learners.common.episodes import Episodes
-from simaz_envs.game import Array, legal_masks
+from simaz_envs.arrays import Array
+from simaz_envs.core.checked import legal_masks
 from simaz_envs.policies.basic import StrategyFunction, sample_actions
 
 

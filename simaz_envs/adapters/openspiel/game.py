@@ -3,15 +3,19 @@
 import copy
 import math
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from simaz_envs.adapters.opaque import OpaqueGame, Outcome, Position, as_states, as_transition
 from simaz_envs.adapters.openspiel.positions import Positions
 from simaz_envs.adapters.openspiel.rules import KNOWN, apply_history, check_supported, has_chance_moves, load_game
+from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches, Sampling, join_branches
-from simaz_envs.game import Array, Outcomes, Transition, draw_columns, needs_generator
+from simaz_envs.core.base import Transition, needs_generator
+from simaz_envs.core.checked import Outcomes
+from simaz_envs.policies.basic import RandomPolicy
+from simaz_envs.rollout import self_play
 from simaz_envs.settings import check_count, check_flag, check_real
 
 _RANDOM_TRIALS, _SCALE_TRIALS, _MOST_TRIAL_STEPS = 100, 8, 1_000
@@ -44,7 +48,7 @@ class OpenSpielGame(OpaqueGame):
     """
 
     _columns = 2  # The position, and the number of moves played.
-    _position_bytes = 1_500
+    state_bytes = 1_500
 
     def __init__(
         self, game: Any, *, discount: float = 1.0, max_cycles: int | None = None, zero_sum: bool = False
@@ -92,7 +96,7 @@ class OpenSpielGame(OpaqueGame):
     def settings(self) -> dict[str, Any]:
         return {"discount": self.discount} | ({"move_count": True} if self._shows_move_count else {})
 
-    def as_stored(self, settings: Mapping[str, Any]) -> "OpenSpielGame":
+    def as_stored(self, settings: Mapping[str, Any]) -> Self:
         """Files up to format version 2 were made without the move count."""
         if (shows := bool(settings.get("move_count"))) == self._shows_move_count:
             return self
@@ -109,16 +113,16 @@ class OpenSpielGame(OpaqueGame):
             return features
         return np.concatenate([features, states[:, 1:].astype(float) / self._length], axis=1, dtype=np.float32)
 
-    def _keys(self, states: Array) -> list[Hashable]:
+    def own_keys(self, states: Array) -> list[Hashable]:
         counts_moves = self._shows_move_count
         return [(one.detail, one.features, move if counts_moves else 0) for one, move in states.tolist()]
 
-    def _contents(self, states: Array) -> list[Hashable | None]:
+    def own_contents(self, states: Array) -> list[Hashable | None]:
         if self._game.get_type().short_name not in KNOWN:
             return [tuple(position.handle.history()) for position in states[:, 0]]
         return [0 if self._is_lifted else move for move in states[:, 1]]
 
-    def _distinct(self, states: Array) -> tuple[Array, Array]:
+    def group_states(self, states: Array) -> tuple[Array, Array]:
         keys = list(zip(*states.T.tolist(), strict=True)) if self._shows_move_count else states[:, 0].tolist()
         lasts = dict(zip(keys, range(len(keys)), strict=True))
         rows, places = np.unique(np.fromiter(map(lasts.__getitem__, keys), np.int64, len(keys)), return_inverse=True)
@@ -185,7 +189,7 @@ class OpenSpielGame(OpaqueGame):
         reached = _with_moves(reached, np.repeat(states[:, 1] + 1, shape[1])).reshape(*shape, 2)
         return np.reshape([one[0] for one in padded], shape), reached, rewards.reshape(shape), terminal.reshape(shape)
 
-    def _branch(self, states: Array, sampling: Sampling) -> Branches:
+    def own_branches(self, states: Array, sampling: Sampling) -> Branches:
         found = join_branches([self._expansion(position, move, sampling) for position, move in states.tolist()])
         moves = np.repeat(states[:, 1] + 1, found.counts.sum(axis=(1, 2)))
         return found._replace(states=_with_moves(found.states, moves))
@@ -208,7 +212,7 @@ class OpenSpielGame(OpaqueGame):
     def expand(self, states: Array) -> Transition:
         if not len(states := self.check_states(states)):
             return super().expand(states)
-        found = self._branch(states, Sampling())
+        found = self.own_branches(states, Sampling())
         if (found.counts > 1).any():
             raise needs_generator(self)
         legal = found.counts == 1
@@ -238,15 +242,10 @@ class OpenSpielGame(OpaqueGame):
 
     def _typical_return(self) -> float:
         """The discounted sum of the rewards' sizes in a trial game."""
-        total, rng = 0.0, np.random.default_rng(0)
-        states = self.sample_initial(_SCALE_TRIALS, rng)
-        for move in range(min(self.max_cycles, _MOST_TRIAL_STEPS)):
-            first, second = (draw_columns(legal, rng) for legal in self.legal_actions(states))
-            states, rewards, terminal = self.sample_step(states, first, second, rng)
-            total += self.discount**move * np.abs(rewards).sum()
-            if not len(states := states[~terminal]):
-                break
-        return float(total / _SCALE_TRIALS)
+        rng = np.random.default_rng(0)
+        starts, steps = self.sample_initial(_SCALE_TRIALS, rng), min(self.max_cycles, _MOST_TRIAL_STEPS)
+        played = self_play(self, starts, RandomPolicy(), rng, steps)
+        return float(sum(self.discount**step.number * np.abs(step.rewards).sum() for step in played) / _SCALE_TRIALS)
 
     def _needs_move_count(self) -> bool:
         """Whether one view comes up at different moves, in a game where the move makes a difference."""

@@ -11,10 +11,11 @@ from simaz_envs.adapters.opaque import OpaqueGame, Outcome, Position, as_states,
 from simaz_envs.adapters.pettingzoo import trials
 from simaz_envs.adapters.pettingzoo.masks import MaskFinder
 from simaz_envs.adapters.pettingzoo.simulator import Played, Simulator
+from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches, Sampling, join_branches
+from simaz_envs.core.base import Transition, needs_generator
 from simaz_envs.foreign.generators import GENERATORS
 from simaz_envs.foreign.object_state import fingerprint
-from simaz_envs.game import Array, Transition, needs_generator
 from simaz_envs.settings import check_count, check_flag, check_real
 
 
@@ -45,7 +46,7 @@ class PettingZooGame(OpaqueGame):
         ('attacker_0', 'defender_0')
     """
 
-    _position_bytes = 20_000
+    state_bytes = 20_000
 
     def __init__(
         self,
@@ -116,15 +117,14 @@ class PettingZooGame(OpaqueGame):
         return {"discount": self.discount, "zero_sum": self._plays_difference}
 
     def own_action(self, seat: int, index: int) -> int:
-        """What the environment calls an action."""
         return self._simulator.first_actions[seat] + index
 
-    def _keys(self, states: Array) -> list[Hashable]:
+    def own_keys(self, states: Array) -> list[Hashable]:
         if self._hides_state:
             raise ValueError(f"{self.name} is not a table: its observations leave out part of its state")
         return [(one.features, one.legal, one.detail, one.absent) for one in states[:, 0]]
 
-    def _contents(self, states: Array) -> list[Hashable | None]:
+    def own_contents(self, states: Array) -> list[Hashable | None]:
         return [fingerprint(one.handle, (*GENERATORS, *self._simulator.shared_types)) for one in states[:, 0]]
 
     def sample_initial(self, n: int, rng: np.random.Generator) -> Array:
@@ -198,7 +198,7 @@ class PettingZooGame(OpaqueGame):
         moves = list(zip(states[:, 0], joints, seeds, strict=True))
         return as_transition(self._simulator.guarded(lambda: [self._play(*move)[:2] for move in moves]))
 
-    def _branch(self, states: Array, sampling: Sampling) -> Branches:
+    def own_branches(self, states: Array, sampling: Sampling) -> Branches:
         return join_branches(self._simulator.guarded(lambda: [self._expansion(one, sampling) for one in states[:, 0]]))
 
     def _expansion(self, position: Position, sampling: Sampling) -> Branches:

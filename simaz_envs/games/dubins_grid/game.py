@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.dubins_grid import lattice, rules
 from simaz_envs.games.dubins_grid.config import CELL, HEADINGS, PRESETS, DubinsGridConfig
 from simaz_envs.games.dubins_tag.game import TagGame
@@ -16,6 +16,7 @@ class DubinsGrid(TagGame):
 
     name = "dubins_grid"
     title = "Dubins Grid"
+    gymnasium_name = "DubinsGrid"
     presets = PRESETS
     config_type = DubinsGridConfig
     rule_set = rules

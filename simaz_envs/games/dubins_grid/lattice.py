@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.dubins_grid.config import CELL, HEADINGS
 from simaz_envs.jit import inline_kernel, kernel
 

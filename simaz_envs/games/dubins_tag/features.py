@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.dubins_tag.motion import Cars, load, wrap
 from simaz_envs.games.kernels import columns
 from simaz_envs.games.lanes import LANES, load_lanes, store_lanes

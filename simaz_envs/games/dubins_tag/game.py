@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array, Folded, check_seat
+from simaz_envs.arrays import Array
+from simaz_envs.core.abilities import Folded
+from simaz_envs.core.seats import check_seat
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.dubins_tag import features, mirrors, rules
 from simaz_envs.games.dubins_tag.config import PRESETS, ArenaConfig, DubinsTagConfig
@@ -109,6 +111,7 @@ class TagGame(CompiledGame):
 class DubinsTag(TagGame):
     name = "dubins_tag"
     title = "Dubins Tag"
+    gymnasium_name = "DubinsTag"
     presets = PRESETS
     config_type = DubinsTagConfig
     rule_set = rules

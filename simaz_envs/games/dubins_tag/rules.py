@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.dubins_tag.features import write_observation as write_observation
 from simaz_envs.games.dubins_tag.motion import Cars, Pose, closest_approach, wrap
 from simaz_envs.games.dubins_tag.motion import load as load

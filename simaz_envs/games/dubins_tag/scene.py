@@ -1,26 +1,26 @@
 """Draws Dubins Tag: the arena, the goal, the tag radius and the cars' trails."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.patches import Circle, Polygon, Rectangle
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
+from simaz_envs.core.trail import Trail
 from simaz_envs.games.dubins_tag.game import TagGame
-from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
 
 _CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as complex points.
 
 
-def describe(game: TagGame, moment: Moment) -> str:
-    if not moment.terminal:
+def describe(game: TagGame, trail: Trail) -> str:
+    if not trail.is_terminal:
         return "in play"
-    return "the attacker reached the goal" if moment.reward > 0 else "the attacker was tagged"
+    return "the attacker reached the goal" if trail.rewards[-1] > 0 else "the attacker was tagged"
 
 
-def draw_scene(axes: Any, game: TagGame, trail: Sequence[Moment], states: Array) -> None:
+def draw_scene(axes: Any, game: TagGame, trail: Trail) -> None:
+    states = trail.states
     config = game.config
     size = max(config.arena_width, config.arena_height)
     margin = 0.05 * size

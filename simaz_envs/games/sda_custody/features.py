@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.kernels import columns
 from simaz_envs.games.lanes import LANES, load_lanes, store_lanes
 from simaz_envs.games.sda_custody.kepler import Craft, Pair, load

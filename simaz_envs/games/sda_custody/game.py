@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array, check_seat
+from simaz_envs.arrays import Array
+from simaz_envs.core.seats import check_seat
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.sda_custody import features, rules
 from simaz_envs.games.sda_custody.config import PRESETS, SDACustodyConfig
@@ -20,6 +21,7 @@ class SDACustody(CompiledGame):
 
     name = "sda_custody"
     title = "SDA custody"
+    gymnasium_name = "SDACustody"
     agents = ("observer_0", "target_0")
     action_names = ("retrograde", "coast", "prograde")
     state_size = 8

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple, TypeAlias
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.jit import inline_kernel, kernel
 
 

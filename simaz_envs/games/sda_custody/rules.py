@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.kernels import columns
 from simaz_envs.games.sda_custody.features import write_observation as write_observation
 from simaz_envs.games.sda_custody.kepler import Craft, Pair, burn, coast

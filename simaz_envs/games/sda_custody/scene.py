@@ -1,24 +1,22 @@
 """Draws SDA custody: the Earth, the preset's shadow, the Sun, orbits, burns, the line of sight and SNR."""
 
-from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib.patches import Circle, Rectangle, Wedge
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
+from simaz_envs.core.trail import Trail
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.games.sda_custody.kepler import Craft, burn, coast
-from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import GOOD, MUTED, PLAYERS, SUN, TEXT, style_chart
 
 _TRAIL_STEPS = 6
 
 
-def describe(game: SDACustody, moment: Moment) -> str:
-    states = np.array([moment.state])
-    if moment.terminal:
+def describe(game: SDACustody, trail: Trail) -> str:
+    states = trail.states[-1:]
+    if trail.is_terminal:
         lost = [name.replace("_", " ") for name, flags in game.endings(states, np.zeros(1)).items() if flags[0]]
         return ", ".join(lost)
     sensor = game.infos(states)
@@ -37,27 +35,28 @@ def _orbit(craft: Array, mu: float) -> Array:
     return directions * momentum**2 / mu / np.where(shape > 0.02, shape, np.nan)
 
 
-def _draw_craft(axes: Any, game: SDACustody, trail: Sequence[Moment], seat: int, reach: float) -> None:
-    config, colour, own = game.config, PLAYERS[seat], slice(4 * seat, 4 * seat + 4)
-    axes.plot(*_orbit(np.array(trail[-1].state[own]), config.mu), color=colour, lw=0.7, alpha=0.45, ls=":")
-    legs = list(pairwise(trail[-_TRAIL_STEPS - 1 :]))
-    for age, (before, after) in enumerate(reversed(legs)):
-        direction, alpha = (after.actions or (1, 1))[seat] - 1, 1 - age / (_TRAIL_STEPS + 1)
-        x, y, vx, vy = start = burn(
-            Craft(*before.state[own]), direction * (config.observer_burn, config.target_burn)[seat]
-        )
+def _draw_craft(axes: Any, game: SDACustody, trail: Trail, seat: int, reach: float) -> None:
+    config, colour = game.config, PLAYERS[seat]
+    crafts = trail.states[:, 4 * seat : 4 * seat + 4]  # [T, 4]
+    full_burn = (config.observer_burn, config.target_burn)[seat]
+    axes.plot(*_orbit(crafts[-1], config.mu), color=colour, lw=0.7, alpha=0.45, ls=":")
+    for age in range(min(len(crafts) - 1, _TRAIL_STEPS)):
+        direction = int(trail.actions[-1 - age, seat]) - 1
+        alpha = 1 - age / (_TRAIL_STEPS + 1)
+        x, y, vx, vy = start = burn(Craft(*crafts[-2 - age].tolist()), direction * full_burn)
         arc = np.array([start, *(coast(start, config.mu, config.dt * part / 8) for part in range(1, 9))])
         axes.plot(arc[:, 0], arc[:, 1], color=colour, lw=2, alpha=0.8 * alpha, solid_capstyle="butt")
         if direction:
             angle = np.degrees(np.arctan2(direction * vy, direction * vx)) - 90
             axes.plot(x, y, marker=(3, 0, angle), ms=8, color=colour, mec=TEXT, mew=0.6, alpha=alpha)
-    axes.plot(*trail[-1].state[own][:2], "o", color=colour, mec="white", ms=9, zorder=6)
-    altitude = (np.linalg.norm(trail[-1].state[own][:2]) - config.earth_radius) / 1e3
+    axes.plot(*crafts[-1, :2], "o", color=colour, mec="white", ms=9, zorder=6)
+    altitude = (np.linalg.norm(crafts[-1, :2]) - config.earth_radius) / 1e3
     label = f"{('observer', 'target')[seat]}  {altitude:,.0f} km"
     axes.text(-0.96 * reach, (-0.89 - 0.07 * seat) * reach, label, color=colour, fontsize=9)
 
 
-def draw_scene(axes: Any, game: SDACustody, trail: Sequence[Moment], states: Array) -> None:
+def draw_scene(axes: Any, game: SDACustody, trail: Trail) -> None:
+    states = trail.states
     radius = game.config.earth_radius
     reach = max(1.55 * radius, 1.15 * np.hypot(states[:, 0::4], states[:, 1::4]).max())  # m
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))

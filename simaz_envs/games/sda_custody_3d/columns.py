@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.sda_custody_3d.geometry import FUEL, OBSERVER, SUN, TARGET, offsets, vectors
 
 UNITS = {"_m_s": "m / s", "_m": "m", "_s": "s"}  # By the end of a column's name, longest first.

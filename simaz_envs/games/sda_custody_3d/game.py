@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Array, Folded, check_seat
+from simaz_envs.arrays import Array
+from simaz_envs.core.abilities import Folded
+from simaz_envs.core.seats import check_seat
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.sda_custody.sensor import sensor_constants
 from simaz_envs.games.sda_custody_3d import columns, features, mirror, rules, starts
@@ -24,6 +26,7 @@ class SDACustody3D(CompiledGame):
 
     name = "sda_custody_3d"
     title = "3-D custody"
+    gymnasium_name = "SDACustody3D"
     agents = ("observer_0", "target_0")
     action_names = ("coast", "R+", "R-", "T+", "T-", "N+", "N-")  # A leading sign would be a formula in a CSV.
     state_size = STATE_SIZE

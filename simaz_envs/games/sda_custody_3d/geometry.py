@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 
 OBSERVER, TARGET, SUN = 0, 7, slice(14, 17)  # A craft's position, velocity and Δv begin there.
 FUEL = [OBSERVER + 6, TARGET + 6]

@@ -1,6 +1,6 @@
 """The game's mirror. A reflection keeps every reward, and swaps the burns along +N and -N."""
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.sda_custody_3d.motion import cross, dot, load, position, velocity
 from simaz_envs.jit import inline_kernel, kernel
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple, TypeAlias
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.sda_custody.kepler import lagrange_coefficients
 from simaz_envs.jit import helper_kernel, inline_kernel
 

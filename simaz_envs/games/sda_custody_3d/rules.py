@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.kernels import columns
 from simaz_envs.games.sda_custody_3d.features import write_observation as write_observation
 from simaz_envs.games.sda_custody_3d.motion import Craft, Scene, burn_and_coast

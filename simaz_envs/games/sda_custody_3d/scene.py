@@ -1,17 +1,16 @@
 """Draws 3-D custody from the target: the observer's path in R, T and N, the Sun, both tanks and the SNR."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.patches import Circle, Rectangle, Wedge
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
+from simaz_envs.core.trail import Trail
 from simaz_envs.games.sda_custody_3d import geometry
 from simaz_envs.games.sda_custody_3d.columns import custody_reasons
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
-from simaz_envs.rendering import Moment
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PANEL, PLAYERS, SUN, TEXT, style_chart
 
 _LOSSES = {
@@ -24,9 +23,9 @@ _PANELS = (("R, above (km)", 0, (0.14, 0.6, 0.83, 0.34)), ("N (km)", 2, (0.14, 0
 _DIAL, _DIAL_RADIUS = np.array([0.82, 0.145]), 0.1  # In the scene's own square.
 
 
-def describe(game: SDACustody3D, moment: Moment) -> str:
-    states = np.array([moment.state])
-    reason, seconds = custody_reasons(game, states)[0], moment.step * game.config.dt
+def describe(game: SDACustody3D, trail: Trail) -> str:
+    states = trail.states[-1:]
+    reason, seconds = custody_reasons(game, states)[0], trail.steps[-1] * game.config.dt
     sight = f"target {_LOSSES[reason][0]}" if reason in _LOSSES else f"SNR {game.infos(states)['snr'][0]:,.0f}"
     return f"{sight}   ·   {seconds / 3600:.1f} h"
 
@@ -97,7 +96,8 @@ def _draw_dial(axes: Any, game: SDACustody3D, states: Array) -> None:
     axes.text(0.7, 0.06, "line of sight", color=PLAYERS[0], fontsize=9, ha="right")
 
 
-def draw_scene(axes: Any, game: SDACustody3D, trail: Sequence[Moment], states: Array) -> None:
+def draw_scene(axes: Any, game: SDACustody3D, trail: Trail) -> None:
+    states = trail.states
     axes.set(xlim=(0, 1), ylim=(0, 1))
     _draw_paths(axes, game, states)
     _draw_tanks(axes, states)

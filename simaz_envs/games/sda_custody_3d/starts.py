@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 
-from simaz_envs.game import Array
+from simaz_envs.arrays import Array
 from simaz_envs.games.sda_custody_3d.config import SDACustody3DConfig
 from simaz_envs.games.sda_custody_3d.geometry import FUEL, OBSERVER, SUN, TARGET, offsets, vectors
 from simaz_envs.games.sda_custody_3d.motion import apsides

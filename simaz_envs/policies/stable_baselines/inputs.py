@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from simaz_envs.game import Array, Game, legal_masks
+from simaz_envs.arrays import Array
+from simaz_envs.policies.policy import PolicyInput
 
 
 class Stack(NamedTuple):
@@ -61,9 +62,10 @@ class Inputs:
                 observations = step(observations)
         return observations, tuple(pushed)
 
-    def masks(self, game: Game, states: Array, seat: int) -> Array:
-        legal = legal_masks(game, states)[seat]
-        for row, state in enumerate(states if self.masker else ()):
+    def masks(self, seen: PolicyInput) -> Array:
+        """The game's masks [n, A], narrowed by those of a wrapper."""
+        legal = seen.masks.copy()
+        for row, state in enumerate(seen.states if self.masker else ()):
             self.masker.reset(options={"state": state})
             legal[row] &= own_mask(self.masker)
         return legal

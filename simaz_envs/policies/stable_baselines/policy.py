@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from simaz_envs.arrays import Array
 from simaz_envs.foreign.object_state import comes_from
-from simaz_envs.game import Array, Game, seat_observations
+from simaz_envs.game import Game, seat_observations
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.policies.pytorch import playing
 from simaz_envs.policies.stable_baselines.inputs import Inputs, Stack
 from simaz_envs.policies.stable_baselines.training_env import read_training_env, refusal
@@ -80,7 +82,7 @@ def _is_outside(observations: Any, limit: float) -> bool:
     return isinstance(observations, np.ndarray) and bool(np.abs(observations).max() > limit + 1e-6)
 
 
-class StableBaselinesPolicy:
+class StableBaselinesPolicy(Policy):
     """Gives the action distribution, since `predict` would sample from PyTorch's generator and not the caller's.
 
     The memory is (first-step flags [n], each stack's frames, the LSTM's two states [n, layers, units]).
@@ -90,10 +92,10 @@ class StableBaselinesPolicy:
         self, model: Any, inputs: Inputs, game: Game, name: str, deterministic: bool = False, is_told: bool = False
     ) -> None:
         network = getattr(model, "policy", model)
-        self._network, self._inputs, self._game, self._deterministic = network, inputs, game, deterministic
+        self._network, self._inputs, self._deterministic = network, inputs, deterministic
         self._is_recurrent = hasattr(network, "lstm_actor")
         self._takes_masks = "action_masks" in inspect.signature(network.predict).parameters
-        self.initial_memory = self._begin if self._is_recurrent or inputs.stacks else None
+        self.remembers = self._is_recurrent or inputs.stacks > 0
         _check_actions(network, game, name)
         self._example = seat_observations(game, game.sample_initial(1, np.random.default_rng(0)), 0)
         try:
@@ -111,24 +113,25 @@ class StableBaselinesPolicy:
         _check_last_observations(model, inputs, game, name, is_told)
         self.trained_seats = inputs.seats
 
-    def _begin(self, n: int, seat: int, rng: np.random.Generator) -> tuple[Any, ...]:
+    def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> tuple[Any, ...]:
         is_first = np.ones(n, bool)
         frames = self._inputs.apply(self._example.repeat(n, axis=0), (None,) * self._inputs.stacks, is_first)[1]
         layers, _, units = self._network.lstm_hidden_state_shape if self._is_recurrent else (0, 0, 0)
         return is_first, frames, tuple(np.zeros((n, layers, units), np.float32) for _ in range(2))
 
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: Any = None) -> Any:
-        is_first, frames, hidden = memory or (np.zeros(len(states), bool), (), ())
-        observations, frames = self._inputs.apply(seat_observations(self._game, states, seat), frames, is_first)
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        none_is_first = np.zeros(len(seen), bool)
+        is_first, frames, hidden = memory or (none_is_first, (), ())
+        observations, frames = self._inputs.apply(seen.observations, frames, is_first)
         with playing(self._network):
-            strategies, hidden = self._decide(observations, states, seat, hidden)
+            strategies, hidden = self._probabilities(observations, seen, hidden)
         if self._deterministic:
             strategies = np.eye(strategies.shape[1])[strategies.argmax(axis=1)]
-        if not strategies[:, (count := self._game.num_actions[seat]) :].any():  # Padding for the wider seat.
-            strategies = strategies[:, :count]
-        return strategies if memory is None else (strategies, (np.zeros(len(states), bool), frames, hidden))
+        if not strategies[:, seen.num_actions :].any():  # Padding for the wider seat.
+            strategies = strategies[:, : seen.num_actions]
+        return Decision(strategies, (none_is_first, frames, hidden) if self.remembers else None)
 
-    def _decide(self, observations: Any, states: Array, seat: int, hidden: Any) -> tuple[Array, Any]:
+    def _probabilities(self, observations: Any, seen: PolicyInput, hidden: Any) -> tuple[Array, Any]:
         network, width = self._network, self._network.action_space.n
         if not hasattr(network, "get_distribution"):  # Value-based, such as DQN.
             return np.eye(width)[network.predict(observations, deterministic=True)[0]], hidden
@@ -136,10 +139,10 @@ class StableBaselinesPolicy:
         if self._is_recurrent:
             torch = sys.modules["torch"]
             before = tuple(torch.tensor(part.swapaxes(0, 1).copy(), device=network.device) for part in hidden)
-            found, after = network.get_distribution(inputs, before, torch.zeros(len(states), device=network.device))
+            found, after = network.get_distribution(inputs, before, torch.zeros(len(seen), device=network.device))
             hidden = tuple(part.cpu().numpy().swapaxes(0, 1) for part in after)
         elif self._takes_masks:
-            masks = self._inputs.masks(self._game, states, seat)
+            masks = self._inputs.masks(seen)
             found = network.get_distribution(inputs, np.pad(masks, ((0, 0), (0, width - masks.shape[1]))))
         else:
             found = network.get_distribution(inputs)

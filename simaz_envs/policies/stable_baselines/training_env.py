@@ -10,9 +10,11 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
+from simaz_envs.arrays import Array
 from simaz_envs.foreign.object_state import comes_from, copy_sharing, is_trained_model, reachable
-from simaz_envs.game import Array, Game, seat_observations
+from simaz_envs.game import Game
 from simaz_envs.policies.env_wrappers import shown_and_true
+from simaz_envs.policies.policy import PolicyInput
 from simaz_envs.policies.stable_baselines.inputs import EachRow, Inputs, Stack, own_mask
 
 _HARMLESS = ("VecMonitor", "VecCheckNan", "VecVideoRecorder", "SB3VecEnvWrapper")
@@ -137,8 +139,8 @@ def _read_wrappers(env: gymnasium.Env, game: Game, name: str, is_masked: bool) -
         _warn(name, f"is scored without the wrappers of its training environment, which cannot be copied: {error!r}")
         return Inputs()
     inputs, can_verify = Inputs(), _is_ours(env)
-    if can_verify and (trained_on := vars(env.unwrapped)["game"].name) != game.name:
-        raise ValueError(f"agent {name!r} was trained on {trained_on}, not on {game.name}")
+    if can_verify:
+        _check_trained_on(vars(env.unwrapped)["game"], game, name)
     for layer in reversed(list(_layers(own, "env"))):
         if isinstance(layer, gymnasium.wrappers.FrameStackObservation):
             padding = None if layer.padding_type == "reset" else layer.padding_value
@@ -158,6 +160,13 @@ def _read_wrappers(env: gymnasium.Env, game: Game, name: str, is_masked: bool) -
     elif not inputs.steps and not _is_ours(env):
         _check_own_env(trial, name)
     return inputs
+
+
+def _check_trained_on(trained_on: Game, game: Game, name: str) -> None:
+    if trained_on.name != game.name:
+        raise ValueError(f"agent {name!r} was trained on {trained_on.name}, not on {game.name}")
+    if trained_on.version != game.version:
+        _warn(name, f"was trained on version {trained_on.version} of {game.name}, not on version {game.version}")
 
 
 def _check_own_env(env: Any, name: str) -> None:
@@ -200,11 +209,12 @@ def _verify(inputs: Inputs, env: Any, name: str) -> None:
     for step in range(_TRIAL_STEPS):
         if ended:
             shown, is_first[0] = env.reset(seed=step)[0], True
-        states, allowed = inner.game_state[None], own_mask(env if inputs.masker else inner)
-        ours, frames = inputs.apply(seat_observations(inner.game, states, inner.seat), frames, is_first)
+        seen = PolicyInput(inner.game, inner.seat, inner.game_state[None])
+        allowed = own_mask(env if inputs.masker else inner)
+        ours, frames = inputs.apply(seen.observations, frames, is_first)
         if not _are_alike(ours, shown):
             raise _cannot_rebuild(name, env)
-        if not np.array_equal(allowed, inputs.masks(inner.game, states, inner.seat)[0]):
+        if not np.array_equal(allowed, inputs.masks(seen)[0]):
             raise refusal(name, f"trained with action masks that do not follow from the game's state, in {env}")
         shown, _, terminated, truncated, _ = env.step(rng.choice(np.flatnonzero(allowed[: env.action_space.n])))
         ended, is_first[0] = terminated or truncated, False

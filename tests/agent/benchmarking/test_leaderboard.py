@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from simaz_agent import benchmark, exploit, format_results, load_agent, load_results
-from simaz_agent.evaluation.leaderboard import over_seeds, rank_by_nash_conv
+from simaz_agent.evaluation.leaderboard import UNTRAINED, over_seeds, rank_by_nash_conv
 from simaz_envs import fold
 from tests.games import Corridor, TableGame
 
@@ -29,7 +29,8 @@ class Stubborn:
 
 
 def point(name, values, kind="exact", doubt=0.0):
-    return over_seeds(name, [{"mean": value, "kind": kind, "interval": doubt} for value in values], is_final=True)
+    shared = {"kind": kind, "interval": doubt, "standard_error": 0.0, "seconds_per_decision": 0.0}
+    return over_seeds(name, [{"mean": value} | shared for value in values], UNTRAINED, is_final=True)
 
 
 def test_intervals_are_students_over_seeds():

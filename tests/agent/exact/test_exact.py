@@ -9,7 +9,7 @@ from simaz_agent.exact import GameTree, shapley_backup, solve_matrix
 from simaz_agent.learners.nash_az import solve_trembling
 from simaz_agent.paper.published import TRANSFER_STATE
 from simaz_envs import make_game
-from simaz_envs.game import legal_masks
+from simaz_envs.core.checked import legal_masks
 from tests.games import TableGame
 
 

@@ -1,6 +1,7 @@
 """Learning on a folded game, and playing the original."""
 
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,8 +10,7 @@ from simaz_agent import cross_play, exact, exploit, load_agent, load_model, trai
 from simaz_agent.learners import LEARNERS
 from simaz_agent.models import shipped
 from simaz_envs import fold, make_game, tabulate
-from simaz_envs.policies.basic import Batched
-from simaz_envs.policies.policy import Player, Policy
+from simaz_envs.policies.seating import as_players
 from tests.games import Corridor
 
 TINY = {"iterations": 3, "parallel_games": 8, "rollout_steps": 4, "batch_size": 16, "hidden": [8], "progress": False}
@@ -20,12 +20,12 @@ TINY = {"iterations": 3, "parallel_games": 8, "rollout_steps": 4, "batch_size": 
 def test_every_learner_plays_mirror_images_alike(algo, tmp_path):
     game = Corridor()
     train(game, algo, out=tmp_path, **TINY)
-    policy = Policy(load_agent(LEARNERS[algo].variant_of or algo, game, model=tmp_path), game, algo)
+    players = as_players(load_agent(LEARNERS[algo].variant_of or algo, game, model=tmp_path), game, algo)
     states = np.array([[1, 2], [1, -2], [0, 1], [1, 0]])
     for seat in (0, 1):
         rngs = (np.random.default_rng(0) for _ in range(2))
         here, there = (
-            Player(policy, seat).begin(4, rng).strategy(own, rng)
+            players[seat].begin(4, rng).decide(own, rng).strategies
             for own, rng in zip((states, -states), rngs, strict=True)
         )
         np.testing.assert_allclose(here, there[:, ::-1], atol=1e-12)
@@ -57,8 +57,8 @@ def test_an_unfolded_agent_is_as_exploitable_as_on_the_folded_game(game):
         own = np.exp(game.observe(states) @ weights)[:, : game.num_actions[seat]] * legal
         return own / own.sum(axis=1, keepdims=True)
 
-    there = exploit(folded, Batched(strategy), exact=True, progress=False).nash_conv.mean
-    here = exploit(game, folded.unfold(Batched(strategy)), exact=True, progress=False).nash_conv.mean
+    there = exploit(folded, SimpleNamespace(strategy=strategy), exact=True, progress=False).nash_conv.mean
+    here = exploit(game, folded.unfold(SimpleNamespace(strategy=strategy)), exact=True, progress=False).nash_conv.mean
     assert here == pytest.approx(there, abs=1e-5) and here > 0.1
 
 

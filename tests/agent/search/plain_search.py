@@ -6,7 +6,7 @@ visit that counts, and prior mass weighted by reach.
 
 import numpy as np
 
-from simaz_envs.game import legal_masks
+from simaz_envs.core.checked import legal_masks
 
 
 def split_mix(state):

@@ -100,7 +100,7 @@ def test_a_whole_game_in_either_seat(browser, name, seat, rng):
         def after(step):
             page.locator("#status", has_text=f"Step {step} of {step}").wait_for()
 
-        start = np.array([server.session.replay()["last_state"]])
+        start = np.array([server.session.recording().replay["last_state"]])
         page.keyboard.press("1")
         after(1)
         page.click("#undo")
@@ -116,7 +116,7 @@ def test_a_whole_game_in_either_seat(browser, name, seat, rng):
             after(step + 1)
             states, rewards, _ = game.step(states, *[[action], game.heuristic(states, 1 - seat)][:: 1 - 2 * seat])
             utility += game.discount**step * rewards[0]
-        assert server.session.replay()["last_state"] == states[0].tolist()
+        assert server.session.recording().replay["last_state"] == states[0].tolist()
         assert "Game over" in page.locator("#prompt").inner_text() and NAME in page.locator("#pairing").inner_text()
         assert numbers(page, ".return") == pytest.approx(utility, abs=6e-3)
         assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
@@ -180,7 +180,7 @@ def test_undo_and_a_failure_keep_the_agents_memory_right():
             agent.fails = fails
             status, answer = request(server, route, {"revision": server.session.revision, "action": 1})
             assert status == 200 or (fails and "out of order" in answer["error"])
-        assert [step["actions"][1] for step in server.session.replay()["steps"]] == [1, 2, 0]
+        assert [step["actions"][1] for step in server.session.recording().replay["steps"]] == [1, 2, 0]
 
 
 def test_the_agent_commits_unseen_and_draws_again_after_undo():
@@ -194,12 +194,12 @@ def test_the_agent_commits_unseen_and_draws_again_after_undo():
         sessions = [begin("random", seed) for _ in range(3)]
         for action, session in enumerate(sessions):
             session.move(action)
-        assert len({session.replay()["steps"][0]["actions"][1] for session in sessions}) == 1
+        assert len({session.recording().replay["steps"][0]["actions"][1] for session in sessions}) == 1
     seen = set()
     for _ in range(30):
         session.undo()
         session.move(0)
-        seen.add(session.replay()["steps"][0]["actions"][1])
+        seen.add(session.recording().replay["steps"][0]["actions"][1])
     assert seen == {0, 1, 2}
 
 

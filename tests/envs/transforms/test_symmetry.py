@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simaz_envs import Game, check_game, fold, make_game
-from simaz_envs.game import has_heuristic
+from simaz_envs.core.abilities import has_heuristic
 from tests.games import Corridor, TableGame
 
 ARENAS = [

@@ -1,0 +1,203 @@
+"""The keys of what results store. They are plain dicts, since users and JSON files hold them as such."""
+
+from typing import Any, Literal, NotRequired, TypeAlias, TypedDict
+
+Constants: TypeAlias = dict[str, Any]  # Settings or options, whose keys are their owner's.
+StoredState: TypeAlias = list[float] | str  # Its numbers, or its text, or else its features.
+Matrix: TypeAlias = list[list[float | None]]  # None for an illegal pair.
+
+
+class Score(TypedDict):
+    mean: float
+    standard_error: float
+    interval: float  # Half the width of the 95% interval.
+
+
+class GameDescription(TypedDict):
+    game: str
+    game_version: int
+    preset: str | None
+    game_settings: Constants
+    num_actions: list[int]
+    game_arguments: NotRequired[Constants]
+    caveats: NotRequired[list[str]]
+
+
+class PlayedGame(GameDescription):
+    players: list[str]
+    max_cycles: NotRequired[int]
+
+
+# Replays.
+
+Ending: TypeAlias = Literal["terminal", "time_out", "unfinished"]
+
+
+class ReplayedGame(GameDescription):
+    is_drawn: bool  # It is a built-in game, so its scene can be drawn from this description alone.
+    discount: float
+    value_scale: float
+
+
+class SearchRoot(TypedDict):
+    payoffs: Matrix | None  # None if it is too large to read.
+    value: float
+
+
+class ExactStep(SearchRoot):
+    strategies: list[list[float]]  # An equilibrium.
+    losses: list[float]
+    mistakes: list[bool]
+
+
+class ReplayStep(TypedDict):
+    """Its lists are by seat. A person's seat has no strategy."""
+
+    state: StoredState
+    strategies: list[list[float] | None]
+    searches: list[SearchRoot | None]
+    actions: list[int]
+    reward: float  # Player 1's.
+    exact: NotRequired[ExactStep]
+
+
+class Replay(TypedDict):
+    game: ReplayedGame
+    players: list[str]
+    names: list[str]
+    action_names: list[list[str]]
+    steps: list[ReplayStep]
+    last_state: StoredState | None
+    ending: Ending
+    note: NotRequired[str]
+
+
+# Exploitability.
+
+
+class LineStep(TypedDict):
+    state: StoredState
+    strategy: list[float]  # The agent's.
+    actions: list[str]
+    reward: float  # The responder's.
+    positions: NotRequired[list[list[float]]]
+    loss: NotRequired[float]
+
+
+class WorstPlay(TypedDict):
+    gain: float
+    line: list[LineStep]
+    replay: NotRequired[Replay]
+
+
+class StateLoss(TypedDict):
+    state: StoredState
+    loss: float
+
+
+class LossMap(TypedDict):
+    extent: list[float]  # Left, right, bottom and top.
+    mean: list[list[float | None]]  # [y][x], None where no state lies
+
+
+class Weakness(TypedDict, total=False):
+    worst: WorstPlay
+    largest_losses: list[StateLoss]
+    maps: dict[str, LossMap]  # By the player whose position it shows.
+
+
+class ResponderPoint(Score):
+    seconds: float
+    states: int
+
+
+class SeatResponse(Weakness):
+    """The best responder that was found as `player`."""
+
+    player: str
+    responder: str
+    utility: Score
+    gain: NotRequired[Score]
+    states: NotRequired[int]
+    candidates: dict[str, Score]
+    curves: dict[str, list[ResponderPoint]]
+
+
+class ExploitBudget(TypedDict, total=False):
+    minutes: float
+    iterations: int
+    episodes: int
+    choosing_episodes: int
+    seed: int
+
+
+class ExactDetails(TypedDict):
+    error_bound: float
+    samples: int
+    cautious: float | None
+    start_draws: NotRequired[int | None]
+    is_proven: NotRequired[bool]
+
+
+class Exploit(TypedDict):
+    """`Exploitability` describes these."""
+
+    agent: str
+    nash_conv: Score | None
+    seats: list[SeatResponse]
+    budget: ExploitBudget
+    game: GameDescription
+    worst_case: NotRequired[Score | None]
+    exact: NotRequired[ExactDetails | None]
+    max_cycles: NotRequired[int | None]
+    verdict: str
+
+
+# Benchmarks.
+
+
+class Spent(TypedDict):
+    """On training, up to some stage."""
+
+    seconds: float
+    simulator_calls: float
+
+
+class TrainingEffort(Spent):
+    cpu_seconds: float
+    setup_seconds: NotRequired[float]  # Of a user's learner.
+
+
+class CurvePoint(Score, Spent):
+    agent: str
+    opponent: str
+
+
+class BudgetPoint(Score):
+    agent: str
+    opponent: str
+    queries: int
+
+
+class NashConvMeasurement(Score):
+    """Of one training seed."""
+
+    kind: str
+    seconds_per_decision: float
+
+
+class NashConvPoint(NashConvMeasurement, Spent):
+    agent: str
+    is_final: bool
+    by_seed: list[float]
+
+
+class BenchmarkSummary(TypedDict, total=False):
+    """Empty for a plain cross-play."""
+
+    minutes: float
+    seeds: int
+    learners: list[str]
+    effort: dict[str, list[TrainingEffort]]  # By learner, and then by seed.
+    notes: list[str]
+    ignored_max_cycles: int

@@ -1,0 +1,1 @@
+"""What every kind of game shares: the base class, the optional abilities, and checked calls."""

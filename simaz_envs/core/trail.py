@@ -1,0 +1,47 @@
+"""An episode so far, as a game draws it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from simaz_envs.arrays import Array, stack_rows
+
+NO_ACTION = -1
+
+
+class Moment(NamedTuple):
+    """A state and the step that led to it, as an immutable value."""
+
+    step: int
+    state: tuple[Any, ...]
+    actions: tuple[int, int] | None = None
+    reward: float = 0.0
+    terminal: bool = False
+
+
+class Trail(NamedTuple):
+    """T states of one episode, oldest first. Each row has the actions and the reward that led to its state."""
+
+    steps: Array  # [T], from 0 at the episode's start
+    states: Array  # [T, S]
+    actions: Array  # [T, 2], or -1 where none is known, as at the start
+    rewards: Array  # [T], player 1's
+    is_terminal: bool  # Whether the last state is.
+
+    @classmethod
+    def of(cls, moments: Sequence[Moment], dtype: DTypeLike | None = None) -> "Trail":
+        return cls(
+            steps=np.array([moment.step for moment in moments]),
+            states=stack_rows([moment.state for moment in moments], dtype),
+            actions=np.array([moment.actions or (NO_ACTION, NO_ACTION) for moment in moments]),
+            rewards=np.array([moment.reward for moment in moments]),
+            is_terminal=moments[-1].terminal,
+        )
+
+    def head(self, count: int) -> "Trail":
+        """The trail as it was when it had `count` states."""
+        if count >= len(self.steps):
+            return self
+        return Trail(self.steps[:count], self.states[:count], self.actions[:count], self.rewards[:count], False)

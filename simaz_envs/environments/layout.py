@@ -1,0 +1,70 @@
+"""The shapes of a game's states and observations, from which every form makes its spaces."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeGuard
+
+import numpy as np
+from gymnasium import spaces
+
+from simaz_envs.arrays import Array
+from simaz_envs.checks.verify import is_ours
+from simaz_envs.core.abilities import has_scene, no_scene
+from simaz_envs.game import Game
+from simaz_envs.games import GAMES
+from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.settings import unknown
+
+
+class Layout(NamedTuple):
+    state_size: int
+    state_dtype: np.dtype | None  # None for text, whose width grows.
+    num_features: int
+    feature_limit: float
+    has_masks: bool
+
+    def state_space(self) -> spaces.Box:
+        return spaces.Box(-self.feature_limit, self.feature_limit, (self.num_features,), np.float32)
+
+    def observation_space(self) -> spaces.Box:
+        """The features, and then the seat."""
+        return spaces.Box(-self.feature_limit, self.feature_limit, (self.num_features + 1,), np.float32)
+
+
+def layout_of(game: Game) -> Layout:
+    if has_fast_path(game):  # It says so itself, and no kernel need be loaded to find out.
+        return Layout(game.state_size, np.dtype(np.float64), len(game.feature_names), 1.0, has_masks=False)
+    start = game.check_states(game.sample_initial(1, np.random.default_rng(0)))
+    return Layout(
+        state_size=start.shape[1],
+        state_dtype=None if start.dtype.kind in "US" else start.dtype,
+        num_features=game.observe(start).shape[1],
+        feature_limit=max(game.feature_limit, 1),
+        has_masks=game.legal_actions(start) is not None,
+    )
+
+
+def has_fast_path(game: Game) -> TypeGuard[CompiledGame]:
+    """Whether its kernels alone are its rules, so that an environment may call them directly."""
+    return type(game) in GAMES.values() and is_ours(game)
+
+
+def check_start(game: Game, layout: Layout, state: Any) -> Array:
+    """A start [S] that the user chose, in the game's own type of number unless that would change it."""
+    if has_fast_path(game):
+        return game.check_start(state)
+    batch = np.array([state], dtype=layout.state_dtype)
+    if batch.shape[1:] != (layout.state_size,):
+        raise ValueError(f"a state of {game.name} has {layout.state_size} entries, got {state!r}")
+    if batch.dtype.kind in "iub" and not np.array_equal(batch[0], state):
+        raise ValueError(f"a state of {game.name} holds {batch.dtype} numbers, got {state!r}")
+    return game.check_states(batch)[0]
+
+
+def check_render_mode(game: Game, render_mode: str | None, modes: Sequence[str]) -> str | None:
+    if render_mode is None:
+        return None
+    if render_mode not in modes:
+        raise unknown("render_mode", render_mode, modes)
+    if not has_scene(game):
+        raise no_scene(game)
+    return render_mode

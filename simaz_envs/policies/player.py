@@ -1,0 +1,99 @@
+"""A policy in one seat, with what it knows of a batch of episodes."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simaz_envs.arrays import Array
+from simaz_envs.core.trail import NO_ACTION
+from simaz_envs.game import Game
+from simaz_envs.policies.basic import sample_actions
+from simaz_envs.policies.memory import copy_memory, replace_rows, take_rows
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
+
+
+class Player:
+    """Every tool plays through this. A new one has no episodes, and `begin` makes one that has."""
+
+    def __init__(self, game: Game, seat: int, policy: Policy, name: str = "") -> None:
+        self.game, self.seat, self.policy, self.name = game, seat, policy, name
+        self.memory: Any = None
+        self.last_actions: Array | None = None  # [n]
+
+    @property
+    def remembers(self) -> bool:
+        return self.policy.remembers
+
+    def begin(self, count: int, rng: np.random.Generator) -> "Player":
+        """The same player at the start of `count` episodes. This one stays as it is."""
+        player = copy.copy(self)
+        player.memory = self.policy.initial_memory(count, self.seat, rng)
+        player.last_actions = np.full(count, NO_ACTION)
+        return player
+
+    def copy(self) -> "Player":
+        """One that goes on from here by itself. A policy may change its memory in place."""
+        player = copy.copy(self)
+        player.memory = copy_memory(self.memory)
+        return player
+
+    def decide(self, states: Array, rng: np.random.Generator) -> Decision:
+        """Call it once for each step, and then set `last_actions` to what was played."""
+        decision = self.policy.decide(PolicyInput(self.game, self.seat, states, self.last_actions), rng, self.memory)
+        self.memory, self.last_actions = decision.memory, None
+        return decision
+
+    def draw(self, decision: Decision, rng: np.random.Generator) -> Array:
+        """Actions [n]."""
+        return sample_actions(decision.strategies, rng)
+
+    def act(self, states: Array, rng: np.random.Generator) -> Array:
+        """Decide, and draw the actions [n]."""
+        actions = self.last_actions = self.draw(self.decide(states, rng), rng)
+        return actions
+
+    def act_in(self, flags: Array, states: Array, rng: np.random.Generator) -> Array:
+        """`act` in the flagged episodes alone. It gives an action for each of those."""
+        if flags.all():
+            return self.act(states, rng)
+        some = copy.copy(self)
+        some.keep(flags)
+        actions = some.act(states[flags], rng)
+        self._replace(np.flatnonzero(flags), some)
+        return actions
+
+    def decide_from(self, states: Array, rng: np.random.Generator, memory: Any) -> Decision:
+        """For a caller that keeps the memory itself."""
+        return self.policy.decide(PolicyInput(self.game, self.seat, states), rng, memory)
+
+    def ask(self, states: Array, rng: np.random.Generator) -> Array:
+        """Its mixed strategies [n, A] in states that no episode has led to."""
+        if self.remembers:
+            raise ValueError(f"agent {self.name!r} has a memory, so it cannot be asked about states out of play")
+        return self.decide_from(states, rng, None).strategies
+
+    def keep(self, flags: Array) -> None:
+        """Drop the episodes that are not flagged."""
+        rows = np.flatnonzero(flags)
+        self.memory = take_rows(self.memory, rows)
+        self.last_actions = take_rows(self.last_actions, rows)
+
+    def restart(self, flags: Array, rng: np.random.Generator) -> None:
+        """Begin new episodes in the flagged rows."""
+        if len(rows := np.flatnonzero(flags)):
+            self._replace(rows, self.begin(len(rows), rng))
+
+    def _replace(self, rows: Array, other: "Player") -> None:
+        self.memory = replace_rows(self.memory, rows, other.memory)
+        self.last_actions = replace_rows(self.last_actions, rows, other.last_actions)
+
+
+def player_in(players: Mapping[int, Player], seat: int) -> Player:
+    """Of one agent's `players` by seat."""
+    if seat not in players:
+        other = players[1 - seat]
+        agents = other.game.agents
+        raise ValueError(f"agent {other.name!r} plays only {agents[other.seat]}, but is needed as {agents[seat]}")
+    return players[seat]

@@ -1,0 +1,59 @@
+"""Several policies, of which one is drawn for each episode."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simaz_envs.arrays import Array
+from simaz_envs.policies.memory import join_rows, take_rows
+from simaz_envs.policies.policy import Decision, Policy, PolicyInput
+
+
+class PoolMemory(NamedTuple):
+    members: Array  # [n], who plays each episode
+    memories: list[Any]  # That member's memory of each episode, with one row. None if it has no memory.
+
+
+class Pool(Policy):
+    """Every member is as likely. It is asked only about the episodes that it plays."""
+
+    remembers = True
+
+    def __init__(self, members: Sequence[Policy]) -> None:
+        self.members = list(members)
+        self.reads_states = any(member.reads_states for member in members)
+
+    def _groups(self, members: Array) -> list[tuple[Policy, Array]]:
+        """Each member that plays, with its rows."""
+        return [(self.members[index], np.flatnonzero(members == index)) for index in np.unique(members)]
+
+    def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> PoolMemory:
+        memory = PoolMemory(rng.integers(len(self.members), size=n), [None] * n)
+        for member, rows in self._groups(memory.members):
+            if member.remembers:
+                _share_out(member.initial_memory(len(rows), seat, rng), rows, memory.memories)
+        return memory
+
+    def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: PoolMemory) -> Decision:
+        strategies, memories = np.empty((len(seen), seen.num_actions)), list(memory.memories)
+        for member, rows in self._groups(memory.members):
+            own = join_rows([memories[row] for row in rows]) if member.remembers else None
+            decision = member.decide(seen.take(rows), rng, own)
+            strategies[rows] = decision.strategies
+            if member.remembers:
+                _share_out(decision.memory, rows, memories)
+        return Decision(strategies, PoolMemory(memory.members, memories))
+
+    def fits(self, memory: Any) -> bool:
+        """Whether `memory`, which may come from another pool, could be one of its own."""
+        if not isinstance(memory, PoolMemory) or memory.members.max() >= len(self.members):
+            return False
+        pairs = zip(memory.members, memory.memories, strict=True)
+        return all(own is not None or not self.members[index].remembers for index, own in pairs)
+
+
+def _share_out(memory: Any, rows: Array, memories: list[Any]) -> None:
+    """Put each row of one member's `memory` in its episode's place."""
+    for place, row in enumerate(rows):
+        memories[row] = take_rows(memory, np.array([place]))

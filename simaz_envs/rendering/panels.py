@@ -1,0 +1,112 @@
+"""The two axes on which a game draws: its scene, and a chart over the steps."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from simaz_envs.core.hooks import innermost
+from simaz_envs.core.trail import Trail
+from simaz_envs.game import Game
+from simaz_envs.rendering.style import MUTED, TEXT, style_chart
+
+# A user's axes are white, as Matplotlib's are, so that default colours show. Around them the figure is dark.
+_AROUND_USERS_AXES: Any = {
+    "axes.titlecolor": TEXT,
+    "axes.titlesize": 10,
+    "axes.labelcolor": TEXT,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+}
+_MARGINS = (0.12, 0.11, 0.09, 0.08)  # Left, below, right and above a user's scene, as shares of its box.
+
+
+class Box(NamedTuple):
+    """A place in a figure, in shares of its size."""
+
+    figure: Figure
+    left: float
+    bottom: float
+    width: float
+    height: float
+
+    def add_axes(self) -> Any:
+        return self.figure.add_axes((self.left, self.bottom, self.width, self.height))
+
+    def with_margins(self) -> "Box":
+        left, below, right, above = _MARGINS
+        width, height = self.width * (1 - left - right), self.height * (1 - below - above)
+        return Box(self.figure, self.left + left * self.width, self.bottom + below * self.height, width, height)
+
+
+def wipe(axes: Any) -> None:
+    """Far cheaper than `axes.clear()`, and enough for what the built-in games draw."""
+    for own in (axes, *axes.child_axes):
+        for artist in (*own.lines, *own.patches, *own.texts, *own.collections):
+            artist.remove()
+        own.containers.clear()
+
+
+def _label_steps(chart: Any) -> None:
+    chart.set_xlabel("step", color=MUTED, fontsize=8)
+    chart.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+
+
+def _show_steps(chart: Any, trail: Trail) -> None:
+    """The limit grows by tens, so that the chart seldom jumps between frames."""
+    first, last = trail.steps[0], trail.steps[-1]
+    chart.set_xlim(first, max(10 * (last // 10 + 1), first + 10))
+
+
+class Panels(ABC):
+    @abstractmethod
+    def draw(self, trail: Trail) -> None:
+        """Replace what both axes show."""
+
+
+class BuiltInPanels(Panels):
+    """The axes are kept from frame to frame."""
+
+    def __init__(self, game: Game, scene: Box, chart: Box) -> None:
+        self._game = game
+        self._scene, self._chart = scene.add_axes(), chart.add_axes()
+        style_chart(self._chart, "")
+        _label_steps(self._chart)
+
+    def draw(self, trail: Trail) -> None:
+        wipe(self._scene)
+        wipe(self._chart)
+        self._game.draw_scene(self._scene, trail)
+        self._game.draw_chart(self._chart, trail)
+        _show_steps(self._chart, trail)
+
+
+class UsersPanels(Panels):
+    """Each frame has new axes, since a user's drawing may leave anything behind, such as a colour bar."""
+
+    def __init__(self, game: Game, scene: Box, chart: Box) -> None:
+        self._game = game
+        self._scene, self._chart = scene.with_margins(), chart
+        self._others = [*scene.figure.axes, *chart.figure.axes]
+
+    def draw(self, trail: Trail) -> None:
+        for figure in (self._scene.figure, self._chart.figure):
+            for axes in [axes for axes in figure.axes if axes not in self._others]:
+                figure.delaxes(axes)
+        with matplotlib.rc_context(_AROUND_USERS_AXES):
+            self._game.draw_scene(self._scene.add_axes(), trail)
+            chart = self._chart.add_axes()
+            _label_steps(chart)
+            _show_steps(chart, trail)
+            self._game.draw_chart(chart, trail)
+
+
+def make_panels(game: Game, scene: Box, chart: Box) -> Panels:
+    """Add any other axes to the figures first."""
+    kind = type(innermost(game))
+    is_built_in = all(method.__module__.startswith("simaz_envs.") for method in (kind.draw_scene, kind.draw_chart))
+    return (BuiltInPanels if is_built_in else UsersPanels)(game, scene, chart)
