@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from simaz_agent import bounds, train
 from simaz_agent.exact import max_transfer_weight, regret_matching, shapley_backup
 from simaz_agent.paper.transfer import shift_strategies
-from tests.games import TableGame
+from tests.games import TableGame, backed_up
 
 SEEDS = st.integers(0, 10**6)
 
@@ -18,9 +18,11 @@ def backup(game, values, depth):
 
 
 def true_values(game):
+    """Our backup only proposes them. They count because the linear programs' backup has no other fixed point."""
     values = np.zeros(game.size)
     for _ in range(60):
         values = backup(game, values, 2)
+    np.testing.assert_allclose(backed_up(game, values), values, rtol=0, atol=1e-7)
     return values
 
 
@@ -106,37 +108,53 @@ def test_the_formulas_by_hand():
         bounds.fitted_iteration_bound(discount=0.9, depth=1, initial_error=1, residuals=[], coverage=2)
 
 
+DISCOUNT, SAMPLES, EXPLORATION = 0.25, 192, 0.02
+
+
+def permuting_game(seed):
+    """Moves permute the states, so uniform mu has coverage (A1 A2)^(D/p), which is 2.
+
+    The bounds say something only if rho is well below 1, and the values are far from an untrained network's 0.
+    """
+    game, rng = TableGame(seed, num_actions=(2, 2)), np.random.default_rng(seed)
+    game.discount = DISCOUNT
+    game.rewards = game.rewards / 2 + 3
+    game.ends = np.zeros_like(game.ends)
+    game.successors = rng.permuted(np.broadcast_to(np.arange(6)[:, None, None], (6, 2, 2)), axis=0)
+    return game
+
+
+def fitted_values(game, iterations, learning_rate=0.1):
+    search = {"queries": 1000, "depth": 1, "exploration": EXPLORATION, "final_exploration": EXPLORATION}
+    samples = {"sample_states": game.sample_initial, "parallel_games": SAMPLES, "rollout_steps": 1}
+    fit = {"hidden": (), "ema_decay": 0, "gradient_steps": 100, "learning_rate": learning_rate}
+    model = train(game, "sm-az-mu", iterations=iterations, seed=0, progress=False, **search, **samples, **fit)
+    return model.oracle(game).value(game.all_states())
+
+
+def root_mean_square(errors):
+    return np.sqrt(np.mean(errors**2))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_the_error_of_sm_az_mu_falls_as_the_theory_says(seed):
-    """Moves permute the states, so uniform mu has coverage (A1 A2)^(D/p), and rho is below 1."""
-    game, rng = TableGame(seed, num_actions=(2, 2)), np.random.default_rng(seed)
-    game.discount, game.rewards, game.ends = 0.45, game.rewards / 2 + 1, np.zeros_like(game.ends)
-    game.successors = rng.permuted(np.broadcast_to(np.arange(6)[:, None, None], (6, 2, 2)), axis=0)
-    truth, samples, exploration = true_values(game), 192, 0.02
-    settings = {
-        "parallel_games": samples,
-        "rollout_steps": 1,
-        "queries": 1000,
-        "depth": 1,
-        "ema_decay": 0,
-        "hidden": (),
-    }
-    settings |= {
-        "exploration": exploration,
-        "final_exploration": exploration,
-        "gradient_steps": 100,
-        "learning_rate": 0.1,
-    }
+    game = permuting_game(seed)
+    truth = true_values(game)
+    untrained = fitted_values(game, 1, learning_rate=1e-12)
+    start = {"discount": DISCOUNT, "depth": 1, "initial_error": np.abs(untrained - truth).max()}
+    search = {"tree_range": 2, "exploration": EXPLORATION, "search_slack": 0.02}
+    fit = {"training_loss": 0.01, "loss_range": 1, "description_bits": 7 * 32, "samples": SAMPLES}
+
     errors = []
     for k in (1, 2, 3, 8):
-        model = train(game, "sm-az-mu", iterations=k, sample_states=game.sample_initial, progress=False, **settings)
-        errors.append(np.sqrt(np.mean((model.oracle(game).value(game.all_states()) - truth) ** 2)))
-        start = {"discount": 0.45, "depth": 1, "initial_error": np.abs(truth).max() + 0.2}
-        assert errors[-1] <= bounds.fitted_iteration_bound(residuals=[0.06] * k, **start)
-        search = {"tree_range": 2, "exploration": exploration, "search_slack": 0.02}
-        fit = {"training_loss": 0.01, "loss_range": 1, "description_bits": 7 * 32, "samples": samples}
-        assert errors[-1] <= bounds.end_to_end_bound(
-            iterations=k, coverage=2, failure_probability=0.05, **start, **search, **fit
-        )
-    assert errors[1] / errors[0] == pytest.approx(0.45, abs=0.1) and errors[-1] < 0.05
+        errors.append(fitted_values(game, k) - truth)
+        largest = bounds.fitted_iteration_bound(residuals=[0.06] * k, **start)
+        mean = bounds.end_to_end_bound(iterations=k, coverage=2, failure_probability=0.05, **start, **search, **fit)
+        # A bound that the untrained network also meets would show nothing.
+        assert root_mean_square(errors[-1]) <= mean < root_mean_square(untrained - truth)
+        assert np.abs(errors[-1]).max() <= largest < np.abs(untrained - truth).max()
+
+    assert largest < np.ptp(truth) / 2  # No constant meets the last bound, so the states were told apart.
+    assert root_mean_square(errors[1]) / root_mean_square(errors[0]) == pytest.approx(DISCOUNT, abs=0.05)
+    assert root_mean_square(errors[-1]) < 0.05
