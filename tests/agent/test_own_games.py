@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pettingzoo.utils import BaseParallelWrapper
+from scipy.special import softmax
 
 from simaz_agent import (
     MCTSSettings,
@@ -15,6 +16,7 @@ from simaz_agent import (
     benchmark,
     cross_play,
     load_agent,
+    load_model,
     load_results,
     nash_search,
     sm_mcts,
@@ -24,6 +26,7 @@ from simaz_agent.benchmarking import evaluation_size
 from simaz_agent.exact import GameTree, shapley_backup
 from simaz_agent.learners import LEARNERS
 from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, dubins_tag_v0, make_game, tabulate
+from tests.agent.test_stored_formats import assert_same, forward
 from tests.games import PenniesEnv, TableGame
 
 GOOFSPIEL, OSHI_ZUMO = "goofspiel(num_cards=4,points_order=descending)", "oshi_zumo(coins=6,size=1,min_bid=1)"
@@ -200,12 +203,47 @@ def test_a_game_without_that_need_keeps_its_features(description, rng):
     assert game.observe(game.states_of(state))[0].tolist() == state.observation_tensor(0) + state.observation_tensor(1)
 
 
+def random_positions(description, count, rng):
+    """OpenSpiel's own states, from the first moves of random games."""
+    import pyspiel
+
+    positions = []
+    while len(positions) < count:
+        state = pyspiel.load_game(description).new_initial_state()
+        while not state.is_terminal() and len(state.history()) < 12:
+            if state.is_chance_node():
+                state.apply_action(rng.choice(state.legal_actions()))
+            else:
+                positions.append(state.clone())
+                state.apply_actions([rng.choice(state.legal_actions(seat)) for seat in (0, 1)])
+    return positions
+
+
+def assert_plays_as_stored(run, name, game, positions, rng):
+    """The features and the masks come from OpenSpiel itself, and so have no move count."""
+    features = [position.observation_tensor(0) + position.observation_tensor(1) for position in positions]
+    states = np.concatenate([game.states_of(position) for position in positions])
+    assert_same(load_model(run).oracle(game).value(states), forward(run, "value", features)[:, 0])
+
+    agent = load_agent(name, game, model=run)
+    for seat, logits in enumerate(np.hsplit(forward(run, "strategy", features), 2)):
+        legal = [position.legal_actions_mask(seat) for position in positions]
+        assert_same(agent.strategy(states, seat, rng), softmax(np.where(legal, logits, -np.inf), axis=1))
+
+
+def test_a_stored_openspiel_run_plays_its_stored_networks(rng):
+    pytest.importorskip("pyspiel")
+    game, run = OpenSpielGame("markov_soccer", discount=0.9), Path(__file__).parent / "stored_openspiel_v5"
+    positions = random_positions("markov_soccer", 200, rng)  # Its value network is level in most of them.
+    assert_plays_as_stored(run, "ppo", game, positions, rng)
+
+
 def test_a_run_from_before_the_move_count_plays_and_resumes(tmp_path, rng):
     pytest.importorskip("pyspiel")
     game, run = OpenSpielGame(SHORT), shutil.copytree(Path(__file__).parent / "stored_openspiel_v2", tmp_path / "run")
     for iterations in (2, 3):
         with pytest.warns(UserWarning, match="predates a feature"):
-            assert load_agent("nash-az", game, model=run).strategy(game.sample_initial(1, rng), 0, rng).sum() > 0.99
+            assert_plays_as_stored(run, "nash-az-policy", game, random_positions(SHORT, 24, rng), rng)
         model = train(game, out=run, resume=True, iterations=iterations, progress=False)
         assert model.metadata["effort"]["iterations"] == iterations
 
