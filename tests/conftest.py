@@ -6,7 +6,9 @@ import pytest
 from hypothesis import settings
 
 from simaz_envs import make_game
+from simaz_envs.core.base import versioned_name
 from simaz_envs.games import GAMES
+from simaz_envs.games.dubins_tag.game import DubinsTag
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ["OMP_NUM_THREADS"] = "1"  # The tests already run on every core.
@@ -33,7 +35,7 @@ def rng():
 
 
 def pytest_generate_tests(metafunc):
-    """A test that asks for `name`, or for `name` and `preset`, runs on every game of the table."""
+    """A test that asks for `name`, or for `name` and `preset`, runs on every built-in game."""
     marked = {key.strip() for mark in metafunc.definition.iter_markers("parametrize") for key in names_in(mark)}
     wanted = {"name", "preset"} & set(metafunc.fixturenames) - marked
     if wanted == {"name"}:
@@ -76,3 +78,19 @@ def simaz(capsys, tmp_path, monkeypatch):
         return printed
 
     return run
+
+
+@pytest.fixture
+def toy_versions(monkeypatch):
+    """Versions 0 and 1 of `toy_tag`, as built-in games. Version 1 pays double, and has the same settings."""
+
+    def doubled(game):
+        constants = DubinsTag._constants(game)
+        return constants | {key: 2 * constants[key] for key in ("goal_reward", "tag_penalty")}
+
+    ours = {"__module__": "simaz_envs.games.toy_tag"}
+    old = type("ToyTag", (DubinsTag,), ours | {"name": "toy_tag", "gymnasium_name": "ToyTag"})
+    new = type("ToyTagV1", (old,), ours | {"version": 1, "_constants": doubled})
+    for kind in (old, new):
+        monkeypatch.setitem(GAMES, versioned_name(kind.name, kind.version), kind)
+    return old, new

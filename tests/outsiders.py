@@ -54,3 +54,29 @@ class Switch:
 
     def agent(self):
         return lambda observation: self.action
+
+
+class Ferry(Game):
+    """A ferry must reach cell 3 past a patrol boat. A state is the cell of each. It draws its own scene."""
+
+    agents = ("ferry", "patrol")
+    num_actions = (2, 2)
+    action_names = (("wait", "sail"), ("stay", "close in"))
+    discount, max_cycles, feature_limit = 0.9, 8, 1.0
+
+    def sample_initial(self, n, rng):
+        return np.stack([np.zeros(n, int), rng.integers(5, 7, n)], axis=1)
+
+    def step(self, states, actions_1, actions_2):
+        moved = states + np.stack([actions_1, -actions_2], axis=1)
+        is_home, is_caught = moved[:, 0] == 3, moved[:, 1] <= moved[:, 0]
+        return moved, np.where(is_caught, -1.0, 1.0 * is_home), is_home | is_caught
+
+    def observe(self, states):
+        return (states / 6).astype(np.float32)
+
+    def draw_scene(self, axes, trail):
+        ferry, patrol = trail.states[-1]
+        axes.plot(trail.states[:, 0], np.zeros(len(trail.states)), "-o", color="#ff00ff", markersize=14)
+        axes.plot(patrol, 0, "s")
+        axes.set(xlim=(-1, 7), title=f"ferry at {ferry}, patrol at {patrol}")

@@ -1,4 +1,4 @@
-"""The table of learners. Each is one file here, with its settings, and one line below.
+"""The learners by name. Each is one file here, with its settings, and one line below.
 
 The files import PyTorch, so a class is only loaded when it is to train.
 """

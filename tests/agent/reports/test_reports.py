@@ -18,7 +18,7 @@ NAMES = [SCRIPT, "=SUM(A1)", r"[50%_$x^2$ & \input{a}", 'a,"b"\n\x1b[2J']
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     results = cross_play(make_game("dubins_tag"), dict.fromkeys(NAMES, "random") | {"ok": "heuristic"}, episodes=20)
-    point = {"opponent": NAMES[2], "seconds": 1, "simulator_calls": 9, "mean": 0, "interval": 1}
+    point = {"opponent": NAMES[2], "seconds": 1, "simulator_calls": 9, "mean": 0, "standard_error": 0.5, "interval": 1}
     results.curves = [point | {"agent": name} for name in NAMES]
     return results, write_report(results, tmp_path_factory.mktemp("report")).parent
 

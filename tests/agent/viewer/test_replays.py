@@ -112,7 +112,7 @@ def test_a_replay_of_the_equilibrium_solves_once(monkeypatch, tmp_path):
 
 def test_bad_outputs(dubins, simaz):
     assert "must be a .html, .gif, .png or .csv" in simaz("play dubins_tag random random --out a.mp4", status=1).err
-    assert "can be drawn" in simaz("play tests.games.TableGame random random --out a.gif", status=1).err
+    assert "cannot be drawn" in simaz("play tests.games.TableGame random random --out a.gif", status=1).err
     assert "Wrote episode.html" in simaz("play tests.games.TableGame random random").out
     assert "only one player" in simaz("play dubins_tag human human", status=1).err
     assert "plays only" in simaz("play dubins_tag human random:seat=0", status=1).err
