@@ -16,6 +16,7 @@ from simaz_envs.checks.finite import check_numbering, check_starts
 from simaz_envs.checks.fold import check_fold
 from simaz_envs.checks.hidden import hidden_state_caveat, hides_state
 from simaz_envs.checks.rules import check_model, check_play
+from simaz_envs.core.base import BaseGame
 from simaz_envs.core.hooks import innermost, layers
 from simaz_envs.foreign.generators import kept_globals
 from simaz_envs.foreign.object_state import is_generator
@@ -63,6 +64,8 @@ def is_ours(game: Game) -> bool:
 
 def require_game(game: Any) -> None:
     """An object that only forwards to a game, such as a logging proxy, may stand for one."""
+    if isinstance(game, BaseGame) and not isinstance(game, Game):
+        raise TypeError(f"this needs a Game, which is fully observed and discrete. {game.name} is another kind")
     if not hasattr(game, "sample_initial") or isinstance(game, type):
         raise TypeError(
             f"expected a Game, such as make_game(...) or env.game, got {type(game).__name__}. "

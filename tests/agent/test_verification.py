@@ -7,6 +7,8 @@ import pytest
 import torch
 from torchrl.modules import MaskedCategorical, MaskedOneHotCategorical
 
+import simaz_agent
+import simaz_envs
 from simaz_agent import (
     Agent,
     NashSettings,
@@ -23,6 +25,7 @@ from simaz_agent import (
     train,
 )
 from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, check_game, fold, make_game, tabulate
+from simaz_envs.core.base import BaseGame
 from tests.games import Corridor, DiceGame, MatrixGame, TableGame, WalkEnv
 
 TINY = {"iterations": 1, "parallel_games": 4, "batch_size": 8, "progress": False}
@@ -404,3 +407,19 @@ def test_a_heuristic_must_give_actions():
 
     with pytest.raises(ValueError, match=r"invalid action -1 for Scripted\.heuristic"):
         cross_play(Scripted(), ["heuristic"], episodes=2)
+
+
+def test_another_kind_of_game_is_refused_until_a_tool_is_adapted(tmp_path, rng):
+    class Steering(BaseGame):
+        def sample_initial(self, n, rng):
+            return np.zeros((n, 1))
+
+    game, envs, agent = Steering(), simaz_envs, simaz_agent
+    calls = [envs.check_game, envs.fold, envs.tabulate, envs.as_parallel_env, envs.as_gymnasium_env]
+    calls += [agent.train, agent.exact.solve, lambda game: agent.load_agent("random", game)]
+    calls += [lambda game: agent.cross_play(game, ["random"]), lambda game: agent.exploit(game, "random")]
+    calls += [lambda game: agent.benchmark(game, tmp_path), lambda game: agent.sm_mcts(game, np.zeros((1, 1)), rng)]
+    calls += [lambda game: agent.record_episode(game, "random", "random", tmp_path / "a.html")]
+    for call in calls:
+        with pytest.raises(TypeError, match="Game"):
+            call(game)
