@@ -67,7 +67,8 @@ class Agent(ABC):
     is_symmetric = False  # Ours set it if they answer in every state as in its representative.
 
     def __init__(self, game: Game, seed: int = 0, options: Mapping[str, Any] | None = None) -> None:
-        self.game, self.options = game, dict(options or {})
+        self.game = game
+        self.options = dict(options or {})
         # One stream per seat, or two agents with the same seed would draw their actions in step.
         self._rngs = np.random.default_rng(check_seed(seed)).spawn(2)
 

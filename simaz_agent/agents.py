@@ -84,7 +84,8 @@ AGENTS |= {name: AgentKind(name, ("strategy",)) for name in BENCHMARK_LEARNERS i
 class _ScriptedAgent(Agent):
     def __init__(self, game: Game, seed: int, name: str) -> None:
         super().__init__(game, seed, {"agent": name})
-        self._policy, self.is_symmetric = built_in_policy(name, game), name == "random"
+        self._policy = built_in_policy(name, game)
+        self.is_symmetric = name == "random"
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         seen = PolicyInput(self.game, check_seat(seat), self.game.check_states(states))
@@ -102,7 +103,8 @@ class _PolicyAgent(Agent):
         self.oracle, self._threads = oracle, threads
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        states, seat = self.game.check_states(states), check_seat(seat)
+        states = self.game.check_states(states)
+        seat = check_seat(seat)
 
         def decide(own: Array) -> Array:
             assert self.oracle.strategy is not None
@@ -168,7 +170,8 @@ class SearchAgent(Agent):
             return run(states, threads=self._threads)
         # Unfolded, ties would break differently in mirror images.
         states, rows, columns = checked_fold(self.game, self.game.check_states(states))
-        found, each = run(states, threads=self._threads), np.arange(len(states))[:, None]
+        found = run(states, threads=self._threads)
+        each = np.arange(len(states))[:, None]
         return found._replace(
             strategies=(found.strategies[0][each, rows], found.strategies[1][each, columns]),
             regrets=(found.regrets[0][each, rows], found.regrets[1][each, columns]),
@@ -281,7 +284,8 @@ def load_agent(
     if not (algo or search):
         return _ScriptedAgent(game, seed, name)
 
-    shipped, record = None, {}
+    shipped = None
+    record = {}
     if algo and model is None:
         model = shipped = shipped_model(algo, game, version)
         if shipped is None:
@@ -301,7 +305,8 @@ def load_agent(
         return _PopulationAgent(game, seed, options, Population.of(model, game))
     oracle = _as_oracle(name, game, model)
     if reuse and oracle.value:
-        oracle, options["reuse"] = replace(oracle, value=ValueCache(oracle.value)), True
+        oracle = replace(oracle, value=ValueCache(oracle.value))
+        options["reuse"] = True
     agent = (
         SearchAgent(game, seed, options, oracle, chosen, threads)
         if chosen

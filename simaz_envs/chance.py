@@ -102,8 +102,10 @@ def _branch(game: Game, states: Array, sampling: Sampling) -> Branches:
 
 def _sample(game: Game, states: Array, actions_1: Array, actions_2: Array, sampling: Sampling) -> tuple[Array, ...]:
     """Transitions [n, draws, ...]. All joint actions get the same random numbers, so that luck favours none of them."""
-    seed, draws = int(sampling.generator(game).integers(2**63)), sampling.draws
-    joint, parts = actions_1 * game.num_actions[1] + actions_2, []
+    seed = int(sampling.generator(game).integers(2**63))
+    draws = sampling.draws
+    joint = actions_1 * game.num_actions[1] + actions_2
+    parts = []
     for move in np.unique(joint):
         rows = np.repeat(np.flatnonzero(joint == move), draws)
         parts.append(checked_step(game, states[rows], actions_1[rows], actions_2[rows], np.random.default_rng(seed)))
@@ -123,7 +125,8 @@ def _merge(found: Branches) -> Branches:
 
 def _thin(found: Branches, draws: int, rng: np.random.Generator) -> Branches:
     """Systematic sampling: evenly spaced draws are unbiased, and miss no outcome as likely as their spacing."""
-    moves, counts = found.moves(), found.counts.ravel()
+    moves = found.moves()
+    counts = found.counts.ravel()
     ends, totals = np.cumsum(counts), np.cumsum(found.probabilities)
     firsts = (ends - counts)[moves]
     below = np.clip(totals - (totals - found.probabilities)[firsts], 0, 1)  # Within each joint action.

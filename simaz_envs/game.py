@@ -148,7 +148,8 @@ class Game(Numbering, Symmetry, Playing, Reporting, Drawing, Speed, Storage, Bas
         stepped = checked_step(self, states[rows], actions_1, actions_2)
         shape = (*legal.shape, states.shape[1])
         next_states = np.broadcast_to(states[:, None, None], shape).astype(stepped[0].dtype)
-        rewards, terminal = np.zeros(legal.shape), np.ones(legal.shape, dtype=bool)
+        rewards = np.zeros(legal.shape)
+        terminal = np.ones(legal.shape, dtype=bool)
         next_states[legal], rewards[legal], terminal[legal] = stepped
         return next_states, rewards, terminal
 

@@ -64,7 +64,8 @@ class Rollout:
         self._game, self._streams, self._transition = game, streams, transition
         self._max_steps = game.max_cycles if max_steps is None else max_steps
         self.players = [player.begin(len(starts), streams[player.seat]) for player in players]
-        self.episodes, self.states = np.arange(len(starts)), starts
+        self.episodes = np.arange(len(starts))
+        self.states = starts
         self.steps = 0
         self.seconds = [0.0, 0.0]
 

@@ -89,7 +89,9 @@ def benchmark(
         >>> results.names
         ['random', 'heuristic', 'sm-mcts', 'ppo']
     """
-    minutes, seeds, seed = check_real("minutes", minutes, above=0), check_count("seeds", seeds, low=1), check_seed(seed)
+    minutes = check_real("minutes", minutes, above=0)
+    seeds = check_count("seeds", seeds, low=1)
+    seed = check_seed(seed)
     episodes = None if episodes is None else check_episodes(episodes, seeds)
     depth = None if depth is None else check_count("depth", depth, low=1, high=MAX_DEPTH)
     guests = named(agents)
@@ -118,7 +120,8 @@ def benchmark(
             raise ValueError(
                 "exploitability and users' learners run on one rank; add them afterwards, without torchrun"
             )
-        meter, remarks = None, list[str]()
+        meter = None
+        remarks: list[str] = []
         if exact or (exact is None and game.num_states is not None and cluster.size == 1):
             try:
                 meter = NashConvMeter(game, exploit_minutes or minutes / 4, threads, progress)

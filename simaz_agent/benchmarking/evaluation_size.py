@@ -23,7 +23,8 @@ _PROBES, _LONGEST_PROBE = 16, 2_000
 
 def _seconds_per_move(game: Game) -> tuple[float, float]:
     """What one expansion costs: for the call, and for each state in it."""
-    rng, times = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    times = []
     states = random_play_states(game, _PROBES, rng, most_moves=20)[0]
     for batch in (states[:1], states, states[:1], states):  # To compile, and then for new and for known states.
         started = time.perf_counter()

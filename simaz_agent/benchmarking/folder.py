@@ -33,7 +33,8 @@ class BenchmarkFolder:
 
     def __init__(self, path: Path, plan: Plan, verbose: bool, stack: ExitStack) -> None:
         """The folder is locked until `stack` closes."""
-        self.path, self._cluster = path, join_cluster()
+        self.path = path
+        self._cluster = join_cluster()
         self._verbose = verbose and self._cluster.is_leader
         self._check(plan)
         if self._cluster.is_leader:

@@ -88,7 +88,8 @@ class NashConvMeter:
         return SAMPLED, score._replace(mean=cautious + half, interval=score.interval - half)
 
     def _seconds_per_decision(self, entrant: Entrant) -> float:
-        rng, times = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        times = []
         count = _TIMED_STATES[is_slow(self._game, self._game.sample_initial(1, rng))]
         states = random_play_states(self._game, count, rng, most_moves=10)[0]
         for seat in (0, 0, 1):  # The first may compile.

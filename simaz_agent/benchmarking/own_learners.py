@@ -57,7 +57,8 @@ class OwnLearner:
         head, options = split_spec(given) if isinstance(given, str) else ("", {})
         factory = import_object(head) if head else given
         if isinstance(factory, partial) and not factory.args:
-            options, factory = factory.keywords | options, factory.func
+            options = factory.keywords | options
+            factory = factory.func
         self.name = str(options.pop("name", None) or name or (given if head else getattr(factory, "__name__", given)))
         try:
             inspect.signature(factory).bind(None, 0, **options)
@@ -172,7 +173,8 @@ class OwnLearner:
 
     def unfairness(self, minutes: float) -> list[str]:
         """Where it had more or less than its share. Small amounts are the noise of any machine."""
-        budget, notes = 60 * minutes, []
+        budget = 60 * minutes
+        notes = []
         seconds = [effort["seconds"] for effort in self.efforts]
         cpu = [effort["cpu_seconds"] for effort in self.efforts]
         setup = [effort["setup_seconds"] for effort in self.efforts]

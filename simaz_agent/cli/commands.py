@@ -44,7 +44,8 @@ def _say(*blocks: str) -> None:
 
 def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) -> Game:
     """The flags override what a run's `config` says."""
-    settings, config = normalise_keys(parse_assignments(arguments.game_set)), config or {}
+    settings = normalise_keys(parse_assignments(arguments.game_set))
+    config = config or {}
     if is_built_in_name(arguments.game):
         game = built_in_game(arguments.game, arguments.preset, settings, config)
     else:
@@ -107,7 +108,8 @@ def _check_one_rank() -> None:
 
 
 def evaluate(arguments: Namespace) -> None:
-    game, options = _load_game(arguments), _pick(arguments, "episodes", "seed", "threads")
+    game = _load_game(arguments)
+    options = _pick(arguments, "episodes", "seed", "threads")
     if (minutes := check_real("--exploit-minutes", arguments.exploit_minutes, low=0)) or arguments.exact:
         _check_one_rank()
     if minutes and arguments.exact:
@@ -131,7 +133,8 @@ def evaluate(arguments: Namespace) -> None:
 
 def exploit(arguments: Namespace) -> None:
     _check_one_rank()
-    game, out = _load_game(arguments), check_unused(arguments.out) if arguments.out else None
+    game = _load_game(arguments)
+    out = check_unused(arguments.out) if arguments.out else None
     agent = arguments.agent[0] if len(arguments.agent) == 1 else as_pair(arguments.agent)
     if agent is None:
         raise ValueError("exploit takes one agent, or two that have seat=0 and seat=1")
@@ -151,7 +154,8 @@ def exploit(arguments: Namespace) -> None:
 
 
 def play(arguments: Namespace) -> None:
-    (first, second), options = arguments.agents, _pick(arguments, "seed", "exact")
+    (first, second) = arguments.agents
+    options = _pick(arguments, "seed", "exact")
     if first == second == "human":
         raise ValueError("only one player can be human, since both would see the page")
     game = _load_game(arguments)

@@ -29,7 +29,8 @@ def built_in_game(name: str, preset: str | None, settings: dict[str, Any], confi
         raise ValueError(f"the configuration is for {config['game']}, not {bare}")
     settings = dict(settings)
     kind = find_game(name, settings.pop("version", config.get("game_version") if version is None else None))
-    presets, stated = kind.presets, config.get("game_settings", {})
+    presets = kind.presets
+    stated = config.get("game_settings", {})
     own = check_choice("preset", config.get("preset", "standard"), presets)
     if (preset := check_choice("preset", preset or own, presets)) != own:
         # A run's file spells out its preset's every constant, which would undo the flag.
@@ -63,7 +64,8 @@ def outside_game(text: str, settings: dict[str, Any]) -> Game:
     else:
         others = "a dotted import path, a PettingZoo id, or with the openspiel extra one of OpenSpiel's games"
         raise unknown("game", text, [*GAMES, others])
-    is_openspiel, is_env = hasattr(game, "new_initial_state"), hasattr(game, "reset") and not isinstance(game, Game)
+    is_openspiel = hasattr(game, "new_initial_state")
+    is_env = hasattr(game, "reset") and not isinstance(game, Game)
     taken = _ADAPTER_SETTINGS[:3] if is_openspiel else _ADAPTER_SETTINGS if is_env else ()
     if refused := [key for key in left if key not in taken]:
         raise ValueError(f"{text} takes no setting {refused[0]!r}")

@@ -56,7 +56,8 @@ def mean_spent(efforts: Sequence[Spent]) -> Spent:
 
 def learning_curves(load: Loader, runs: Mapping[str, Sequence[Path]], episodes: int, seed: int) -> list[CurvePoint]:
     """A point for each agent, opponent and snapshot that all of the agent's runs have."""
-    arena, opponents = curve_arena(load.game, episodes, seed), curve_opponents(load)
+    arena = curve_arena(load.game, episodes, seed)
+    opponents = curve_opponents(load)
     points: list[CurvePoint] = []
     for name, folders in runs.items():
         for stage in shared_stages(folders):
@@ -77,7 +78,8 @@ def budget_curves(
     def entrant(name: str, **settings: Any) -> Entrant:
         return make_entrant(name, [load(name, model=run, **settings) for run in runs[name]], load.game)
 
-    arena, fixed = Arena(load.game, episodes, seed, stream=2), entrant(opponent)
+    arena = Arena(load.game, episodes, seed, stream=2)
+    fixed = entrant(opponent)
     points: list[BudgetPoint] = []
     for name in runs:
         for queries in _SEARCH_BUDGETS:

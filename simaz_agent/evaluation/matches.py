@@ -63,7 +63,9 @@ class Arena:
     """
 
     def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0, critic: Oracle | None = None) -> None:
-        self.game, self._critic, self._cluster = game, critic, join_cluster()
+        self.game = game
+        self._critic = critic
+        self._cluster = join_cluster()
         self._key = [check_seed(seed), _FIRST_STREAM + stream]
         rng = np.random.default_rng([*self._key, 0])
         check_steps(game, check_episodes(episodes))
@@ -116,13 +118,16 @@ class Arena:
         players = [entrant.player(seat, seed_index) for seat, entrant in enumerate(entrants)]
         rollout = Rollout(game, self.starts[rows], players, Streams(*streams))
 
-        returns, outcomes = totals[0], dict(zip(self.outcomes, totals[1:], strict=True))
+        returns = totals[0]
+        outcomes = dict(zip(self.outcomes, totals[1:], strict=True))
         lengths = np.zeros(len(returns))
         conditions: dict[str, Array] = {}
         for step in rollout:
             if step.number == MAX_EPISODE_STEPS:
                 raise ValueError(f"an episode has passed the limit of {step.number:,} steps. Lower max_cycles")
-            live, ended, weight = step.episodes, step.terminal, game.discount**step.number
+            live = step.episodes
+            ended = step.terminal
+            weight = game.discount**step.number
             if self._critic:
                 returns[live] -= weight * self._luck(step, critic_rng)
             returns[live] += weight * step.rewards

@@ -100,7 +100,8 @@ def drawn_game(game: Game) -> Game | None:
 
 def describe_state(game: Game, states: Array) -> StoredState:
     """One state [1, S]: its numbers, or the text that its library gives it, or else its features."""
-    states, game = to_innermost(game, states), innermost(game)
+    states = to_innermost(game, states)
+    game = innermost(game)
     if not is_opaque(states):
         return states[0].tolist()
     if states.dtype.kind == "U":
@@ -137,7 +138,9 @@ class Recorder:
     """Writes the steps of replays. `solution` is of the game, or of the folded game."""
 
     def __init__(self, game: Game, names: Sequence[str], solution: Solution | None = None) -> None:
-        self.game, self._names, self._solution = game, list(names), solution
+        self.game = game
+        self._names = list(names)
+        self._solution = solution
         self._description: GameDescription = abridged(describe_game(game))  # A replay needs no list of starts.
 
     def step(
@@ -210,7 +213,8 @@ class Recorder:
 
     def finish(self, steps: Sequence[RecordedStep], ending: Ending, last: Array | None = None) -> Recording:
         """`last` [1, S] is the state after the steps, if it is known."""
-        game, last = self.game, self._last_states(steps, ending, last)
+        game = self.game
+        last = self._last_states(steps, ending, last)
         replay: Replay = {
             "game": {
                 **self._description,

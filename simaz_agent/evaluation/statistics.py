@@ -73,7 +73,8 @@ def nash_mixture(advantage: Array) -> Array:
         logits = -multipliers @ gains
         return logsumexp(logits) + slack * multipliers.sum(), slack - gains @ softmax(logits)
 
-    bounds, options = [(0, None)] * len(gains), {"ftol": 0, "gtol": 1e-12, "maxiter": 10_000}
+    bounds = [(0, None)] * len(gains)
+    options = {"ftol": 0, "gtol": 1e-12, "maxiter": 10_000}
     weights = np.zeros(len(gains))
     weights[contends] = softmax(-minimize(dual, weights, jac=True, bounds=bounds, options=options).x @ gains)
     is_equilibrium = (advantage @ weights <= 1e-4 * (np.abs(advantage) @ weights) + 1e-6 * sizes[:, 0]).all()

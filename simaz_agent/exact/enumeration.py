@@ -100,7 +100,8 @@ class Enumeration:
 
     def _fill(self, chunk: range, entries: Array) -> tuple[Array, Array]:
         """Write the chunk's `entries`, with its lotteries numbered from 1. Returns their sizes and outcomes."""
-        game, indices = self._numbered, np.arange(chunk.start, chunk.stop)
+        game = self._numbered
+        indices = np.arange(chunk.start, chunk.stop)
         states = game.check_states(game.states_at(indices))
         if not np.array_equal(self._number(states), indices):
             raise ValueError(f"index_of of {game.name} is not the inverse of its states_at")
@@ -111,10 +112,14 @@ class Enumeration:
             successors = np.where(terminal, -1, self._number(reached))
         else:
             counts, shares, reached, rewards, terminal = branch(game, states, Sampling())
-            counts, successors = counts.ravel(), np.full(len(terminal), -1)
+            counts = counts.ravel()
+            successors = np.full(len(terminal), -1)
             successors[~terminal] = self._number(reached[~terminal])
-        firsts, flat = np.minimum(np.cumsum(counts) - counts, len(rewards) - 1), entries.reshape(-1)
-        is_single, following, paid = counts == 1, successors[firsts], rewards[firsts]
+        firsts = np.minimum(np.cumsum(counts) - counts, len(rewards) - 1)
+        flat = entries.reshape(-1)
+        is_single = counts == 1
+        following = successors[firsts]
+        paid = rewards[firsts]
         ends, is_plain = is_single & (following < 0), is_single & (following >= 0) & (paid == 0)
         others = (counts > 0) & ~ends & ~is_plain
         final_rewards, kinds = np.unique(paid[ends], return_inverse=True)  # Endings share their lotteries.
@@ -132,8 +137,13 @@ class Enumeration:
         )
 
     def _build(self, threads: int, progress: bool) -> Moves:
-        entries, chunks = np.empty((self.size, self._joint_actions), np.int32), self.chunks()
-        sizes, outcomes, lotteries, listed, is_masked = [np.zeros(2, np.int64)], [], 0, 0, False
+        entries = np.empty((self.size, self._joint_actions), np.int32)
+        chunks = self.chunks()
+        sizes = [np.zeros(2, np.int64)]
+        outcomes = []
+        lotteries = 0
+        listed = 0
+        is_masked = False
         bar = tqdm(desc=f"listing the moves of {self.game.name}", total=len(chunks), disable=not progress, delay=1)
         with bar, ThreadPoolExecutor(threads) as pool:
             for start in range(0, len(chunks), 8 * threads):  # A few at a time, so that a refusal comes in time.
@@ -194,7 +204,8 @@ class Enumeration:
 
     def may_last(self, starts: Array, steps: int) -> bool:
         """False only if it is shown that all play from the numbered `starts` ends within `steps`."""
-        states, work = np.unique(starts), 0
+        states = np.unique(starts)
+        work = 0
         for _ in range(min(steps, self.size)):  # Play that lasts longer has met a state twice.
             work += self.size + len(states) * self._joint_actions
             if work > _MOST_SEARCHED:

@@ -41,7 +41,8 @@ class Solution(Agent):
         super().__init__(enumeration.game, seed, {"agent": "equilibrium"})
         self.enumeration, self.values, self.threshold, self.horizon = enumeration, values, threshold, horizon
         largest = max(-values.min(), values.max()) + np.abs(enumeration.moves.outcomes["reward"]).max(initial=0)
-        self.num_states, self.error_bound = enumeration.size, float((1.25 * threshold + ACCURACY * largest) * horizon)
+        self.num_states = enumeration.size
+        self.error_bound = float((1.25 * threshold + ACCURACY * largest) * horizon)
 
     def __repr__(self) -> str:
         return f"<the solution of {self.game.name}: {self.num_states:,} states, within {self.error_bound:.1e}>"
@@ -66,7 +67,8 @@ class Solution(Agent):
     @cached_property
     def ignored_limit(self) -> int | None:
         """The game's `max_cycles`, unless it is shown to make no difference to any return."""
-        game, largest = self.game, np.abs(self.enumeration.moves.outcomes["reward"]).max(initial=0)
+        game = self.game
+        largest = np.abs(self.enumeration.moves.outcomes["reward"]).max(initial=0)
         if game.max_cycles == math.inf or game.discount**game.max_cycles * largest * self.horizon <= self.error_bound:
             return None
         return int(game.max_cycles) if self.enumeration.may_last(self.starts.states, int(game.max_cycles)) else None
@@ -107,7 +109,8 @@ class Solution(Agent):
         )
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        indices, legal = self.enumeration.index_of(states), self.enumeration.moves.legal
+        indices = self.enumeration.index_of(states)
+        legal = self.enumeration.moves.legal
         both = np.empty((len(indices), legal.shape[1]))
         size = max(_BATCH_MOVES // math.prod(self.game.num_actions), 1)
         for start in range(0, len(indices), size):
@@ -169,22 +172,22 @@ def solve(
     """
     if not isinstance(game, Game):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
-    tolerance, threads = check_real("tolerance", tolerance, low=1e-12, high=1), count_threads(threads)
+    tolerance = check_real("tolerance", tolerance, low=1e-12, high=1)
+    threads = count_threads(threads)
     verify_for_solving(game)
     enumeration = Enumeration(game, threads, progress)
     if not is_ours(own := innermost(game)) and hides_state(enumeration):
         add_caveat(own, hidden_state_caveat(own))
     sweeper = Sweeper(enumeration.moves, game.num_actions, threads, progress)
-    horizon, largest = (
-        _horizon(game, enumeration.size, sweeper),
-        np.abs(enumeration.moves.outcomes["reward"]).max(initial=0),
-    )
+    horizon = _horizon(game, enumeration.size, sweeper)
+    largest = np.abs(enumeration.moves.outcomes["reward"]).max(initial=0)
     folder = default_folder() if cache is True else Path(cache) if cache else None
     is_cached = folder and (cache is not True or enumeration.moves.entries.size >= _CACHED_EDGES)
     path = folder / f"{enumeration.fingerprint()[:32]}-{tolerance:g}.safetensors" if folder and is_cached else None
     stored = read_values(path, enumeration.size, 2 * largest * horizon) if path else None
     values = np.zeros(enumeration.size) if stored is None else stored
-    threshold, checksum = tolerance * min(game.value_scale, largest or 1) / horizon / 2, values.sum()
+    threshold = tolerance * min(game.value_scale, largest or 1) / horizon / 2
+    checksum = values.sum()
     task = Task(SOLVE, game.discount, replies=np.zeros(enumeration.size, np.int32))
     threshold = sweeper.converge(task, values, threshold, horizon, f"solving {game.name}")
     if path and (stored is None or values.sum() != checksum):

@@ -78,7 +78,8 @@ class NashDQN(Learner):
         return self.game.observe(states), np.hstack(legal_masks(self.game, states))
 
     def _play(self, exploration: float, rng: np.random.Generator) -> None:
-        game, network = self.game, self._export("online")
+        game = self.game
+        network = self._export("online")
         features, legal = self._describe(self.episodes.states)
         for _ in range(self.settings.rollout_steps):
             states = self.episodes.states
@@ -100,7 +101,10 @@ class NashDQN(Learner):
             features, legal = self._describe(self.episodes.states)
 
     def _fit(self, rng: np.random.Generator) -> float:
-        settings, online, target, losses = self.settings, self.modules["online"], self._export("target"), []
+        settings = self.settings
+        online = self.modules["online"]
+        target = self._export("target")
+        losses = []
         for _ in range(settings.gradient_steps):
             batch = self.buffer.sample(self.cluster.share(settings.batch_size), rng, len(self.buffer))
             after = batch["next_features"].numpy(), batch["next_legal"].numpy() > 0
@@ -120,7 +124,8 @@ class NashDQN(Learner):
         return float(np.mean(losses))
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        settings, started = self.settings, time.perf_counter()
+        settings = self.settings
+        started = time.perf_counter()
         self._play(exploration := interpolate(settings.exploration, settings.final_exploration, progress), rng)
         self.play_seconds, moves = time.perf_counter() - started, len(self.episodes.states) * settings.rollout_steps
         rate = self.optimizer.param_groups[0]["lr"] = settings.learning_rate * interpolate(1, 0.01, progress)

@@ -97,7 +97,8 @@ class PSRO(PolicyGradient):
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         # The first opponents are weak, so their responses are short. A small budget then still gives a population.
-        started, settings = time.perf_counter(), self.settings
+        started = time.perf_counter()
+        settings = self.settings
         is_full = len(self._members) == settings.population_size
         length = min(math.inf if is_full else 2 ** len(self._members), settings.response_iterations)
         metrics = super().iterate(self._iterations / length, rng)
@@ -109,7 +110,8 @@ class PSRO(PolicyGradient):
                 raise FloatingPointError("the payoff table is not finite")
             solution = solve_matrix(self._table)
             self._mixtures = np.stack([solution.row_strategy, solution.column_strategy])
-            self._drawn[:], self._iterations = -1, 0
+            self._drawn[:] = -1
+            self._iterations = 0
             self._loosen()
         return metrics | {"members": len(self._members)}
 
@@ -129,13 +131,15 @@ class PSRO(PolicyGradient):
 
     def _fill_table(self, rng: np.random.Generator) -> int:
         """Play the new pairings from shared starts, and count the moves. A slow game gets fewer episodes."""
-        game, pairs = self.game, np.argwhere(np.isnan(self._table))
+        game = self.game
+        pairs = np.argwhere(np.isnan(self._table))
         share = self.cluster.share(self.settings.table_episodes)
         episodes = max(share * len(self.episodes.states) // self.most_games, 1)
         starts = np.tile(game.sample_initial(episodes, rng), (len(pairs), 1))
         pairing = np.repeat(np.arange(len(pairs)), episodes)
         policy = _Pairings(Population(game, self._members, self._mixtures), pairs[pairing])
-        totals, moves = np.zeros(len(pairs)), 0
+        totals = np.zeros(len(pairs))
+        moves = 0
         for step in self_play(game, starts, policy, rng):
             totals += game.discount**step.number * np.bincount(pairing[step.episodes], step.rewards, len(pairs))
             moves += len(step.episodes)

@@ -95,7 +95,8 @@ def describe_game(game: Game) -> GameDescription:
 
 def changed_arguments(game: Game, stored: Mapping[str, Any]) -> str:
     """Where `--game-set` differs from that of a `stored` description. Empty unless both are known."""
-    ours, theirs = game_arguments(game), stored.get("game_arguments")
+    ours = game_arguments(game)
+    theirs = stored.get("game_arguments")
     return "" if ours is None or theirs is None else differences(ours, theirs, both_ways=True)
 
 
@@ -202,7 +203,8 @@ def load_model(path: str | Path) -> Model:
     for needed in (description, weights_path):
         if not needed.is_file():
             raise FileNotFoundError(f"{path} is not a SimAZ model folder: {needed.name} is missing")
-    metadata, weights = with_game_version(read_json("model", description)), weights_path.read_bytes()
+    metadata = with_game_version(read_json("model", description))
+    weights = weights_path.read_bytes()
     for key, kind in _REQUIRED.items():
         if not isinstance(metadata.get(key), kind):
             raise ValueError(f"{description} lacks a valid {key!r}")

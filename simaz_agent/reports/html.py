@@ -119,7 +119,8 @@ def _responder_chart(seat: SeatResponse) -> _Chart:
 
 
 def _weakness(seat: SeatResponse, players: list[str]) -> _WeaknessSection:
-    line, charts = seat["worst"]["line"], []
+    line = seat["worst"]["line"]
+    charts = []
     if "positions" in line[0]:
         title = f"The worst line against {seat['player']}, from the squares"
         charts.append(_chart(path_chart(line, players, title), title))

@@ -22,7 +22,9 @@ class Point(NamedTuple):
 
 def line_chart(series: Mapping[str, Sequence[Point]], x_label: str, title: str, is_nash_conv: bool = False) -> Figure:
     figure = Figure(figsize=(5.2, 3.8), layout="constrained")
-    axes, lines, spread = figure.subplots(), [], []
+    axes = figure.subplots()
+    lines = []
+    spread = []
     for index, points in enumerate(series.values()):
         at = np.array([point.x for point in points])
         mean = np.array([point.score.mean for point in points])

@@ -15,7 +15,8 @@ _ROUNDING = 1e-3  # Processors differ in the last digits.
 
 
 def trial_play(game: Game) -> dict[str, float]:
-    rng, sums = np.random.default_rng(0), np.zeros(4)
+    rng = np.random.default_rng(0)
+    sums = np.zeros(4)
     with kept_globals():
         starts = game.sample_initial(_EPISODES, rng)
         for step in self_play(game, starts, RandomPolicy(), rng, min(game.max_cycles, _STEPS)):

@@ -78,7 +78,8 @@ def record_episode(
 def record(game: Game, first: Any, second: Any, out: str | Path, seed: int, exact: bool | None) -> tuple[float, Path]:
     """`record_episode`, which also gives the file that it wrote."""
     verify_for_environment(game)
-    out, rng = _check_output(game, out), np.random.default_rng(check_seed(seed))
+    out = _check_output(game, out)
+    rng = np.random.default_rng(check_seed(seed))
     exact = None if exact is None else check_flag("exact", exact)
     is_page = out.suffix.lower() == ".html"
     if exact and not is_page:
@@ -122,7 +123,9 @@ def play_against(
     from simaz_agent.viewer.session import Session
 
     verify_for_environment(game)
-    seat, seed, browser = seat_index(game, seat), check_seed(seed), check_flag("browser", browser)
+    seat = seat_index(game, seat)
+    seed = check_seed(seed)
+    browser = check_flag("browser", browser)
     exact = None if exact is None else check_flag("exact", exact)
     path = _check_output(game, out) if out else None
     entrant = make_entrant(name_of(agent), agent, game)

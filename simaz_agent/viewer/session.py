@@ -45,7 +45,9 @@ class Session:
     """The agent commits to each move first. Nothing that `content` or `hint` gives depends on that move."""
 
     def __init__(self, game: Game, agent: Entrant, seat: int, seed: int, solution: Solution | None) -> None:
-        self._game, self._seat, self._is_solved = game, seat, solution is not None
+        self._game = game
+        self._seat = seat
+        self._is_solved = solution is not None
         self._players = in_seat_order(seat, Player(game, seat, _Person()), showing_search(agent.player(1 - seat)))
         self._recorder = Recorder(game, in_seat_order(seat, HUMAN, agent.name), solution)
         self._painter = Painter(drawn_game(game))

@@ -114,7 +114,8 @@ class OpaqueGame(Hooks, Game):
 
     def legal_actions(self, states: Array) -> tuple[Array, Array]:
         joined = bytearray().join([position.legal for position in states[:, 0]])
-        both, split = np.frombuffer(joined, bool).reshape(len(states), sum(self.num_actions)), self.num_actions[0]
+        both = np.frombuffer(joined, bool).reshape(len(states), sum(self.num_actions))
+        split = self.num_actions[0]
         return both[:, :split], both[:, split:]
 
 

@@ -44,7 +44,8 @@ def check_starts(game: Game, seed: int) -> None:
 
 def _declared_starts(game: Game) -> tuple[str, Array, Array] | None:
     if (listed := game.all_starts()) is not None:
-        starts, shares = game.check_states(listed[0]), np.asarray(listed[1], dtype=np.float64)
+        starts = game.check_states(listed[0])
+        shares = np.asarray(listed[1], dtype=np.float64)
         if shares.shape != (len(starts),) or (shares < 0).any() or not np.isclose(shares.sum(), 1):
             raise BrokenModel("all_starts must return states [n, S], and probabilities [n] that sum to 1")
         return "all_starts", starts, shares
@@ -71,7 +72,8 @@ def check_numbering(game: Game, visited: Sequence[Array], seed: int) -> None:
     numbers = np.asarray(game.index_of(states))
     if numbers.dtype.kind not in "iu" or numbers.min() < 0 or numbers.max() >= game.num_states:
         raise BrokenModel(f"index_of of {game.name} must return whole numbers from 0 to num_states - 1")
-    numbered, rng = game.states_at(numbers), np.random.default_rng([seed, 6])
+    numbered = game.states_at(numbers)
+    rng = np.random.default_rng([seed, 6])
     if not np.array_equal(game.index_of(numbered), numbers):
         raise BrokenModel(f"index_of of {game.name} is not the inverse of its states_at")
     if not play_alike(game, states, numbered, lambda after: _bits(game.index_of(after)), rng):

@@ -70,7 +70,8 @@ def _check_step_is_used(game: Game, states: Array) -> None:
     if type(game).step is Game.step:
         return
     calls: list[Any] = []
-    watched, rng = copy.copy(game), np.random.default_rng(0)
+    watched = copy.copy(game)
+    rng = np.random.default_rng(0)
 
     def step(*move: Any, **named: Any) -> Transition:
         calls.append(move)
@@ -113,7 +114,8 @@ def _same_transitions(game: Game, first: Transition, second: Transition, batch: 
 
 
 def _check_step(game: Game, states: Array, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Transition:
-    saved, seen = states.copy(), np.array(game.observe(states))
+    saved = states.copy()
+    seen = np.array(game.observe(states))
     seed = int(rng.integers(2**63)) if game.has_chance else 0
     stepped = checked_step(game, states, actions_1, actions_2, np.random.default_rng(seed))
     if not (_same_states(game, states, saved) and np.array_equal(game.observe(states), seen, equal_nan=True)):

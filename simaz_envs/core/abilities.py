@@ -230,7 +230,8 @@ class Storage(BaseGame):
 
 def _declares(game: "Game", ability: type, method: str) -> bool:
     """Whether the game writes `method`. It may instead use that name for data of its own."""
-    inner, default = innermost(game), vars(ability)[method]
+    inner = innermost(game)
+    default = vars(ability)[method]
     return getattr(type(inner), method, default) is not default and callable(getattr(inner, method))
 
 

@@ -86,7 +86,8 @@ class TurnTakingEnv(OneEpisode, AECEnv):
             remaining = tuple((row[0], 0.0, *row[2:]) for row in self._agent_rows() if row[0] != agent)
             self._set_turn(None, second, remaining)
         elif agent == first:
-            self._held_action, self.agent_selection = self._env.check_action(0, action), second
+            self._held_action = self._env.check_action(0, action)
+            self.agent_selection = second
             self.rewards = dict.fromkeys(self.agents, 0.0)
             self._cumulative_rewards[first] = 0.0
         else:

@@ -49,7 +49,8 @@ class CompiledEnv(GameEnv):
         return thaw_generator(self._random_state)
 
     def _begin(self, start: Array, rng: np.random.Generator) -> None:
-        self._record, self._random_state = self.game.new_records(start), freeze_generator(rng)
+        self._record = self.game.new_records(start)
+        self._random_state = freeze_generator(rng)
 
     def _refuse_keys(self, actions: Any) -> Exception:
         players = self.game.agents
@@ -99,7 +100,8 @@ class CompiledEnv(GameEnv):
 
     def clone_state(self) -> Snapshot:
         self._check_started()
-        name, record = self._versioned_name, tuple(self._record.tolist()[0])
+        name = self._versioned_name
+        record = tuple(self._record.tolist()[0])
         return Snapshot(name, self.game.config, record, self._steps, not self.agents, self._random_state, self._trail)
 
     def restore_state(self, snapshot: Snapshot) -> None:

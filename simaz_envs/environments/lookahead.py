@@ -87,7 +87,8 @@ class OneEpisode(Cloneable):
 
 @contextmanager
 def _restoring(env: Env, episodes: list[Cloneable], wrappers: list[Any]) -> Iterator[Env]:
-    snapshots, saved = [one.clone_state() for one in episodes], Contents(wrappers)
+    snapshots = [one.clone_state() for one in episodes]
+    saved = Contents(wrappers)
     fork = max(one._forks for one in episodes) + 1
     try:
         with ExitStack() as stack:

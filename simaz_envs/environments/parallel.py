@@ -140,8 +140,11 @@ class GameEnv(OneEpisode, ParallelEnv):
         rng = self._generator() if seed is None and self._is_started else np.random.default_rng(seed)
         given = (options or {}).get("state")
         self._begin(self.game.sample_initial(1, rng) if given is None else self.check_start(given)[None], rng)
-        self._is_started, self.agents = True, list(self.game.agents)
-        self._steps, self._forks, self._trail = 0, 0, ()
+        self._is_started = True
+        self.agents = list(self.game.agents)
+        self._steps = 0
+        self._forks = 0
+        self._trail = ()
         if self.render_mode:
             self._show(None)
         return self._observations(), self.infos
@@ -163,7 +166,9 @@ class GameEnv(OneEpisode, ParallelEnv):
         first, second = (self.check_action(seat, actions[agent]) for seat, agent in enumerate(players))
 
         stepped = checked_step(self.game, self._states, np.array([first]), np.array([second]), self._rng)
-        self._states, self._reward, self._terminal = stepped[0], float(stepped[1][0]), bool(stepped[2][0])
+        self._states = stepped[0]
+        self._reward = float(stepped[1][0])
+        self._terminal = bool(stepped[2][0])
         self._steps += 1
         truncated = self._steps >= self.max_cycles and not self._terminal
         if self._terminal or truncated:
@@ -203,9 +208,12 @@ class GameEnv(OneEpisode, ParallelEnv):
             raise ValueError(f"the snapshot is from version {snapshot.version} of {game.name}, not {game.version}")
         if changed := rule_differences(game.settings, snapshot.settings):
             raise ValueError(f"the snapshot is from another configuration: {changed}")
-        self._states, self._reward, self._terminal = snapshot.state.copy(), 0.0, snapshot.terminal
+        self._states = snapshot.state.copy()
+        self._reward = 0.0
+        self._terminal = snapshot.terminal
         self._steps, self._trail = snapshot.steps, snapshot.trail
-        self._is_started, self._rng = True, thaw_generator(snapshot.random_state)
+        self._is_started = True
+        self._rng = thaw_generator(snapshot.random_state)
         self.agents = [] if snapshot.finished else list(game.agents)
 
     @contextmanager

@@ -63,7 +63,8 @@ def _aec_env(
 
 def register(kind: type[CompiledGame]) -> dict[str, GameModule]:
     """Returns the game's module by its short name."""
-    name, short = str(kind.name), f"{kind.name}_v{kind.version}"
+    name = str(kind.name)
+    short = f"{kind.name}_v{kind.version}"
     module = GameModule(
         f"simaz_envs.{short}", _MODULE_DOC.format(title=kind.title, presets=list(kind.presets), module=short)
     )

@@ -139,7 +139,8 @@ class SingleSeatEnv(HasOpponent, OneEpisode, gymnasium.Env):
         return observation, reward, terminated, truncated, self._with_opponent(info)
 
     def clone_state(self) -> SeatSnapshot:
-        episode, random_state = self._env.clone_state(), freeze_generator(self.np_random)
+        episode = self._env.clone_state()
+        random_state = freeze_generator(self.np_random)
         return SeatSnapshot(episode, self.seat, random_state, *self._saved_opponent())
 
     def restore_state(self, snapshot: SeatSnapshot) -> None:

@@ -62,7 +62,8 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
             raise unknown("autoreset_mode", autoreset_mode, modes)
         if isinstance(game, str):
             game = make_game(game, **with_time_limit(settings, max_episode_steps))
-        self.game, self._layout = game, layout_of(game)
+        self.game = game
+        self._layout = layout_of(game)
         self.render_mode = check_render_mode(game, render_mode, ["rgb_array"])
         self._take_seat(seat, opponent)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -139,7 +140,8 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         self._batch.load(batch)
         self._steps = np.frombuffer(steps, np.int64).copy()
         self._ended = np.frombuffer(ended, bool).copy()
-        self._is_started, self.np_random = True, thaw_generator(snapshot.random_state)
+        self._is_started = True
+        self.np_random = thaw_generator(snapshot.random_state)
 
     def _shared_parts(self) -> tuple[Any, ...]:
         return self._batch.shared_parts()

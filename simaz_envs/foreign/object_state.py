@@ -94,7 +94,8 @@ def _children(item: Any) -> list[Any]:
 
 def reachable(root: Any, is_leaf: Callable[[Any], bool]) -> Iterator[Any]:
     """`root` and all that it holds, nearest first and each once. A leaf is yielded but not entered."""
-    seen, waiting = {}, deque([root])
+    seen = {}
+    waiting = deque([root])
     while waiting:
         item = waiting.popleft()
         if id(item) in seen or isinstance(item, _FIXED) or type(item).__module__.partition(".")[0] in _SYSTEM:
@@ -133,7 +134,8 @@ class Contents:
             return not item.equal(saved)
         if isinstance(item, np.ndarray):
             return item.tobytes() != saved.tobytes()
-        before, now = saved, cls._read(item)
+        before = saved
+        now = cls._read(item)
         if isinstance(item, dict):
             before, now = ([part for pair in pairs for part in pair] for pairs in (before, now))
         return list(map(id, before)) != list(map(id, now))

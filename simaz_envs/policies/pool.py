@@ -36,7 +36,8 @@ class Pool(Policy):
         return memory
 
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: PoolMemory) -> Decision:
-        strategies, memories = np.empty((len(seen), seen.num_actions)), list(memory.memories)
+        strategies = np.empty((len(seen), seen.num_actions))
+        memories = list(memory.memories)
         for member, rows in self._groups(memory.members):
             own = join_rows([memories[row] for row in rows]) if member.remembers else None
             decision = member.decide(seen.take(rows), rng, own)

@@ -21,7 +21,8 @@ _LONGEST_TITLE, _LONGEST_NAME, _LONGEST_ACTION = 32, 26, 12  # characters
 class Canvas:
     def __init__(self, game: Game, title: str, with_strategies: bool) -> None:
         figure = Figure(figsize=(8.8, 5.6), dpi=100, facecolor=BACKGROUND)
-        self._game, self._agg = game, FigureCanvasAgg(figure)
+        self._game = game
+        self._agg = FigureCanvasAgg(figure)
         self._action_names = action_labels(game)
         height = 0.14 if max(game.num_actions) < 5 else 0.17
         tops = (0.43, 0.2) if with_strategies else ()

@@ -73,7 +73,8 @@ class BuiltInPanels(Panels):
 
     def __init__(self, game: Game, scene: Box, chart: Box) -> None:
         self._game = game
-        self._scene, self._chart = scene.add_axes(), chart.add_axes()
+        self._scene = scene.add_axes()
+        self._chart = chart.add_axes()
         style_chart(self._chart, "")
         _label_steps(self._chart)
 
@@ -90,7 +91,8 @@ class UsersPanels(Panels):
 
     def __init__(self, game: Game, scene: Box, chart: Box) -> None:
         self._game = game
-        self._scene, self._chart = scene.with_margins(), chart
+        self._scene = scene.with_margins()
+        self._chart = chart
         self._others = [*scene.figure.axes, *chart.figure.axes]
 
     def draw(self, trail: Trail) -> None:

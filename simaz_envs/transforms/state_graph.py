@@ -89,14 +89,16 @@ class StateGraph:
         states = self.game.check_states(states)
         is_same_kind = states.dtype == self.states.dtype or is_opaque(states)
         cast = states if is_same_kind else states.astype(self.states.dtype)
-        is_exact, keys = is_same_kind or np.array_equal(cast, states), state_keys(self.game, cast)
+        is_exact = is_same_kind or np.array_equal(cast, states)
+        keys = state_keys(self.game, cast)
         numbers = np.array([self._numbers.get(key, -1) for key in keys], dtype=np.int64)
         if not is_exact or (numbers < 0).any():
             raise ValueError(f"a state is not among the {len(self):,} that play was found to reach in {self.game.name}")
         return numbers
 
     def _number(self, states: Array) -> Array:
-        known, numbers = len(self), self._numbers
+        known = len(self)
+        numbers = self._numbers
         found = np.array([numbers.setdefault(key, len(numbers)) for key in state_keys(self.game, states)], np.int32)
         if len(self) > self._max_states:
             raise ValueError(
@@ -111,16 +113,20 @@ class StateGraph:
         return found
 
     def _find_starts(self) -> None:
-        game, rng = self.game, np.random.default_rng(0)
+        game = self.game
+        rng = np.random.default_rng(0)
         self.start_draws: int | None = None
         if (listed := game.all_starts()) is not None:
-            self.starts, self.start_shares = self._number(game.check_states(listed[0])), np.asarray(listed[1], float)
+            self.starts = self._number(game.check_states(listed[0]))
+            self.start_shares = np.asarray(listed[1], float)
             return
         if (only := fixed_start(game)) is not None:
-            self.starts, self.start_shares = self._number(only), np.ones(1)
+            self.starts = self._number(only)
+            self.start_shares = np.ones(1)
             return
         draws, most = _START_DRAWS[is_slow(game, game.sample_initial(1, rng))]
-        seen, size = Counter[int](), draws
+        seen = Counter[int]()
+        size = draws
         while not seen or (1 in seen.values() and seen.total() < most):  # Until no start has come up only once.
             for _ in range(max(seen.total() // size, 1)):
                 seen.update(self._number(game.check_states(game.sample_initial(size, rng))).tolist())
@@ -128,7 +134,8 @@ class StateGraph:
                 raise ValueError(
                     f"{game.name} is not finite, or is too large: {len(seen):,} random starts all differed"
                 )
-        self.starts, self.start_shares = np.array(list(seen)), np.array(list(seen.values())) / seen.total()
+        self.starts = np.array(list(seen))
+        self.start_shares = np.array(list(seen.values())) / seen.total()
         self.start_draws = seen.total()
 
     def _number_ends(self, states: Array, rewards: Array) -> Array:
@@ -142,14 +149,16 @@ class StateGraph:
 
     def _explore(self, bar: Any) -> list[Branches]:
         game, first = self.game, self._found[0][:1]
-        parts, branches = [], 0
+        parts = []
+        branches = 0
         size = max(_BATCH_EDGES[is_slow(game, first)] // self._joint_actions, 1)
         each = _KEY_BYTES + 3 * (first.nbytes + game.observe(first).nbytes)
         each += hooks_of(game).state_bytes
         for level in self._found:  # The list grows.
             for start in range(0, len(level), size):
                 found = branch(game, level[start : start + size], Sampling())
-                numbers, ends = np.empty(len(found.terminal), dtype=np.int32), found.terminal
+                numbers = np.empty(len(found.terminal), dtype=np.int32)
+                ends = found.terminal
                 numbers[~ends] = self._number(found.states[~ends])
                 if ends.any():
                     numbers[ends] = self._number_ends(found.states[ends], found.rewards[ends])
@@ -171,7 +180,8 @@ class StateGraph:
         """Each must have the moves of the row that stands for it."""
         for states, numbers in self._lookalikes.batches(max(_BATCH_EDGES[True] // self._joint_actions, 1)):
             found = branch(self.game, states, Sampling())
-            reached, live = np.full(len(found.terminal), -1), found.states[~found.terminal]
+            reached = np.full(len(found.terminal), -1)
+            live = found.states[~found.terminal]
             reached[~found.terminal] = [self._numbers.get(key, -2) for key in state_keys(self.game, live)]
             edges = (numbers[:, None] * self._joint_actions + np.arange(self._joint_actions)).ravel()
             counts = self.offsets[edges + 1] - self.offsets[edges]
@@ -189,13 +199,16 @@ class StateGraph:
 
     def _check_keys(self) -> None:
         """Play the game beside the table, to look deeper than the lookalikes that were compared."""
-        game, rng = self.game, np.random.default_rng(1)
+        game = self.game
+        rng = np.random.default_rng(1)
         choices = np.arange(_TRIAL_GAMES) - 2 * _TRIAL_GAMES // 3
-        starts, steps = game.sample_initial(_TRIAL_GAMES, rng), min(game.max_cycles + 1, _TRIAL_STEPS)
+        starts = game.sample_initial(_TRIAL_GAMES, rng)
+        steps = min(game.max_cycles + 1, _TRIAL_STEPS)
         for step in self_play(game, starts, RepeatingPolicy(choices), rng, steps):
             first, second = step.actions
             edges = (self.index_of(step.states) * game.num_actions[0] + first) * game.num_actions[1] + second
-            reached, is_live = np.full(len(edges), -1), ~step.terminal
+            reached = np.full(len(edges), -1)
+            is_live = ~step.terminal
             reached[is_live] = [self._numbers.get(key, -2) for key in state_keys(game, step.next_states[is_live])]
             for edge, successor, reward in zip(edges, reached, step.rewards, strict=True):
                 own = slice(*self.offsets[edge : edge + 2])

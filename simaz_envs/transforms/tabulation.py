@@ -35,7 +35,8 @@ class TabulatedGame(Wrapper):
         self._features = np.asarray(game.observe(graph.states), dtype=np.float32)
         self._legal: Any = self._counts.any(axis=2), self._counts.any(axis=1)
 
-        self.num_states, self.is_tabulated = len(graph), True
+        self.num_states = len(graph)
+        self.is_tabulated = True
         self.has_chance = bool(self._counts.max() > 1)
         self.action_names = action_labels(game)
         # How fast the inner game steps, and by which shortcuts, no longer matters.

@@ -19,7 +19,8 @@ class Transitions(NamedTuple):
 
 class Episodes:
     def __init__(self, game: Game, count: int, rng: np.random.Generator) -> None:
-        self.game, self._key = game, "episodes.table_states" if game.is_tabulated else "episodes.states"
+        self.game = game
+        self._key = "episodes.table_states" if game.is_tabulated else "episodes.states"
         self.states = game.check_states(game.sample_initial(count, rng))
         # Staggered, or all games would be in the same phase at every moment of training.
         self.ages = rng.integers(game.max_cycles, size=count)
@@ -71,7 +72,8 @@ def random_play_states(
     """Independent states, each after a uniform number of random moves with restarts. Also counts the moves."""
     episodes = Episodes(game, count, rng)
     episodes.ages[:] = 0
-    stops, states = rng.integers(most_moves or game.max_cycles, size=count), episodes.states.copy()
+    stops = rng.integers(most_moves or game.max_cycles, size=count)
+    states = episodes.states.copy()
     for move in range(1, stops.max() + 1):
         actions = random_actions(game, episodes.states, rng)
         episodes.step(actions[0], actions[1], rng)

@@ -60,7 +60,9 @@ class FittedLearner(Learner):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        game, settings, width = self.game, self.settings, sum(self.game.num_actions)
+        game = self.game
+        settings = self.settings
+        width = sum(self.game.num_actions)
         self.scales = {"value": game.value_scale, "regret": _REGRET_SCALE * game.value_scale, "strategy": 1.0}
         layers = {
             head: (*settings.hidden, 1) if head == "value" else (*settings.prior_hidden, width) for head in self.heads
@@ -98,7 +100,8 @@ class FittedLearner(Learner):
         targets = {"value": values / self.scales["value"], "strategy": np.concatenate(result.strategies, axis=1)}
         if "regret" in self.heads:
             targets["regret"] = np.concatenate(result.regrets, axis=1) / self.scales["regret"]
-        features, legal = self.game.observe(states), np.concatenate(legal_masks(self.game, states), axis=1)
+        features = self.game.observe(states)
+        legal = np.concatenate(legal_masks(self.game, states), axis=1)
         if share := self.settings.priority:
             errors = np.abs(export_mlp(self.modules["value"])(features).ravel() - targets["value"]) + 1e-12
             targets["weight"] = 1 - share + share * errors / errors.mean()
@@ -119,7 +122,8 @@ class FittedLearner(Learner):
         return metrics | self.fit(progress, rng)
 
     def fit(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        settings, history = self.settings, defaultdict(list)
+        settings = self.settings
+        history = defaultdict(list)
         rate = self.optimizer.param_groups[0]["lr"] = settings.learning_rate * interpolate(1, 0.01, progress)
         is_scarce = len(self.episodes.states) < self.most_games
         # With fewer games, the whole replay would hold targets from too many iterations ago.

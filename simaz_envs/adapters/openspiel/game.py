@@ -55,11 +55,14 @@ class OpenSpielGame(OpaqueGame):
     ) -> None:
         self._game = game = load_game(game)
         check_supported(game, check_flag("zero_sum", zero_sum))
-        self.discount, self.has_chance = check_real("discount", discount, above=0, high=1), has_chance_moves(game)
+        self.discount = check_real("discount", discount, above=0, high=1)
+        self.has_chance = has_chance_moves(game)
         self.num_actions = (game.num_distinct_actions(),) * 2
-        low, high = game.min_utility(), game.max_utility()
+        low = game.min_utility()
+        high = game.max_utility()
         self.value_scale = (max(-low, high) if game.get_type().utility.name == "ZERO_SUM" else (high - low) / 2) or 1.0
-        horizon, known = game.get_parameters().get("horizon"), KNOWN.get(game.get_type().short_name)
+        horizon = game.get_parameters().get("horizon")
+        known = KNOWN.get(game.get_type().short_name)
         self._is_lifted = horizon is not None and self.discount < 1
         self._length = self.max_cycles = game.max_game_length()
         if horizon is not None and horizon < 0 and not self._is_lifted:
@@ -76,7 +79,8 @@ class OpenSpielGame(OpaqueGame):
         start = self._positions.draw(self._simulated.new_initial_state(), None, np.random.default_rng(0))[0]
         if start.handle is None or (self._last_move or 0) < 0:
             raise ValueError(f"{game} is not supported: it ends before the players move")
-        self._num_features, self._positions.end.features = len(start.features) // 4, bytes(len(start.features))
+        self._num_features = len(start.features) // 4
+        self._positions.end.features = bytes(len(start.features))
         self._shows_move_count = not self._is_lifted and self._needs_move_count()
         if game.get_type().reward_model.name == "REWARDS":  # Its utility bounds are far from any real play.
             self.value_scale = min(self.value_scale, max(self._typical_return(), 1.0))
@@ -198,11 +202,13 @@ class OpenSpielGame(OpaqueGame):
         is_lasting = move != self._last_move
         if is_lasting and (known := self._positions.expansions.get(position)):
             return known
-        handle, outcomes = self._handle(position, move), []
+        handle = self._handle(position, move)
+        outcomes = []
         for joint in self._joints(position):
             if (own := self._positions.outcomes(handle, joint)) is None:
                 draws = (self._positions.draw(handle, joint, sampling.generator(self)) for _ in range(sampling.draws))
-                own, is_lasting = [(1 / sampling.draws, *drawn) for drawn in draws], False
+                own = [(1 / sampling.draws, *drawn) for drawn in draws]
+                is_lasting = False
             outcomes.append(own)
         found = self._as_branches(position, outcomes)
         if is_lasting:
@@ -217,7 +223,8 @@ class OpenSpielGame(OpaqueGame):
             raise needs_generator(self)
         legal = found.counts == 1
         reached = np.broadcast_to(states[:, None, None], (*legal.shape, 2)).copy()
-        rewards, terminal = np.zeros(legal.shape), np.ones(legal.shape, dtype=bool)
+        rewards = np.zeros(legal.shape)
+        terminal = np.ones(legal.shape, dtype=bool)
         reached[legal], rewards[legal], terminal[legal] = found.states, found.rewards, found.terminal
         return reached, rewards, terminal
 
@@ -243,7 +250,8 @@ class OpenSpielGame(OpaqueGame):
     def _typical_return(self) -> float:
         """The discounted sum of the rewards' sizes in a trial game."""
         rng = np.random.default_rng(0)
-        starts, steps = self.sample_initial(_SCALE_TRIALS, rng), min(self.max_cycles, _MOST_TRIAL_STEPS)
+        starts = self.sample_initial(_SCALE_TRIALS, rng)
+        steps = min(self.max_cycles, _MOST_TRIAL_STEPS)
         played = self_play(self, starts, RandomPolicy(), rng, steps)
         return float(sum(self.discount**step.number * np.abs(step.rewards).sum() for step in played) / _SCALE_TRIALS)
 

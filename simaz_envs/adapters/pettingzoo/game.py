@@ -64,7 +64,8 @@ class PettingZooGame(OpaqueGame):
         self._plays_difference, self.has_chance = check_flag("zero_sum", zero_sum), check_flag("chance", chance)
         self._simulator = simulator = Simulator(env, name, lifts_limit=self.discount < 1)
         self.agents = (str(simulator.players[0]), str(simulator.players[1]))
-        self.num_actions, self._num_features = simulator.num_actions, sum(simulator.widths)
+        self.num_actions = simulator.num_actions
+        self._num_features = sum(simulator.widths)
         if any(simulator.first_actions):
             numbered = zip(simulator.first_actions, self.num_actions, strict=True)
             self.action_names = [list(map(str, range(first, first + count))) for first, count in numbered]
@@ -76,7 +77,9 @@ class PettingZooGame(OpaqueGame):
 
     def _try_out(self, own_limit: int | None) -> list[str]:
         """Returns what the user must be told."""
-        simulator, line, caveats = self._simulator, [], []
+        simulator = self._simulator
+        line = []
+        caveats = []
         simulator.copy_images_if_changed_by(lambda: trials.play_briefly(simulator))
         trials.check_cloning(simulator)
         if any(simulator.first_actions):
@@ -163,7 +166,8 @@ class PettingZooGame(OpaqueGame):
 
     def _repeat_observations(self, env: Any) -> dict[Any, Any]:
         advice = "Pass the last ones, as in agent.act(env, name, observations=observations, infos=infos)"
-        players, observer = self._simulator.players, _observer(env)
+        players = self._simulator.players
+        observer = _observer(env)
         if observer is None:
             raise ValueError(f"this environment cannot repeat its observations. {advice}")
         if env is not env.unwrapped and not isinstance(env, AECEnv):  # A wrapper passes `observe` on, and skips itself.

@@ -98,14 +98,16 @@ def _read_parallel_env(env: ParallelEnv, name: str) -> Inputs:
     """SuperSuit's wrappers hide their settings, so the few that we can repeat are recognised by what they show."""
     if not _is_ours(env):
         return Inputs()
-    trial, agent = copy_sharing(env, is_trained_model), env.possible_agents[1]
+    trial = copy_sharing(env, is_trained_model)
+    agent = env.possible_agents[1]
     pairs = [
         (copy.deepcopy(trial.reset(seed=0)[0][agent]), trial.unwrapped.observe(agent)),
         *shown_and_true(trial, agent),
     ]
     size = max(_flat(pairs[0][0]).size // pairs[0][1].size, 1)
     for steps in ([], [Stack(size, 0.0, is_flat=True)], [Stack(size, None, is_flat=True)]):
-        inputs, frames = Inputs(steps, is_verified=True), (None,)
+        inputs = Inputs(steps, is_verified=True)
+        frames = (None,)
         for step, (shown, true) in enumerate(pairs):
             ours, frames = inputs.apply(true[None], frames, np.array([step == 0]))  # type: ignore[assignment]
             if not _are_alike(ours, shown):
@@ -138,7 +140,8 @@ def _read_wrappers(env: gymnasium.Env, game: Game, name: str, is_masked: bool) -
     except Exception as error:
         _warn(name, f"is scored without the wrappers of its training environment, which cannot be copied: {error!r}")
         return Inputs()
-    inputs, can_verify = Inputs(), _is_ours(env)
+    inputs = Inputs()
+    can_verify = _is_ours(env)
     if can_verify:
         _check_trained_on(vars(env.unwrapped)["game"], game, name)
     for layer in reversed(list(_layers(own, "env"))):
@@ -203,12 +206,16 @@ def _flat(observation: Any) -> Array:
 
 def _verify(inputs: Inputs, env: Any, name: str) -> None:
     """Play the training environment, and compare what it shows with what the model will get from us."""
-    inner, rng, ended = env.unwrapped, np.random.default_rng(0), True
+    inner = env.unwrapped
+    rng = np.random.default_rng(0)
+    ended = True
     frames: tuple[Any, ...] = (None,) * inputs.stacks
-    shown, is_first = None, np.ones(1, bool)
+    shown = None
+    is_first = np.ones(1, bool)
     for step in range(_TRIAL_STEPS):
         if ended:
-            shown, is_first[0] = env.reset(seed=step)[0], True
+            shown = env.reset(seed=step)[0]
+            is_first[0] = True
         seen = PolicyInput(inner.game, inner.seat, inner.game_state[None])
         allowed = own_mask(env if inputs.masker else inner)
         ours, frames = inputs.apply(seen.observations, frames, is_first)
@@ -217,5 +224,6 @@ def _verify(inputs: Inputs, env: Any, name: str) -> None:
         if not np.array_equal(allowed, inputs.masks(seen)[0]):
             raise refusal(name, f"trained with action masks that do not follow from the game's state, in {env}")
         shown, _, terminated, truncated, _ = env.step(rng.choice(np.flatnonzero(allowed[: env.action_space.n])))
-        ended, is_first[0] = terminated or truncated, False
+        ended = terminated or truncated
+        is_first[0] = False
     inputs.is_verified = True
