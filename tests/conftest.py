@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -32,6 +33,11 @@ def few_scenes(request, monkeypatch):
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+def pytest_collection_finish():
+    """The libraries' objects live as long as the process, so the collector need not walk them again and again."""
+    gc.freeze()
 
 
 def pytest_generate_tests(metafunc):

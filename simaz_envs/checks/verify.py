@@ -66,6 +66,8 @@ def require_game(game: Any) -> None:
     """An object that only forwards to a game, such as a logging proxy, may stand for one."""
     if isinstance(game, BaseGame) and not isinstance(game, Game):
         raise TypeError(f"this needs a Game, which is fully observed and discrete. {game.name} is another kind")
+    if isinstance(game, type) and issubclass(game, Game):
+        raise TypeError(f"expected a Game, got the class {game.__name__}. Call it to make one")
     if not hasattr(game, "sample_initial") or isinstance(game, type):
         raise TypeError(
             f"expected a Game, such as make_game(...) or env.game, got {type(game).__name__}. "

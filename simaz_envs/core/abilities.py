@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 Folded: TypeAlias = tuple[Array, Array, Array]  # representatives, and what each player's actions are called there
 
 
+IN_PLAY = "in play"  # The default caption. Whoever shows it knows better once the episode has ended.
+
+
 class Numbering(BaseGame):
     """Spares the exact tools from finding a finite game's states and starts by play."""
 
@@ -172,7 +175,7 @@ class Drawing(BaseGame):
         """Draw one frame.
 
         Args:
-            axes: Empty Matplotlib axes.
+            axes: Empty Matplotlib axes, on a white ground.
             trail: The episode so far: `states` [T, S], of which the last is the one to show, and for each its `steps`
                 [T] and the `actions` [T, 2] and `rewards` [T] that led to it. `is_terminal` is about the last state.
 
@@ -198,9 +201,9 @@ class Drawing(BaseGame):
             trail: As in `draw_scene`.
 
         Returns:
-            A few words to show above the scene.
+            A few words to show with the scene.
         """
-        return "in play"
+        return IN_PLAY
 
 
 class Speed(BaseGame):

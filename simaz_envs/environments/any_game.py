@@ -10,7 +10,7 @@ from simaz_envs.checks.verify import verify_for_environment
 from simaz_envs.environments.aec import TurnTakingEnv
 from simaz_envs.environments.compiled import parallel_form
 from simaz_envs.environments.layout import has_fast_path
-from simaz_envs.environments.single_seat import SingleSeatEnv
+from simaz_envs.environments.single_seat import SingleSeatEnv, with_time_limit
 from simaz_envs.environments.snapshots import (
     GameSnapshot as GameSnapshot,  # Earlier releases pickled it under this name.
 )
@@ -104,6 +104,7 @@ def as_vector_env(
     *,
     autoreset_mode: AutoresetMode | str = "NextStep",
     render_mode: str | None = None,
+    max_episode_steps: int | None = None,
 ) -> VectorEnv:
     """Make a Gymnasium `VectorEnv` of any game, which steps all its episodes in one call to the game.
 
@@ -114,6 +115,7 @@ def as_vector_env(
         opponent: As in `as_gymnasium_env`. Each episode draws its own member of a pool.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's enum.
         render_mode: None, or in a game that writes `draw_scene`, "rgb_array".
+        max_episode_steps: A time limit, as `gymnasium.make_vec` passes it. The game's `max_cycles` holds if shorter.
 
     Returns:
         An environment that also has `set_opponent`, `action_masks`, `clone_state`, `restore_state` and `lookahead`.
@@ -122,4 +124,7 @@ def as_vector_env(
         ValueError: An argument is unknown or too large, or the game cannot be rendered in that mode.
         TypeError: `game` is not a `Game`, or `opponent` is no policy.
     """
-    return SingleSeatVectorEnv(_for_environment(game), num_envs, seat, opponent, autoreset_mode, render_mode)
+    env = SingleSeatVectorEnv(_for_environment(game), num_envs, seat, opponent, autoreset_mode, render_mode)
+    if max_episode_steps is not None:
+        env.max_cycles = with_time_limit({"max_cycles": env.max_cycles}, max_episode_steps)["max_cycles"]
+    return env

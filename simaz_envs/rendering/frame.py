@@ -8,6 +8,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from simaz_envs.arrays import Array
+from simaz_envs.core.abilities import IN_PLAY
 from simaz_envs.core.trail import Trail
 from simaz_envs.game import Game
 from simaz_envs.labels import action_labels
@@ -34,7 +35,10 @@ class Canvas:
 
     def draw(self, trail: Trail, players: Sequence[tuple[str, Array | None]]) -> Array:
         self._panels.draw(trail)
-        self._status.set_text(f"{self._game.describe_scene(trail)}   ·   step {trail.steps[-1]}")
+        caption = self._game.describe_scene(trail)
+        if caption == IN_PLAY and trail.is_terminal:
+            caption = "the game is over"
+        self._status.set_text(f"{caption}   ·   step {trail.steps[-1]}")
         for seat, (axes, (name, strategy)) in enumerate(zip(self._bars, players, strict=True)):
             self._draw_strategy(axes, seat, name, strategy)
         self._agg.draw()

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from simaz_envs.core.hooks import innermost
@@ -12,8 +13,8 @@ from simaz_envs.core.trail import Trail
 from simaz_envs.game import Game
 from simaz_envs.rendering.style import MUTED, TEXT, style_chart
 
-# A user's axes are white, as Matplotlib's are, so that default colours show. Around them the figure is dark.
-_AROUND_USERS_AXES: Any = {
+# Inside, a user's chart is white, as Matplotlib's are. Around it the figure is dark.
+_AROUND_USERS_CHART: Any = {
     "axes.titlecolor": TEXT,
     "axes.titlesize": 10,
     "axes.labelcolor": TEXT,
@@ -22,7 +23,7 @@ _AROUND_USERS_AXES: Any = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
 }
-_MARGINS = (0.12, 0.11, 0.09, 0.08)  # Left, below, right and above a user's scene, as shares of its box.
+_MARGINS = (0.15, 0.11, 0.1, 0.08)  # Left, below, right and above a user's scene, as shares of its box.
 
 
 class Box(NamedTuple):
@@ -36,6 +37,10 @@ class Box(NamedTuple):
 
     def add_axes(self) -> Any:
         return self.figure.add_axes((self.left, self.bottom, self.width, self.height))
+
+    def paint(self, colour: str) -> None:
+        patch = Rectangle((self.left, self.bottom), self.width, self.height, facecolor=colour, zorder=-1)
+        self.figure.add_artist(patch)
 
     def with_margins(self) -> "Box":
         left, below, right, above = _MARGINS
@@ -93,14 +98,15 @@ class UsersPanels(Panels):
         self._game = game
         self._scene = scene.with_margins()
         self._chart = chart
+        scene.paint("white")  # So that Matplotlib's default colours show, also if the axes are turned off.
         self._others = [*scene.figure.axes, *chart.figure.axes]
 
     def draw(self, trail: Trail) -> None:
         for figure in (self._scene.figure, self._chart.figure):
             for axes in [axes for axes in figure.axes if axes not in self._others]:
                 figure.delaxes(axes)
-        with matplotlib.rc_context(_AROUND_USERS_AXES):
-            self._game.draw_scene(self._scene.add_axes(), trail)
+        self._game.draw_scene(self._scene.add_axes(), trail)
+        with matplotlib.rc_context(_AROUND_USERS_CHART):
             chart = self._chart.add_axes()
             _label_steps(chart)
             _show_steps(chart, trail)

@@ -68,9 +68,15 @@ def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, 
         if not fits and limit < np.inf:
             raise refusal(name, "trained on observations that the game never gives. Load it with its wrapped env=")
     # Here the evidence leaves room for a model that plays correctly.
-    is_unknown = original is not None and getattr(model, "env", None) is None and limit == np.inf and not is_told
-    if was_behind or is_unknown or (last is None and _is_outside(original, limit)):
+    is_unknown = getattr(model, "env", None) is None and limit == np.inf and not is_told
+    if was_behind or (is_unknown and original is not None) or (last is None and _is_outside(original, limit)):
         problem = f"may have trained behind VecNormalize, but is scored without its statistics. {_FIND_STATISTICS}"
+    elif is_unknown and last is not None:
+        problem = (
+            f"was loaded without its environment, and {game.name} has no feature_limit, so an observation wrapper in "
+            "its training would go unnoticed and make its score wrong. Load it with env=, set the game's "
+            "feature_limit, or if it had no such wrapper, enter it as sb3:path=MODEL.zip,normalize=false"
+        )
     elif limit < np.inf and not inputs.is_verified and isinstance(space, spaces.Box) and (space.high != limit).any():
         problem = f"trained on the observation space {space}, not the game's. If they differ, its score is wrong"
     else:

@@ -1,5 +1,6 @@
 """Models as their own library trains, saves and plays them. Our score must be the score of its `predict`."""
 
+import warnings
 from functools import cache, partial
 
 import gymnasium
@@ -17,8 +18,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecMoni
 
 from simaz_agent import cross_play, exploit, load_agent, load_results, record_episode
 from simaz_agent.cli import main
-from simaz_envs import make_game, sda_custody_v0
+from simaz_envs import as_gymnasium_env, make_game, sda_custody_v0
 from tests.games import TableGame
+from tests.outsiders import Ferry
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -325,7 +327,7 @@ def test_maskable_ppo_gets_the_games_masks(rng, tmp_path):
     model.save(tmp_path / "model")
     observations = np.c_[np.eye(6), np.zeros(6)]
     expected = model.predict(observations, action_masks=game.masks[0], deterministic=True)[0]
-    strategies = load_agent(f"sb3:{tmp_path / 'model'}", game).strategy(game.all_states(), 0, rng)
+    strategies = load_agent(f"sb3:{tmp_path / 'model'},normalize=false", game).strategy(game.all_states(), 0, rng)
     assert (strategies.argmax(axis=1) == expected).all() and not strategies[~game.masks[0]].any()
     assert np.isfinite(cross_play(game, {"mine": {0: model}, "random": "random"}, episodes=50).returns[0, 1]).all()
 
@@ -392,3 +394,21 @@ def test_continuous_actions_behind_a_wrapper_are_refused_with_the_reason():
     binned = wrappers.TransformAction(gymnasium.make(SDA), lambda thrust: round(thrust[0] + 1), spaces.Box(-1, 1))
     with pytest.raises(ValueError, match=r"action space Box.*enter a function"):
         cross_play(GAME, {"sac": {0: SAC("MlpPolicy", binned, buffer_size=8)}, "rival": "heuristic"}, episodes=2)
+
+
+def test_a_saved_model_gets_a_warning_where_no_wrapper_could_show(tmp_path):
+    from stable_baselines3 import PPO
+
+    bounded, unbounded = Ferry(), Ferry()
+    unbounded.feature_limit = np.inf
+
+    def saved(game, wrap):
+        model = PPO("MlpPolicy", wrap(as_gymnasium_env(game)), n_steps=64, n_epochs=1, seed=0).learn(64)
+        model.save(tmp_path / "model.zip")
+        return f"sb3:path={tmp_path / 'model.zip'},seat=0"
+
+    with pytest.warns(UserWarning, match="Ferry has no feature_limit"):
+        load_agent(saved(unbounded, gymnasium.wrappers.NormalizeObservation), unbounded)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        load_agent(saved(unbounded, lambda env: env) + ",normalize=false", unbounded)
+        load_agent(saved(bounded, lambda env: env), bounded)

@@ -169,3 +169,13 @@ def test_a_folded_game_keeps_its_outcomes():
     game = make_game("sda_custody_3d", max_cycles=3)
     plain, folded = (cross_play(one, ["heuristic"], episodes=50).outcomes for one in (game, fold(game)))
     assert "custody" in plain and folded == plain
+
+
+def test_default_colours_show_when_the_axes_are_off(tmp_path):
+    class Bare(Ferry):
+        def draw_scene(self, axes, trail):
+            axes.axis("off")
+
+    record_episode(Bare(), sail, stay, tmp_path / "episode.png")
+    with Image.open(tmp_path / "episode.png") as picture:
+        assert picture.getpixel((260, 280)) == (255, 255, 255)

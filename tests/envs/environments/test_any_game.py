@@ -1,4 +1,4 @@
-"""Users' games as environments and as tables."""
+"""Users' games in the parallel form."""
 
 import copy
 import pickle
@@ -8,16 +8,13 @@ import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from simaz_envs import (
-    Game,
     PettingZooGame,
     as_parallel_env,
-    check_game,
     lookahead,
     make_game,
     seat_observations,
     tabulate,
 )
-from simaz_envs.chance import Sampling, branch
 from tests.games import DiceGame, PenniesEnv, SampledDiceGame, TableGame
 
 GAMES = [
@@ -95,90 +92,16 @@ def test_a_built_in_game_gets_its_own_environment():
     assert as_parallel_env(make_game("dubins_tag", "paper", tag_radius=0.7)).game.config.tag_radius == 0.7
 
 
-@pytest.mark.parametrize("game", [TableGame(masked=True), DiceGame(1, masked=True), DiceGame(size=12, layers=3)])
-def test_a_table_is_the_same_game(game):
-    check_game(table := tabulate(game))
-    states = np.arange(len(table.graph))[:, None]
-    originals = table.to_original(states)
-    ours, theirs = branch(table, states, Sampling()), branch(game, originals, Sampling())
-    np.testing.assert_equal(
-        ours._replace(states=table.to_original(ours.states[~ours.terminal])),
-        theirs._replace(states=theirs.states[~theirs.terminal]),
-    )
-    np.testing.assert_equal([table.observe(states), table.from_original(originals)], [game.observe(originals), states])
-    drawn = table.to_original(table.sample_initial(6000, np.random.default_rng(0)))
-    np.testing.assert_allclose(np.bincount(drawn[:, 0]) / 6000, 1 / game.starts, atol=0.03)
-
-
-class Secretive(Game):
-    """Its states are objects, and its features leave out the one thing that ends it."""
-
-    num_actions = (1, 1)
-
-    def sample_initial(self, n, rng):
-        return np.array([[{"step": 0}] for _ in range(n)])
-
-    def step(self, states, actions_1, actions_2):
-        steps = np.array([state["step"] + 1 for state in states[:, 0]])
-        return np.array([[{"step": step}] for step in steps]), np.zeros(len(states)), steps == 40
-
-    def observe(self, states):
-        return np.zeros((len(states), 1), np.float32)
-
-
 @pytest.mark.parametrize(
-    ("game", "message"),
-    [
-        (SampledDiceGame(), "does not list the outcomes"),
-        (make_game("dubins_tag"), "starts all differed"),
-        (make_game("dubins_tag", "paper"), "more than 100,000 states"),
-        (Secretive(), "look alike play differently"),
-    ],
+    ("game", "module"),
+    [(make_game("dubins_tag"), "parallel"), (DiceGame(), "any_game")],
+    ids=["built-in", "own"],
 )
-def test_what_is_no_table_is_refused(game, message):
-    with pytest.raises(ValueError, match=message):
-        tabulate(game, max_states=100_000)
-
-
-class Loaded(DiceGame):
-    def sample_step(self, states, actions_1, actions_2, rng):
-        return tuple(part[:, 0] for part in self.chance_outcomes(states, actions_1, actions_2)[1:])
-
-
-class Unlisted(DiceGame):
-    def sample_step(self, states, actions_1, actions_2, rng):
-        after, rewards, terminal = super().sample_step(states, actions_1, actions_2, rng)
-        return after, rewards + 5, terminal
-
-
-class Unseeded(SampledDiceGame):
-    noise = np.random.default_rng(0)
-
-    def sample_step(self, states, actions_1, actions_2, rng):
-        return super().sample_step(states, actions_1, actions_2, self.noise)
-
-
-class Unnormalised(DiceGame):
-    def chance_outcomes(self, *move):
-        shares, *rest = super().chance_outcomes(*move)
-        return 2 * shares, *rest
-
-
-class WrongStarts(DiceGame):
-    def all_starts(self):
-        return np.array([[0]]), np.ones(1)
-
-
-@pytest.mark.parametrize(
-    ("kind", "message"),
-    [
-        (Loaded, "with the probabilities"),
-        (Unlisted, "does not list"),
-        (Unseeded, "randomness from rng"),
-        (Unnormalised, "not a distribution"),
-        (WrongStarts, "all_starts does not list"),
-    ],
-)
-def test_faulty_chance_is_named(kind, message):
-    with pytest.raises(ValueError, match=message):
-        check_game(kind())
+def test_a_snapshot_that_an_earlier_release_pickled_restores(game, module):
+    """Such a pickle names the class's module of that time, and has only the seven fields of that time."""
+    env, other = as_parallel_env(game), as_parallel_env(game)
+    env.reset(seed=0)
+    snapshot = env.clone_state()
+    kind = pickle.loads(f"csimaz_envs.environments.{module}\n{type(snapshot).__name__}\n.".encode())
+    other.restore_state(kind(*snapshot[:7]))
+    assert play(other) == play(env)

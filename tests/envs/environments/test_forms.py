@@ -243,6 +243,7 @@ def test_every_form_renders_the_games_own_scene():
         (lambda: as_gymnasium_env(Ferry(), "fery"), ValueError, "Did you mean 'ferry'"),
         (lambda: as_gymnasium_env(Ferry(), opponent="heuristic"), ValueError, "no heuristic"),
         (lambda: as_gymnasium_env("dubins_tag"), TypeError, "expected a Game"),
+        (lambda: as_gymnasium_env(Ferry), TypeError, "the class Ferry. Call it"),
         (lambda: as_vector_env(Ferry(), 0), ValueError, "num_envs"),
         (lambda: as_vector_env(Ferry(), 2).reset(options={"state": [0.5, 5]}), ValueError, "holds int64"),
         (lambda: as_gymnasium_env(Ferry()).reset(options={"state": [0]}), ValueError, "has 2 entries"),
@@ -251,3 +252,12 @@ def test_every_form_renders_the_games_own_scene():
 def test_misuse_is_named(make, kind, message):
     with pytest.raises(kind, match=message):
         make()
+
+
+def test_a_registered_game_takes_gymnasiums_time_limit():
+    spec = gymnasium.envs.registration.EnvSpec(
+        "Ferry-v0", as_gymnasium_env, vector_entry_point=as_vector_env, kwargs={"game": Ferry()}, max_episode_steps=1
+    )
+    for env, action in ((gymnasium.make(spec), 0), (gymnasium.make_vec(spec, 1), np.zeros(1, int))):
+        env.reset(seed=0)
+        assert env.step(action)[3]
