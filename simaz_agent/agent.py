@@ -117,26 +117,13 @@ class Agent(ABC):
         ours = _our_episode(env)
         if ours is not None and ours.episode_step is None:
             raise RuntimeError("no episode is running: call reset() first")
-        states = self._read(env, seat, observations, infos)
-        if player := self._player_with_memory(seat):
+        states = _read_states(self, env, seat, observations, infos)
+        if player := _player_with_memory(self, seat):
             if ours is None:
                 raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
-            return int(self._follow(ours, player, rng).act(states, rng)[0])
+            return int(_follow(self, ours, player, rng).act(states, rng)[0])
         index = int(sample_actions(self._checked_strategy(states, seat, rng), rng)[0])
         return index if ours is not None else hooks_of(self.game).own_action(seat, index)
-
-    def _read(self, env: Any, seat: int, observations: Any, infos: Any) -> Array:
-        """The state [1, S] of a running environment."""
-        ours = _our_episode(env)
-        if ours is not None and _are_one_kind(ours.game, self.game):
-            self._check(env, self.game.agents[seat])
-            return translate(ours.game_state[None], ours.game, self.game)
-        if reads_environments(self.game):  # An adapter reads what the wrappers show.
-            shown = {} if observations is None and infos is None else {"observations": observations, "infos": infos}
-            return self.game.states_of(env, **shown)
-        if ours is not None:
-            self._check(env, self.game.agents[seat])
-        return self.game.states_of(env)
 
     def _checked_strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         returned = self.strategy(states, seat, rng)
@@ -152,37 +139,56 @@ class Agent(ABC):
         """Whether `strategy` is random, in a game whose moves have at most so many outcomes. None if unknown."""
         return None
 
-    def _visit(self, env: Any) -> _Visit:
-        return vars(self).setdefault("_visits", _Visits()).setdefault(env, _Visit())
 
-    def _check(self, env: Any, agent: str) -> None:
-        if agent in self._visit(env).checked:
-            return
-        # A user's own game may mirror one of ours under another name.
-        if self.game.preset is not None or _are_one_kind(env.unwrapped.game, self.game):
-            check_same_game("this agent", self.game, env.unwrapped.game)
-        if env is not env.unwrapped and self.options.get("agent") != "random":
-            check_wrappers(env, agent)
-        self._visit(env).checked.add(agent)
+# These are no methods, so that the names in a user's subclass cannot collide with them.
 
-    def _player_with_memory(self, seat: int) -> Player | None:
-        if isinstance(self, Seated):
-            player = player_in(self.players, seat)
-        elif hasattr(self, "initial_memory"):
-            player = as_player(self, self.game, type(self).__name__, seat)
-        else:
-            return None
-        return player if player.remembers else None
 
-    def _follow(self, env: OneEpisode, player: Player, rng: np.random.Generator) -> Player:
-        """`player` with its memory of the episode in `env`."""
-        running, step = self._visit(env).players, env.episode_step
-        if step == 0:
-            running[player.seat] = player.begin(1, rng), 0
-        follower, expected = running.get(player.seat, (None, 0))
-        if follower is None or step != expected:
-            raise RuntimeError(
-                f"an agent with a memory must act once at every step: this is step {step}, not {expected}"
-            )
-        running[player.seat] = follower, expected + 1
-        return follower
+def _read_states(agent: Agent, env: Any, seat: int, observations: Any, infos: Any) -> Array:
+    """The state [1, S] of a running environment."""
+    ours = _our_episode(env)
+    if ours is not None and _are_one_kind(ours.game, agent.game):
+        _check_once(agent, env, agent.game.agents[seat])
+        return translate(ours.game_state[None], ours.game, agent.game)
+    if reads_environments(agent.game):  # An adapter reads what the wrappers show.
+        shown = {} if observations is None and infos is None else {"observations": observations, "infos": infos}
+        return agent.game.states_of(env, **shown)
+    if ours is not None:
+        _check_once(agent, env, agent.game.agents[seat])
+    return agent.game.states_of(env)
+
+
+def _visit_of(agent: Agent, env: Any) -> _Visit:
+    return vars(agent).setdefault("_simaz_visits", _Visits()).setdefault(env, _Visit())
+
+
+def _check_once(agent: Agent, env: Any, name: str) -> None:
+    if name in _visit_of(agent, env).checked:
+        return
+    # A user's own game may mirror one of ours under another name.
+    if agent.game.preset is not None or _are_one_kind(env.unwrapped.game, agent.game):
+        check_same_game("this agent", agent.game, env.unwrapped.game)
+    if env is not env.unwrapped and agent.options.get("agent") != "random":
+        check_wrappers(env, name)
+    _visit_of(agent, env).checked.add(name)
+
+
+def _player_with_memory(agent: Agent, seat: int) -> Player | None:
+    if isinstance(agent, Seated):
+        player = player_in(agent.players, seat)
+    elif hasattr(agent, "initial_memory"):
+        player = as_player(agent, agent.game, type(agent).__name__, seat)
+    else:
+        return None
+    return player if player.remembers else None
+
+
+def _follow(agent: Agent, env: OneEpisode, player: Player, rng: np.random.Generator) -> Player:
+    """`player` with its memory of the episode in `env`."""
+    running, step = _visit_of(agent, env).players, env.episode_step
+    if step == 0:
+        running[player.seat] = player.begin(1, rng), 0
+    follower, expected = running.get(player.seat, (None, 0))
+    if follower is None or step != expected:
+        raise RuntimeError(f"an agent with a memory must act once at every step: this is step {step}, not {expected}")
+    running[player.seat] = follower, expected + 1
+    return follower

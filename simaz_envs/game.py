@@ -36,7 +36,7 @@ class Game(Numbering, Symmetry, Playing, Reporting, Drawing, Speed, Storage, Bas
         version: Raise it when the rules or the features change: models load only for their own.
         thread_safe: Whether search may call the game from several threads at once.
         has_slow_step: Whether it steps one state at a time, so that tools should use small batches. By default it
-            does if its states are not numbers.
+            does if its states are objects.
         feature_limit: A bound on the size of every feature, for the environments' observation spaces.
         num_states: For a finite game that numbers its states by `index_of` and `states_at`. Exact tools then
             need not find them.

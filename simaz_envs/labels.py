@@ -17,7 +17,7 @@ def _label(name: Any) -> str:
 
 def declared_action_names(game: Game) -> list[list[str] | None]:
     """Each player's labels, or None where the game has none for that player."""
-    names: Any = game.action_names
+    names: Any = getattr(game, "action_names", None)
     if names is None:
         return [None, None]
     fault = ValueError(

@@ -45,7 +45,7 @@ class Step(NamedTuple):
 class Rollout:
     """Iterating plays until every episode has ended, or for `max_steps`: by default the game's `max_cycles`.
 
-    It reads neither the states nor the actions, so it serves any kind of game.
+    Only the game and the players interpret the states and the actions.
 
     Attributes:
         episodes: The rows of those that have not ended [n], with their `states` [n, S].

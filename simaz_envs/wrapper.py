@@ -19,7 +19,7 @@ from simaz_envs.labels import positions_of
 # A wrapper starts with its own copy of each, so that setting one leaves the inner game as it is.
 _CONSTANTS = (
     *("num_actions", "agents", "discount", "max_cycles", "value_scale", "has_chance"),
-    *("preset", "version", "caveats", "_simaz_origin", "is_tabulated", "feature_limit", "action_names"),
+    *("preset", "version", "caveats", "_simaz_origin", "is_tabulated", "feature_limit"),
     *("thread_safe", "has_slow_step", "has_trusted_expand", "idle_actions"),
 )
 
@@ -75,6 +75,10 @@ class Wrapper(Hooks, Game):
     @assignable
     def feature_names(self) -> tuple[str, ...]:
         return self.inner.feature_names  # type: ignore[attr-defined]
+
+    @assignable
+    def action_names(self) -> Any:
+        return self.inner.action_names
 
     def as_stored(self, settings: Mapping[str, Any]) -> Self:
         if (inner := self.inner.as_stored(settings)) is self.inner:

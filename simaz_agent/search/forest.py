@@ -30,7 +30,7 @@ from simaz_envs.settings import check_count
 _CHUNK_TREES = 256
 _CHUNK_EDGES = 600_000
 _FEW_ENDINGS, _FEW_ROWS = 0.05, 16
-_SLOW_WEIGHT = 30  # A state that is a Python object counts as this many edges.
+_SLOW_WEIGHT = 30  # A state of a slow game counts as this many edges.
 
 # A branch's `child` is a node's index, or one of these. Without chance, an edge is its own only branch.
 UNVISITED, VISITED_ONCE, TERMINAL = -1, -2, -3

@@ -141,8 +141,9 @@ class RunConfig:
         """The command line for this run, with the settings that differ from the defaults."""
         origin = self.game._simaz_origin
         versioned = versioned_name(self.game.name, self.game.version)
-        kind = GAMES.get(versioned)
-        words = ["simaz", "train", origin.text if origin else versioned if kind else self.game.name]
+        name = versioned if versioned in GAMES else self.game.name
+        kind = GAMES.get(name)
+        words = ["simaz", "train", origin.text if origin else name]
         words += ["--preset", self.game.preset] if self.game.preset and not origin else []
         flags = {"algo": self.algo, **self.budget.as_dict(), "seed": self.seed, "threads": threads}
         for flag, value in flags.items():

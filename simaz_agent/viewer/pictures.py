@@ -23,7 +23,8 @@ _FRAME_MILLISECONDS = 400
 def _stored_game(replay: Replay) -> Game | None:
     """The built-in game that a stored replay is of."""
     game = replay["game"]
-    name = versioned_name(game["game"], game["game_version"])
+    versioned = versioned_name(game["game"], game["game_version"])
+    name = versioned if versioned in GAMES else game["game"]  # A user's subclass may have a version of its own.
     if not (game["is_drawn"] and name in GAMES):
         return None
     settings = game["game_settings"]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from simaz_envs.arrays import Array, is_opaque
+from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame, assignable
 from simaz_envs.core.hooks import innermost
 from simaz_envs.core.trail import Trail
@@ -130,7 +130,9 @@ class Playing(BaseGame):
 class Reporting(BaseGame):
     """What reports show beside the returns."""
 
-    action_names: Any = None  # One sequence for both players, or one for each.
+    # One sequence for both players, or one for each. A default here would hide a mixin's and reorder a dataclass's
+    # fields, so `labels.declared_action_names` supplies it.
+    action_names: Any
 
     def endings(self, next_states: Array, rewards: Array) -> dict[str, Array]:
         """Name the ways in which episodes ended, for reports.
@@ -256,5 +258,5 @@ def no_scene(game: BaseGame) -> ValueError:
 
 
 def is_slow(game: Speed, states: Array) -> bool:
-    """Whether tools should use small batches. Unless the game says, it is slow if its `states` are not numbers."""
-    return is_opaque(states) if game.has_slow_step is None else bool(game.has_slow_step)
+    """Whether tools should use small batches. Unless the game says, it is slow if its `states` are objects."""
+    return states.dtype == object if game.has_slow_step is None else bool(game.has_slow_step)

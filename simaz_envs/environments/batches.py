@@ -116,16 +116,14 @@ class GameBatch(Batch):
             observations[is_live, :-1] = self._game.observe(self._states[is_live])
         return observations
 
-    def masks(self) -> Array | None:
-        if not self._layout.has_masks:
-            return None
+    def masks(self) -> Array:
         masks = np.ones((len(self._states), self._game.num_actions[self._seat]), bool)
         if (is_live := ~self.terminal).any():
             masks[is_live] = legal_masks(self._game, self._states[is_live])[self._seat]
         return masks
 
     def infos(self) -> dict[str, Array]:
-        return {} if (masks := self.masks()) is None else {"action_mask": masks.astype(np.int8)}
+        return {"action_mask": self.masks().astype(np.int8)} if self._layout.has_masks else {}
 
     def save(self) -> Hashable:
         rows = tuple(map(tuple, self._states.tolist()))

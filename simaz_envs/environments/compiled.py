@@ -42,6 +42,12 @@ class CompiledEnv(GameEnv):
     def state(self) -> Array:
         return self.game.observe(self.game_state[None])[0]
 
+    def check_action(self, seat: int, action: Any) -> int:
+        return check_action(self.game.agents[seat], action, self.game.num_actions[seat])
+
+    def action_mask(self, agent: str) -> Array:
+        return np.ones(self.game.num_actions[self.seat_of(agent)], np.int8)
+
     def info(self, agent: str) -> dict[str, float]:
         return dict(zip(self.game.info_keys, self._record[0, self.game.state_size + 2 :].tolist(), strict=True))
 

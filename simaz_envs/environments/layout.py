@@ -20,7 +20,7 @@ class Layout(NamedTuple):
     state_dtype: np.dtype | None  # None for text, whose width grows.
     num_features: int
     feature_limit: float
-    has_masks: bool
+    has_masks: bool  # At the start. Only then do the infos hold them, since their keys must not change.
 
     def state_space(self) -> spaces.Box:
         return spaces.Box(-self.feature_limit, self.feature_limit, (self.num_features,), np.float32)
@@ -38,7 +38,8 @@ def layout_of(game: Game) -> Layout:
         state_size=start.shape[1],
         state_dtype=None if start.dtype.kind in "US" else start.dtype,
         num_features=game.observe(start).shape[1],
-        feature_limit=max(game.feature_limit, 1),
+        # A table's spaces were released without bounds, and a saved model loads only for equal spaces.
+        feature_limit=np.inf if game.is_tabulated else max(game.feature_limit, 1),
         has_masks=game.legal_actions(start) is not None,
     )
 

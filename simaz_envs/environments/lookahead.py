@@ -53,8 +53,11 @@ class Cloneable(ABC):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         duplicate = memo[id(self)] = copy.copy(self)
-        memo.update({id(part): part for part in self._shared_parts()})
+        shared = {id(part): part for part in self._shared_parts() if id(part) not in memo}
+        memo.update(shared)
         vars(duplicate).update(copy.deepcopy(vars(self), memo))
+        for key in shared:  # Elsewhere in the caller's object, they are copied as usual.
+            del memo[key]
         return duplicate
 
     def lookahead(self) -> AbstractContextManager[Self]:

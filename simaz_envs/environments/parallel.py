@@ -80,8 +80,7 @@ class GameEnv(OneEpisode, ParallelEnv):
         """An action that the player may take now."""
         agent = self.game.agents[seat]
         action = check_action(agent, action, self.game.num_actions[seat])
-        if self._layout.has_masks:
-            check_legal(agent, np.array([action]), legal_masks(self.game, self._states)[seat])
+        check_legal(agent, np.array([action]), legal_masks(self.game, self._states)[seat])
         return action
 
     @property
@@ -122,7 +121,7 @@ class GameEnv(OneEpisode, ParallelEnv):
         """int8 [A]. All are 1 after a terminal step, since trainers normalise over a mask."""
         seat = self.seat_of(agent)
         self._check_started()
-        if not self._layout.has_masks or self._terminal:
+        if self._terminal:
             return np.ones(self.game.num_actions[seat], np.int8)
         return legal_masks(self.game, self._states)[seat][0].astype(np.int8)
 

@@ -135,11 +135,11 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         check_snapshot(snapshot, VectorSnapshot)
         if snapshot.kind != self._kind():
             raise ValueError("the snapshot is from another game, configuration, num_envs, seat or autoreset_mode")
-        self._opponent = self._restored_opponent(snapshot.opponent_memory, snapshot.opponent_actions)
-        batch, steps, ended = snapshot.arrays
-        self._batch.load(batch)
-        self._steps = np.frombuffer(steps, np.int64).copy()
-        self._ended = np.frombuffer(ended, bool).copy()
+        opponent = self._restored_opponent(snapshot.opponent_memory, snapshot.opponent_actions)
+        steps = np.frombuffer(snapshot.arrays[1], np.int64).reshape(self.num_envs).copy()
+        ended = np.frombuffer(snapshot.arrays[2], bool).reshape(self.num_envs).copy()
+        self._batch.load(snapshot.arrays[0])
+        self._opponent, self._steps, self._ended = opponent, steps, ended
         self._is_started = True
         self.np_random = thaw_generator(snapshot.random_state)
 

@@ -144,19 +144,15 @@ class CompiledGame(Game):
         self.features.observe(self.rules, states, features)
         return features
 
-    def _scene(self) -> ModuleType:
-        """The module with `describe`, `draw_scene` and `draw_chart`. It imports Matplotlib, so it is loaded late."""
-        return import_module(f"{self.rule_set.__package__}.scene")
-
     def draw_scene(self, axes: Any, trail: Trail) -> None:
         style_scene(axes)
-        self._scene().draw_scene(axes, self, trail)
+        _scene_of(self).draw_scene(axes, self, trail)
 
     def draw_chart(self, axes: Any, trail: Trail) -> None:
-        self._scene().draw_chart(axes, self, trail.steps, trail.states)
+        _scene_of(self).draw_chart(axes, self, trail.steps, trail.states)
 
     def describe_scene(self, trail: Trail) -> str:
-        return self._scene().describe(self, trail)
+        return _scene_of(self).describe(self, trail)
 
     def episode_columns(self, states: Array) -> dict[str, Array]:
         """The states [T, S] of one episode as a table's columns [T]."""
@@ -172,6 +168,11 @@ class CompiledGame(Game):
         records[:, : self.state_size] = states
         self.kernels.begin(self.rules, records)
         return records
+
+
+def _scene_of(game: CompiledGame) -> ModuleType:
+    """The module with `describe`, `draw_scene` and `draw_chart`. It imports Matplotlib, so it is loaded late."""
+    return import_module(f"{game.rule_set.__package__}.scene")
 
 
 def title_of(game: Game) -> str:

@@ -51,10 +51,6 @@ class TabulatedGame(Wrapper):
             only = f"the table of {game.name} has only the one start that came up in {graph.start_draws:,} draws"
             self.caveats = (*self.caveats, only)
 
-    @property
-    def original(self) -> Game:
-        return self.inner
-
     def __repr__(self) -> str:
         return f"<{self.name}, as a table of {len(self.graph):,} states>"
 

@@ -1,6 +1,7 @@
 """Every entry point verifies what it relies on in a user's game or policy, and takes what is merely unusual."""
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ from simaz_agent import (
 )
 from simaz_envs import OpenSpielGame, PettingZooGame, as_parallel_env, check_game, fold, make_game, tabulate
 from simaz_envs.core.base import BaseGame
+from simaz_envs.labels import action_labels
 from tests.games import Corridor, DiceGame, MatrixGame, TableGame, WalkEnv
 
 TINY = {"iterations": 1, "parallel_games": 4, "batch_size": 8, "progress": False}
@@ -423,3 +425,30 @@ def test_another_kind_of_game_is_refused_until_a_tool_is_adapted(tmp_path, rng):
     for call in calls:
         with pytest.raises(TypeError, match="Game"):
             call(game)
+
+
+def test_action_names_may_come_from_a_dataclass_or_a_mixin():
+    @dataclass
+    class Fields(MatrixGame):
+        action_names: tuple
+        num_actions: tuple
+
+    class Labels:
+        action_names = ("heads", "tails")
+
+    class Mixed(MatrixGame, Labels):
+        pass
+
+    for game in (Fields(Labels.action_names, (2, 2)), Mixed(), simaz_envs.fold(Mixed())):
+        assert action_labels(game) == [["heads", "tails"]] * 2
+
+
+def test_an_agents_own_private_names_collide_with_nothing(dubins):
+    class Searching(simaz_agent.Agent):
+        _visits = _visit = _read = _follow = _check = _player = None
+
+        def strategy(self, states, seat, rng):
+            return np.eye(3)[np.full(len(states), 2)]
+
+    (env := simaz_envs.as_parallel_env(dubins)).reset(seed=0)
+    assert Searching(dubins).act(env, 0) == 2

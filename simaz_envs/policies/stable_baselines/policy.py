@@ -77,11 +77,17 @@ def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, 
             "its training would go unnoticed and make its score wrong. Load it with env=, set the game's "
             "feature_limit, or if it had no such wrapper, enter it as sb3:path=MODEL.zip,normalize=false"
         )
-    elif limit < np.inf and not inputs.is_verified and isinstance(space, spaces.Box) and (space.high != limit).any():
+    elif limit < np.inf and not inputs.is_verified and _has_other_bounds(space, game):
         problem = f"trained on the observation space {space}, not the game's. If they differ, its score is wrong"
     else:
         return
     warnings.warn(f"agent {name!r} {problem}", stacklevel=2)
+
+
+def _has_other_bounds(space: spaces.Space, game: Game) -> bool:
+    if not isinstance(space, spaces.Box) or (game.is_tabulated and np.isinf(space.high).all()):  # As a table's are.
+        return False
+    return bool((space.high != game.feature_limit).any())
 
 
 def _is_outside(observations: Any, limit: float) -> bool:

@@ -261,3 +261,21 @@ def test_a_registered_game_takes_gymnasiums_time_limit():
     for env, action in ((gymnasium.make(spec), 0), (gymnasium.make_vec(spec, 1), np.zeros(1, int))):
         env.reset(seed=0)
         assert env.step(action)[3]
+
+
+def test_masks_that_begin_after_the_start_are_kept():
+    class Tired(Ferry):
+        def legal_actions(self, states):
+            may_sail = np.column_stack([np.ones(len(states), bool), states[:, 0] == 0])
+            return None if may_sail.all() else (may_sail, np.ones((len(states), 2), bool))
+
+    for env, sail in ((as_gymnasium_env(Tired()), 1), (as_vector_env(Tired(), 1), np.ones(1, int))):
+        env.reset(seed=0)
+        env.step(sail)
+        assert env.action_masks().ravel().tolist() == [True, False]
+        with pytest.raises(ValueError, match="illegal for ferry"):
+            env.step(sail)
+
+
+def test_a_tables_observation_space_stays_as_it_was_released():
+    assert np.isinf(as_parallel_env(tabulate(Ferry())).observation_space("ferry").high).all()
