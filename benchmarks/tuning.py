@@ -50,7 +50,7 @@ SPACES: dict[str, list[dict[str, Any]]] = {
 
 def tune(algo: str, seed: int) -> dict[str, Any]:
     game = make_game("dubins_grid", "small")
-    judge, defaults = (
+    meter, defaults = (
         NashConvMeter(game, SECONDS / 60, threads=1, progress=False),
         LEARNERS[algo].load().settings_type(),
     )
@@ -62,7 +62,7 @@ def tune(algo: str, seed: int) -> dict[str, Any]:
         # A search is judged by its values alone, one move ahead, which takes seconds.
         name, search = ("nash-az", {"queries": 1, "temperature": 0}) if AGENTS[algo].search else (algo, {})
         agent = load_agent(name, game, model=model, threads=1, **search)
-        found = judge.measure(make_entrant(algo, agent, game), seed)["mean"]
+        found = meter.measure(make_entrant(algo, agent, game), seed)["mean"]
         if is_kept := found < (1 - LEAST_GAIN) * least:
             kept, least = kept | change, found
         print(f"{algo} {found:.3f} {'kept' if is_kept else '    '} {change}", flush=True)

@@ -24,8 +24,8 @@ def check_shape(source: str, values: Any, shape: tuple[int, ...], dtype: Any = N
 
 def draw_columns(weights: Array, rng: np.random.Generator) -> Array:
     """Draw one column from each row of [n, K]. One of weight 0 is never drawn."""
-    cumulative = np.cumsum(weights, axis=1)
-    return (cumulative <= rng.random((len(weights), 1)) * cumulative[:, -1:]).sum(axis=1)
+    cumulative = np.cumsum(weights, axis=1).T.copy()  # [K, n], since NumPy reduces a short last axis slowly.
+    return (cumulative <= rng.random(len(weights)) * cumulative[-1]).sum(axis=0)
 
 
 def row_bytes(rows: Array) -> Array:

@@ -93,11 +93,12 @@ class Rollout:
         first, second = actions
         next_states, rewards, terminal = self._transition(self._game, self.states, first, second, self._streams.chance)
         step = Step(self.steps, self.episodes, self.states, decisions, actions, next_states, rewards, terminal)
-        goes_on = ~terminal
+        rows = np.flatnonzero(~terminal)
         for player, own in zip(self.players, actions, strict=True):
             player.last_actions = own
-            player.keep(goes_on)
-        self.episodes, self.states = self.episodes[goes_on], next_states[goes_on]
+            player.keep(rows)
+        self.episodes = self.episodes[rows]
+        self.states = next_states.take(rows, axis=0)  # A copy, since a game may reuse its array.
         self.steps += 1
         return step
 

@@ -126,7 +126,6 @@ class Arena:
             if step.number == MAX_EPISODE_STEPS:
                 raise ValueError(f"an episode has passed the limit of {step.number:,} steps. Lower max_cycles")
             live = step.episodes
-            ended = step.terminal
             weight = game.discount**step.number
             if self._critic:
                 returns[live] -= weight * self._luck(step, critic_rng)
@@ -135,8 +134,9 @@ class Arena:
             conditions = game.conditions(step.states)
             for name, flags in conditions.items():
                 outcomes[name][live] += flags
-            for name, flags in game.endings(step.next_states[ended], step.rewards[ended]).items():
-                outcomes[name][live[ended]] = flags
+            if len(ended := np.flatnonzero(step.terminal)):
+                for name, flags in game.endings(step.next_states[ended], step.rewards[ended]).items():
+                    outcomes[name][live[ended]] = flags
             if self.trace is not None and rows.start == 0:
                 self.trace.append(_first_episodes(step, traced(game, step.states)))
 

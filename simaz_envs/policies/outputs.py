@@ -34,7 +34,8 @@ def as_array(returned: Any) -> Array:
 
 def are_distributions(rows: Array) -> Array:
     """Flags [n] for rows [n, A]."""
-    return (rows >= 0).all(axis=1) & (np.abs(rows.sum(axis=1) - 1) < 1e-4)
+    columns = np.ascontiguousarray(rows.T)  # NumPy reduces a short last axis several times slower.
+    return (columns >= 0).all(axis=0) & (np.abs(columns.sum(axis=0) - 1) < 1e-4)
 
 
 def without_extras(returned: Any, name: str) -> Any:

@@ -58,10 +58,11 @@ class Player:
         """`act` in the flagged episodes alone. It gives an action for each of those."""
         if flags.all():
             return self.act(states, rng)
+        rows = np.flatnonzero(flags)
         some = copy.copy(self)
-        some.keep(flags)
-        actions = some.act(states[flags], rng)
-        self._replace(np.flatnonzero(flags), some)
+        some.keep(rows)
+        actions = some.act(states[rows], rng)
+        self._replace(rows, some)
         return actions
 
     def decide_from(self, states: Array, rng: np.random.Generator, memory: Any) -> Decision:
@@ -74,11 +75,12 @@ class Player:
             raise ValueError(f"agent {self.name!r} has a memory, so it cannot be asked about states out of play")
         return self.decide_from(states, rng, None).strategies
 
-    def keep(self, flags: Array) -> None:
-        """Drop the episodes that are not flagged."""
-        rows = np.flatnonzero(flags)
-        self.memory = take_rows(self.memory, rows)
-        self.last_actions = take_rows(self.last_actions, rows)
+    def keep(self, rows: Array) -> None:
+        """Drop all other episodes."""
+        if self.memory is not None:
+            self.memory = take_rows(self.memory, rows)
+        if self.last_actions is not None:
+            self.last_actions = self.last_actions[rows]
 
     def restart(self, flags: Array, rng: np.random.Generator) -> None:
         """Begin new episodes in the flagged rows."""
