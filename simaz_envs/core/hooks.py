@@ -69,5 +69,5 @@ def layers(game: "Game") -> Iterator["Game"]:
 
 def innermost(game: "Game") -> "Game":
     """The game whose rules `game` plays by."""
-    *_, last = layers(game)
-    return last
+    inner = hooks_of(game).wrapped_game
+    return game if inner is None else innermost(inner)
