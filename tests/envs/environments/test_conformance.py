@@ -54,7 +54,7 @@ def test_pettingzoo(module, check):
 @pytest.mark.parametrize("seat", [0, 1])
 def test_gymnasium(name, preset, seat):
     env = gymnasium.make(gymnasium_id(GAMES[name]), preset=preset, seat=seat, opponent="random")
-    check_env(env.unwrapped, skip_render_check=seat == 1)  # Both seats get the same frames.
+    check_env(env.unwrapped)
 
 
 @pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
