@@ -50,10 +50,8 @@ SPACES: dict[str, list[dict[str, Any]]] = {
 
 def tune(algo: str, seed: int) -> dict[str, Any]:
     game = make_game("dubins_grid", "small")
-    meter, defaults = (
-        NashConvMeter(game, SECONDS / 60, threads=1, progress=False),
-        LEARNERS[algo].load().settings_type(),
-    )
+    meter = NashConvMeter(game, SECONDS / 60, threads=1, progress=False)
+    defaults = LEARNERS[algo].load().settings_type()
     kept, least = dict[str, Any](), float("inf")
     assert len(SPACES[algo]) == CHANGES
     for change in [{}, *SPACES[algo]]:

@@ -117,7 +117,7 @@ class Agent(ABC):
         ours = _our_episode(env)
         if ours is not None and ours.episode_step is None:
             raise RuntimeError("no episode is running: call reset() first")
-        states = _read_states(self, env, seat, observations, infos)
+        states = _read_states(self, env, ours, seat, observations, infos)
         if player := _player_with_memory(self, seat):
             if ours is None:
                 raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
@@ -143,9 +143,8 @@ class Agent(ABC):
 # These are no methods, so that the names in a user's subclass cannot collide with them.
 
 
-def _read_states(agent: Agent, env: Any, seat: int, observations: Any, infos: Any) -> Array:
-    """The state [1, S] of a running environment."""
-    ours = _our_episode(env)
+def _read_states(agent: Agent, env: Any, ours: OneEpisode | None, seat: int, observations: Any, infos: Any) -> Array:
+    """The state [1, S] of a running environment. `ours` is the one inside it, if that is one of SimAZ's."""
     if ours is not None and _are_one_kind(ours.game, agent.game):
         _check_once(agent, env, agent.game.agents[seat])
         return translate(ours.game_state[None], ours.game, agent.game)

@@ -154,7 +154,7 @@ def exploit(arguments: Namespace) -> None:
 
 
 def play(arguments: Namespace) -> None:
-    (first, second) = arguments.agents
+    first, second = arguments.agents
     options = _pick(arguments, "seed", "exact")
     if first == second == "human":
         raise ValueError("only one player can be human, since both would see the page")

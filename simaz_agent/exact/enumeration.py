@@ -72,6 +72,11 @@ class Enumeration:
         except UnlistedChance:
             raise ValueError(f"{game.name} cannot be solved: it does not list the outcomes of its chance") from None
 
+    @cached_property
+    def largest_reward(self) -> float:
+        """In size."""
+        return np.abs(self.moves.outcomes["reward"]).max(initial=0)
+
     @property
     def lookalikes(self) -> list[tuple[Array, int]]:
         """States [S] of the game that `states_at` never gives, since another stands for them, with their numbers."""

@@ -24,7 +24,7 @@ def hides_state(enumeration: Enumeration) -> bool:
     # With a random value for each view, moves that lead to other views get other payoffs.
     moves = enumeration.moves
     rng = np.random.default_rng(0)
-    scale = np.abs(moves.outcomes["reward"]).max(initial=0) or 1.0
+    scale = enumeration.largest_reward or 1.0
     values = scale * rng.uniform(1, 2, len(firsts))[views]
     for own in chunks:
         twins = firsts[views[own]]

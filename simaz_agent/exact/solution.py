@@ -40,7 +40,7 @@ class Solution(Agent):
     def __init__(self, enumeration: Enumeration, values: Array, threshold: float, horizon: float, seed: int) -> None:
         super().__init__(enumeration.game, seed, {"agent": "equilibrium"})
         self.enumeration, self.values, self.threshold, self.horizon = enumeration, values, threshold, horizon
-        largest = max(-values.min(), values.max()) + np.abs(enumeration.moves.outcomes["reward"]).max(initial=0)
+        largest = max(-values.min(), values.max()) + enumeration.largest_reward
         self.num_states = enumeration.size
         self.error_bound = float((1.25 * threshold + ACCURACY * largest) * horizon)
 
@@ -68,7 +68,7 @@ class Solution(Agent):
     def ignored_limit(self) -> int | None:
         """The game's `max_cycles`, unless it is shown to make no difference to any return."""
         game = self.game
-        largest = np.abs(self.enumeration.moves.outcomes["reward"]).max(initial=0)
+        largest = self.enumeration.largest_reward
         if game.max_cycles == math.inf or game.discount**game.max_cycles * largest * self.horizon <= self.error_bound:
             return None
         return int(game.max_cycles) if self.enumeration.may_last(self.starts.states, int(game.max_cycles)) else None
@@ -104,9 +104,8 @@ class Solution(Agent):
     def payoffs_by(self, values: Array, indices: Array) -> Array:
         needed = 8 * len(indices) * math.prod(self.game.num_actions)
         check_memory({f"the payoffs of {len(indices):,} states of {self.game.name}": needed})
-        return payoffs_at(self.enumeration.moves, indices, values, self.game.discount).reshape(
-            -1, *self.game.num_actions
-        )
+        payoffs = payoffs_at(self.enumeration.moves, indices, values, self.game.discount)
+        return payoffs.reshape(-1, *self.game.num_actions)
 
     def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         indices = self.enumeration.index_of(states)
@@ -180,7 +179,7 @@ def solve(
         add_caveat(own, hidden_state_caveat(own))
     sweeper = Sweeper(enumeration.moves, game.num_actions, threads, progress)
     horizon = _horizon(game, enumeration.size, sweeper)
-    largest = np.abs(enumeration.moves.outcomes["reward"]).max(initial=0)
+    largest = enumeration.largest_reward
     folder = default_folder() if cache is True else Path(cache) if cache else None
     is_cached = folder and (cache is not True or enumeration.moves.entries.size >= _CACHED_EDGES)
     path = folder / f"{enumeration.fingerprint()[:32]}-{tolerance:g}.safetensors" if folder and is_cached else None

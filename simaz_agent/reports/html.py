@@ -4,9 +4,9 @@ import base64
 import io
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib import resources
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jinja2
 from matplotlib.figure import Figure
@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from simaz_agent.evaluation.leaderboard import LOWER_BOUND
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate
-from simaz_agent.records import BudgetPoint, CurvePoint, Exploit, NashConvPoint, SeatResponse
+from simaz_agent.records import BudgetPoint, CurvePoint, Exploit, NashConvPoint, SeatResponse, Spent
 from simaz_agent.reports import tables
 from simaz_agent.reports.plots import Point, line_chart, loss_chart, path_chart
 from simaz_agent.reports.replays import Link
@@ -22,10 +22,12 @@ from simaz_agent.storage import FORMAT_VERSION
 from simaz_envs.settings import abridged
 
 _MOST_STEPS = 100  # Of a line of play.
-_EFFORT_AXES: dict[Literal["seconds", "simulator_calls"], str] = {
-    "seconds": "training seconds",
-    "simulator_calls": "simulator calls",
+_EFFORT_AXES: dict[str, Callable[[Spent], float]] = {
+    "training seconds": lambda point: point["seconds"],
+    "simulator calls": lambda point: point["simulator_calls"],
 }
+_BUDGET_AXES: dict[str, Callable[[BudgetPoint], float]] = {"queries per decision": lambda point: point["queries"]}
+_Played = TypeVar("_Played", CurvePoint, BudgetPoint)
 
 
 class _ShadedTable(NamedTuple):
@@ -78,22 +80,13 @@ def _utility_chart(series: Mapping[str, Sequence[Point]], x_label: str, title: s
     return _chart(line_chart(series, x_label, title), f"{title}, by {x_label}")
 
 
-def _curve_charts(points: Sequence[CurvePoint]) -> list[_Chart]:
+def _charts_by_opponent(points: Sequence[_Played], axes: Mapping[str, Callable[[_Played], float]]) -> list[_Chart]:
     charts = []
     for opponent in dict.fromkeys(point["opponent"] for point in points):
         own = [point for point in points if point["opponent"] == opponent]
-        for axis, label in _EFFORT_AXES.items():
-            if series := _series((point["agent"], Point(point[axis], Estimate.of(point))) for point in own):
+        for label, x_of in axes.items():
+            if series := _series((point["agent"], Point(x_of(point), Estimate.of(point))) for point in own):
                 charts.append(_utility_chart(series, label, f"Seat-balanced against {opponent}"))
-    return charts
-
-
-def _budget_charts(points: Sequence[BudgetPoint]) -> list[_Chart]:
-    charts = []
-    for opponent in dict.fromkeys(point["opponent"] for point in points):
-        own = [point for point in points if point["opponent"] == opponent]
-        series = _series((point["agent"], Point(point["queries"], Estimate.of(point))) for point in own)
-        charts.append(_utility_chart(series, "queries per decision", f"Seat-balanced against {opponent}"))
     return charts
 
 
@@ -104,8 +97,8 @@ def _nash_conv_charts(points: Sequence[NashConvPoint]) -> list[_Chart]:
         return name, Point(x, Estimate.of(point), is_bound)
 
     charts = []
-    for axis, label in _EFFORT_AXES.items():
-        if series := _series(named(point, point[axis]) for point in points):
+    for label, x_of in _EFFORT_AXES.items():
+        if series := _series(named(point, x_of(point)) for point in points):
             title = f"NashConv by {label}"
             charts.append(_chart(line_chart(series, label, title, is_nash_conv=True), title))
     return charts
@@ -180,8 +173,8 @@ def as_html(results: Results, replays: Sequence[Link]) -> str:
         outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
         leaderboards=[_table(table) for table in tables.leaderboard_tables(results)],
         nash_conv_charts=_nash_conv_charts(results.nash_convs),
-        curves=_curve_charts(results.curves),
-        budgets=_budget_charts(results.budgets),
+        curves=_charts_by_opponent(results.curves, _EFFORT_AXES),
+        budgets=_charts_by_opponent(results.budgets, _BUDGET_AXES),
         exploits=[_exploit(exploit, results.game["players"]) for exploit in results.exploits],
         settings=json.dumps(abridged(settings), indent=2, ensure_ascii=False),
     )

@@ -17,10 +17,9 @@ from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
-from simaz_envs.core.base import versioned_name
 from simaz_envs.core.hooks import innermost
 from simaz_envs.game import Game
-from simaz_envs.games import GAMES
+from simaz_envs.games import GAMES, name_in_games
 from simaz_envs.settings import (
     Settings,
     abridged,
@@ -140,8 +139,7 @@ class RunConfig:
     def command(self, threads: int | None) -> str:
         """The command line for this run, with the settings that differ from the defaults."""
         origin = self.game._simaz_origin
-        versioned = versioned_name(self.game.name, self.game.version)
-        name = versioned if versioned in GAMES else self.game.name
+        name = name_in_games(self.game.name, self.game.version)
         kind = GAMES.get(name)
         words = ["simaz", "train", origin.text if origin else name]
         words += ["--preset", self.game.preset] if self.game.preset and not origin else []

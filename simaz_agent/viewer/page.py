@@ -37,9 +37,8 @@ class PageContent(TypedDict):
     players: list[str]
     names: list[str]
     action_names: list[list[str]]
-    frames: list[
-        Mapping[str, object]
-    ]  # Each joins a `ReplayStep` or the ending, its `Picture` and the `return` so far.
+    # Each joins a `ReplayStep` or the ending, its `Picture` and the `return` so far.
+    frames: list[Mapping[str, object]]
     live: NotRequired[Live]
     kept: NotRequired[int]  # How many of its own frames the page keeps before these.
 

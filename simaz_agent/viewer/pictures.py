@@ -10,9 +10,8 @@ from PIL import Image
 from simaz_agent.evaluation.replays import Recording, trail_of
 from simaz_agent.records import Replay
 from simaz_envs.arrays import is_opaque
-from simaz_envs.core.base import versioned_name
 from simaz_envs.game import Game
-from simaz_envs.games import GAMES, make_game
+from simaz_envs.games import GAMES, make_game, name_in_games
 from simaz_envs.games.compiled import title_of
 from simaz_envs.rendering import Screen
 from simaz_envs.settings import is_abridged
@@ -23,8 +22,7 @@ _FRAME_MILLISECONDS = 400
 def _stored_game(replay: Replay) -> Game | None:
     """The built-in game that a stored replay is of."""
     game = replay["game"]
-    versioned = versioned_name(game["game"], game["game_version"])
-    name = versioned if versioned in GAMES else game["game"]  # A user's subclass may have a version of its own.
+    name = name_in_games(game["game"], game["game_version"])
     if not (game["is_drawn"] and name in GAMES):
         return None
     settings = game["game_settings"]

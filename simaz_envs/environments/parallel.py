@@ -78,9 +78,12 @@ class GameEnv(OneEpisode, ParallelEnv):
 
     def check_action(self, seat: int, action: Any) -> int:
         """An action that the player may take now."""
+        return self._check_against(legal_masks(self.game, self._states), seat, action)
+
+    def _check_against(self, masks: tuple[Array, Array], seat: int, action: Any) -> int:
         agent = self.game.agents[seat]
         action = check_action(agent, action, self.game.num_actions[seat])
-        check_legal(agent, np.array([action]), legal_masks(self.game, self._states)[seat])
+        check_legal(agent, np.array([action]), masks[seat])
         return action
 
     @property
@@ -162,7 +165,8 @@ class GameEnv(OneEpisode, ParallelEnv):
         players = self.game.agents
         if not isinstance(actions, Mapping) or set(actions) != set(players):
             raise ValueError(f"actions must be a dict with the keys {self.agents}, got {actions!r}")
-        first, second = (self.check_action(seat, actions[agent]) for seat, agent in enumerate(players))
+        masks = legal_masks(self.game, self._states)
+        first, second = (self._check_against(masks, seat, actions[agent]) for seat, agent in enumerate(players))
 
         stepped = checked_step(self.game, self._states, np.array([first]), np.array([second]), self._rng)
         self._states = stepped[0]

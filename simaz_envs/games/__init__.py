@@ -35,6 +35,12 @@ def split_version(name: str) -> tuple[str, int | None]:
     return (match[1], int(match[2])) if match else (name, None)
 
 
+def name_in_games(name: str, version: int) -> str:
+    """With the version only if that one is built in, since a user's subclass may have a version of its own."""
+    versioned = versioned_name(name, version)
+    return versioned if versioned in GAMES else name
+
+
 def is_built_in_name(name: str) -> bool:
     return split_version(name)[0] in GAMES
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.patches import Circle, Polygon, Rectangle
 
 from simaz_envs.arrays import Array
+from simaz_envs.core.abilities import IN_PLAY
 from simaz_envs.core.trail import Trail
 from simaz_envs.games.dubins_tag.game import TagGame
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
@@ -15,7 +16,7 @@ _CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as comp
 
 def describe(game: TagGame, trail: Trail) -> str:
     if not trail.is_terminal:
-        return "in play"
+        return IN_PLAY
     return "the attacker reached the goal" if trail.rewards[-1] > 0 else "the attacker was tagged"
 
 
