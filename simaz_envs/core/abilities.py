@@ -257,6 +257,11 @@ def no_scene(game: BaseGame) -> ValueError:
     return ValueError(f"{game.name} cannot be drawn, since it does not write draw_scene")
 
 
+def observation_limit(game: Playing) -> float:
+    """The bound of an observation space, which must also hold the seat."""
+    return max(game.feature_limit, 1)
+
+
 def is_slow(game: Speed, states: Array) -> bool:
     """Whether tools should use small batches. Unless the game says, it is slow if its `states` are objects."""
     return states.dtype == object if game.has_slow_step is None else bool(game.has_slow_step)

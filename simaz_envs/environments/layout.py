@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import is_ours
-from simaz_envs.core.abilities import has_scene, no_scene
+from simaz_envs.core.abilities import has_scene, no_scene, observation_limit
 from simaz_envs.game import Game
 from simaz_envs.games import GAMES
 from simaz_envs.games.compiled import CompiledGame
@@ -39,7 +39,7 @@ def layout_of(game: Game) -> Layout:
         state_dtype=None if start.dtype.kind in "US" else start.dtype,
         num_features=game.observe(start).shape[1],
         # A table's spaces were released without bounds, and a saved model loads only for equal spaces.
-        feature_limit=np.inf if game.is_tabulated else max(game.feature_limit, 1),
+        feature_limit=np.inf if game.is_tabulated else observation_limit(game),
         has_masks=game.legal_actions(start) is not None,
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from simaz_envs.arrays import Array
+from simaz_envs.core.abilities import observation_limit
 from simaz_envs.foreign.object_state import comes_from
 from simaz_envs.game import Game, seat_observations
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
@@ -61,7 +62,7 @@ def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, 
     was_behind = original is not None and not hasattr(model, "learning_starts") and not is_told
     space, limit = getattr(model, "policy", model).observation_space, game.feature_limit
     if isinstance(last, np.ndarray):
-        fits = np.abs(last).max() <= limit + 1e-6 and np.isin(last.reshape(len(last), -1)[:, -1], (0, 1)).all()
+        fits = _is_within(last, limit) and np.isin(last.reshape(len(last), -1)[:, -1], (0, 1)).all()
         could_be_raw = fits and not (was_behind and limit == np.inf)  # Without bounds, anything would fit.
         if original is not None and not could_be_raw and not np.array_equal(last, original):
             raise refusal(name, f"trained behind VecNormalize, whose statistics are missing. {_FIND_STATISTICS}")
@@ -87,11 +88,16 @@ def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, 
 def _has_other_bounds(space: spaces.Space, game: Game) -> bool:
     if not isinstance(space, spaces.Box) or (game.is_tabulated and np.isinf(space.high).all()):  # As a table's are.
         return False
-    return bool((space.high != game.feature_limit).any())
+    return bool((space.high != observation_limit(game)).any())
 
 
 def _is_outside(observations: Any, limit: float) -> bool:
-    return isinstance(observations, np.ndarray) and bool(np.abs(observations).max() > limit + 1e-6)
+    return isinstance(observations, np.ndarray) and not _is_within(observations, limit)
+
+
+def _is_within(observations: Array, limit: float) -> bool:
+    could_be_seat = observations == 1  # The features' limit does not bind the seat.
+    return bool((could_be_seat | (np.abs(observations) <= limit + 1e-6)).all())
 
 
 class StableBaselinesPolicy(Policy):

@@ -412,3 +412,25 @@ def test_a_saved_model_gets_a_warning_where_no_wrapper_could_show(tmp_path):
     with warnings.catch_warnings(action="error", category=UserWarning):
         load_agent(saved(unbounded, lambda env: env) + ",normalize=false", unbounded)
         load_agent(saved(bounded, lambda env: env), bounded)
+
+
+@pytest.mark.parametrize("seat", [0, 1])
+def test_a_feature_limit_below_one_bounds_the_features_and_not_the_seat(seat, tmp_path):
+    from stable_baselines3 import PPO
+
+    class Faint(Ferry):
+        feature_limit = 0.1
+
+        def observe(self, states):
+            return super().observe(states) / 10
+
+    def saved(scale):
+        env = as_gymnasium_env(Faint(), seat=seat)
+        env = gymnasium.wrappers.TransformObservation(env, lambda seen: seen * [scale, scale, 1], env.observation_space)
+        PPO("MlpPolicy", env, n_steps=64, n_epochs=1, seed=0).learn(64).save(tmp_path / "model.zip")
+        return f"sb3:path={tmp_path / 'model.zip'},seat={seat}"
+
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        load_agent(saved(scale=1), Faint())
+    with pytest.raises(ValueError, match="observations that the game never gives"):
+        load_agent(saved(scale=9), Faint())
