@@ -14,6 +14,7 @@ from scipy.special import softmax
 from simaz_agent import Oracle, benchmark, load_agent, load_model, load_results, train, write_report
 from simaz_agent.models.model import describe_game
 from simaz_agent.storage import FORMAT_VERSION, write_json
+from tests.agent.viewer.test_replays import frames_in
 from tests.games import linear_program_value
 
 VERSIONS = [Path(__file__).parent / f"stored_v{version}" for version in range(1, FORMAT_VERSION + 1)]
@@ -200,11 +201,6 @@ def test_stored_replays_become_pages_again(tmp_path):
     assert all(f"replays/{page.name}" in report for page in pages)
 
 
-def frames_of(page):
-    content = re.search(r'<script id="content"[^>]*>(.*?)</script>', page.read_text(encoding="utf-8"), re.DOTALL)
-    return json.loads(content[1])["frames"]
-
-
 def stored_replays(path):
     """Those that a report shows: the typical episodes, and of each exploit the seat that gains most."""
     results = json.loads(path.read_text())
@@ -243,7 +239,7 @@ def cars_in(scene, settings):
 )
 def test_stored_replays_are_drawn_with_their_stored_states(path, tmp_path):
     write_report(load_results(path), tmp_path)
-    pages = [frames_of(page) for page in (tmp_path / "replays").iterdir()]
+    pages = [frames_in(page) for page in (tmp_path / "replays").iterdir()]
     replays = stored_replays(path)
     assert len(pages) == len(replays) > 0
 

@@ -13,7 +13,7 @@ from simaz_agent import cross_play, load_results, record_episode, write_report
 from simaz_agent.evaluation.entrants import make_entrant
 from simaz_agent.viewer.session import Session
 from simaz_envs import as_gymnasium_env, fold, make_game, tabulate
-from tests.agent.viewer.test_replays import content_of
+from tests.agent.viewer.test_replays import frames_in
 from tests.outsiders import Ferry
 
 pytestmark = pytest.mark.scenes
@@ -35,10 +35,6 @@ def drawn_states(frames):
     """As the title of each scene has them."""
     titles = (next(text for text in texts_of(frame["scene"]) if "ferry at" in text) for frame in frames)
     return [[int(number) for number in re.findall(r"\d+", title)] for title in titles]
-
-
-def frames_in(page):
-    return content_of(page)["frames"]
 
 
 def test_it_trains_under_stable_baselines_against_a_pool_and_shows_its_own_drawing(tmp_path):

@@ -19,6 +19,10 @@ def content_of(path):
     return json.loads(re.search(r'type="application/json">(.*?)</script>', path.read_text(encoding="utf-8"))[1])
 
 
+def frames_in(page):
+    return content_of(page)["frames"]
+
+
 def tiny_grid(**settings):
     return make_game("dubins_grid", "small", arena_width=4, arena_height=3, **settings)
 

@@ -53,8 +53,7 @@ def test_pettingzoo(module, check):
 
 @pytest.mark.parametrize("seat", [0, 1])
 def test_gymnasium(name, preset, seat):
-    env = gymnasium.make(gymnasium_id(GAMES[name]), preset=preset, seat=seat, opponent="random")
-    check_env(env.unwrapped)
+    check_env(gymnasium.make(gymnasium_id(GAMES[name]), preset=preset, seat=seat, opponent="random").unwrapped)
 
 
 @pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
