@@ -165,7 +165,11 @@ class Spent(TypedDict):
 
 class TrainingEffort(Spent):
     cpu_seconds: float
-    setup_seconds: NotRequired[float]  # Of a user's learner.
+    # The rest is of a user's learner, and is no part of `seconds`.
+    setup_seconds: NotRequired[float]
+    agent_seconds: NotRequired[float]  # In all the calls of `agent()`.
+    background_seconds: NotRequired[float]  # CPU time of its threads while the clock was stopped.
+    counted_calls: NotRequired[int]  # Of `simulator_calls`, those that were made to the benchmark's game.
 
 
 class CurvePoint(Score, Spent):
@@ -192,11 +196,30 @@ class NashConvPoint(NashConvMeasurement, Spent):
     by_seed: list[float]
 
 
+class NashConvBudgetPoint(NashConvMeasurement):
+    agent: str
+    queries: int
+
+
+class SeedScore(Score, Spent):
+    """One measure of one training seed."""
+
+    agent: str
+    seed: int
+    stage: float  # The share of the budget at which the agent was stored.
+    measure: Literal["utility", "nash_conv"]
+    opponent: NotRequired[str]
+    queries: NotRequired[int]  # In place of the agent's own.
+    kind: NotRequired[str]
+
+
 class BenchmarkSummary(TypedDict, total=False):
     """Empty for a plain cross-play."""
 
     minutes: float
+    steps: int  # In place of `minutes`.
     seeds: int
+    unfinished: list[str]  # The agents that lack some of their results.
     learners: list[str]
     effort: dict[str, list[TrainingEffort]]  # By learner, and then by seed.
     notes: list[str]

@@ -14,10 +14,12 @@ from simaz_agent.records import (
     Constants,
     CurvePoint,
     Exploit,
+    NashConvBudgetPoint,
     NashConvPoint,
     PlayedGame,
     Replay,
     Score,
+    SeedScore,
 )
 from simaz_agent.storage import read_json, with_game_version, write_json
 from simaz_envs.arrays import Array
@@ -58,6 +60,10 @@ class Results:
     exploits: list[Exploit] = field(default_factory=list)
     nash_convs: list[NashConvPoint] = field(default_factory=list)  # By agent and stage of training.
     replays: list[Replay] = field(default_factory=list)  # Typical episodes.
+    nash_conv_budgets: list[NashConvBudgetPoint] = field(default_factory=list)
+    seed_scores: list[SeedScore] = field(default_factory=list)  # What the curves and the leaderboard are means of.
+    entries: dict[str, str] = field(default_factory=dict)  # What an agent is, where its name does not say.
+    simaz_version: str | None = None  # None in the results of releases that did not record it.
     # What draws the replays' scenes. It is not stored, since opening a file must not run a user's code.
     drawn_game = cast("Game | None", None)
 
