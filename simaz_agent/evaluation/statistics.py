@@ -10,6 +10,8 @@ from simaz_agent.exact.matrices import solve_matrix
 from simaz_agent.records import Score
 from simaz_envs.arrays import Array
 
+_RARE_EPISODES = 5  # The fewest with which a rate is covered 90% of the time, whatever it is.
+
 
 class Estimate(NamedTuple):
     mean: float
@@ -24,6 +26,9 @@ class Estimate(NamedTuple):
         return {"mean": self.mean, "standard_error": self.standard_error, "interval": self.interval}
 
 
+NOT_PLAYED = Estimate(math.nan, math.nan, math.nan)
+
+
 def least_digits(scores: Iterable[Estimate]) -> int:
     """The decimals that keep the scores of a game with tiny rewards from printing as 0."""
     largest = max((abs(score.mean) + score.interval for score in scores), default=0.0)
@@ -36,21 +41,44 @@ def seed_blocks(episodes: int, seeds: int) -> list[slice]:
     return [slice(int(edges[k]), int(edges[k + 1])) for k in range(seeds)]
 
 
-def estimate(samples: Array, seeds: int = 1) -> Estimate:
+def student_t(values: Array) -> Estimate:
+    """The plain Student's t interval, for independent `values` [n] that are not episodes."""
+    from scipy.special import stdtrit
+
+    error = float(values.std(ddof=1)) / len(values) ** 0.5
+    return Estimate(float(values.mean()), error, float(stdtrit(len(values) - 1, 0.975)) * error)
+
+
+def estimate(samples: Array, seeds: int = 1, scale: float | None = None) -> Estimate:
     """Summarise per-episode `samples` [N], played in `seeds` blocks by independently trained agents.
 
     Each block has its own starts, so the block means are independent and vary for both reasons.
     Student's t over them is then the interval. A few means can agree by luck, so the interval
     from the episodes alone is its floor.
+
+    Student's t is too sure of what is rare, so the interval also leaves room for a few more episodes like the
+    farthest one, and for a few of a kind that was not seen. `scale` is how far from the mean those might lie.
+    Without it, samples that are all equal are taken for a rate, whose scale is 1.
     """
     from scipy.special import stdtrit
 
-    groups = [samples]
+    if np.isnan(samples).any():
+        return NOT_PLAYED
+    if scale is None:
+        scale = 1.0 if np.ptp(samples) == 0 else 0.0
+    count = len(samples)
+    by_episode = by_seed = student_t(samples)
     if seeds > 1:
-        groups.append(np.array([samples[block].mean() for block in seed_blocks(len(samples), seeds)]))
-    errors = [float(group.std(ddof=1)) / len(group) ** 0.5 for group in groups]
-    widths = [float(stdtrit(len(group) - 1, 0.975)) * error for group, error in zip(groups, errors, strict=True)]
-    return Estimate(float(groups[-1].mean()), max(errors), max(widths))
+        by_seed = student_t(np.array([samples[block].mean() for block in seed_blocks(count, seeds)]))
+    farthest = float(np.abs(samples - by_episode.mean).max())
+    seen = farthest * _RARE_EPISODES / (count + _RARE_EPISODES)
+    unseen = scale * (1 - 0.05 ** (1 / count))  # A higher rate would have shown in 95% of trials. About 3 / N.
+    floor = max(seen, unseen)
+    return Estimate(
+        by_seed.mean,
+        max(by_episode.standard_error, by_seed.standard_error, floor / float(stdtrit(count - 1, 0.975))),
+        max(by_episode.interval, by_seed.interval, floor),
+    )
 
 
 def nash_mixture(advantage: Array) -> Array:
