@@ -1,6 +1,5 @@
 """Policy-space response oracles."""
 
-import math
 import time
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +21,7 @@ from simaz_envs.rollout import self_play
 from simaz_envs.settings import setting
 
 _MOST_SPREAD = 2.0  # The standard deviation of a state's logits, on average, when a response begins.
+_LEAST_PLAY_SHARE = 1 / 16  # Episodes may end long before a generous time limit.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +35,13 @@ class PSROSettings(PolicyGradientSettings):
     table_episodes: int = setting(512, low=1, high=1_000_000)  # For each entry of the payoff table.
     population_size: int = setting(64, low=2, high=1000)  # Beyond it, the oldest of the least used members leaves.
     exploration: float = setting(0.1, low=0, high=1)  # A response's share of games against a uniformly drawn member.
+
+
+def _response_length(settings: PSROSettings, members: int) -> int:
+    """In iterations. The first opponents are weak, so a small budget still gives a population."""
+    if members == settings.population_size:
+        return settings.response_iterations
+    return int(min(2**members, settings.response_iterations))
 
 
 class _Pairings(Policy):
@@ -80,6 +87,18 @@ class PSRO(PolicyGradient):
             ),
         }
 
+    @classmethod
+    def play_share(cls, setup: Setup, iterations: int) -> float:
+        """The rest is for the payoff table, whose episodes grow with the games as play does."""
+        settings = setup.settings
+        members, pairs, done = 1, 1, 0
+        while (done := done + _response_length(settings, members)) <= iterations:
+            members = min(members + 1, settings.population_size)
+            pairs += 2 * members - 1
+        table = pairs * setup.game.max_cycles * settings.table_episodes / settings.parallel_games
+        play = iterations * settings.rollout_steps
+        return float(max(play / (play + table), _LEAST_PLAY_SHARE))
+
     def learner_seats(self) -> Array:
         return np.arange(len(self.episodes.states)) % 2 == np.array([[0], [1]])
 
@@ -96,16 +115,14 @@ class PSRO(PolicyGradient):
         return [play]
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
-        # The first opponents are weak, so their responses are short. A small budget then still gives a population.
         started = time.perf_counter()
-        settings = self.settings
-        is_full = len(self._members) == settings.population_size
-        length = min(math.inf if is_full else 2 ** len(self._members), settings.response_iterations)
+        length = _response_length(self.settings, len(self._members))
         metrics = super().iterate(self._iterations / length, rng)
         self.play_seconds, self._iterations = time.perf_counter() - started, self._iterations + 1
+        self.play_calls = int(metrics["simulator_calls"])
         if self._iterations == length:
             self._admit(export_mlp(self.modules.strategy))
-            metrics["simulator_calls"] += self._fill_table(rng)
+            metrics["simulator_calls"] += self._fill_table(self.calls_left - self.play_calls, rng)
             if not (np.abs(self._table) < 1e300).all():
                 raise FloatingPointError("the payoff table is not finite")
             solution = solve_matrix(self._table)
@@ -129,12 +146,14 @@ class PSRO(PolicyGradient):
         for parameter in self.modules.strategy[-1].parameters():
             parameter.data *= _MOST_SPREAD / max(spread, _MOST_SPREAD)
 
-    def _fill_table(self, rng: np.random.Generator) -> int:
-        """Play the new pairings from shared starts, and count the moves. A slow game gets fewer episodes."""
+    def _fill_table(self, most_moves: float, rng: np.random.Generator) -> int:
+        """Play the new pairings from shared starts, and count the moves. A small budget gets fewer episodes."""
         game = self.game
         pairs = np.argwhere(np.isnan(self._table))
         share = self.cluster.share(self.settings.table_episodes)
-        episodes = max(share * len(self.episodes.states) // self.most_games, 1)
+        usual = share * len(self.episodes.states) // self.most_games
+        affordable = most_moves / (len(pairs) * game.max_cycles)
+        episodes = max(int(min(usual, affordable)), 1)
         starts = np.tile(game.sample_initial(episodes, rng), (len(pairs), 1))
         pairing = np.repeat(np.arange(len(pairs)), episodes)
         policy = _Pairings(Population(game, self._members, self._mixtures), pairs[pairing])
@@ -143,6 +162,8 @@ class PSRO(PolicyGradient):
         for step in self_play(game, starts, policy, rng):
             totals += game.discount**step.number * np.bincount(pairing[step.episodes], step.rewards, len(pairs))
             moves += len(step.episodes)
+            if moves >= most_moves:  # Not even one episode for each pairing fits.
+                break
         self._table[tuple(pairs.T)] = self.cluster.sum(totals / episodes) / self.cluster.size
         return moves
 

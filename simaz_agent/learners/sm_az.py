@@ -85,6 +85,11 @@ class SMAZMu(SMAZ):
                 f"got {setup.game.max_cycles:,}. Lower it, or pass sample_states"
             )
 
+    @classmethod
+    def most_calls_per_game(cls, setup: Setup) -> int:
+        moves = 0 if setup.sample_states else setup.settings.rollout_steps * setup.game.max_cycles
+        return super().most_calls_per_game(setup) + int(moves)
+
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         exploration = interpolate(self.settings.exploration, self.settings.final_exploration, progress)
         count = len(self.episodes.states) * self.settings.rollout_steps

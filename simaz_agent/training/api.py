@@ -27,6 +27,7 @@ def train(
     out: str | Path | None = None,
     minutes: float | None = None,
     iterations: int | None = None,
+    steps: int | None = None,
     seed: int | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
     resume: bool = False,
@@ -44,7 +45,8 @@ def train(
         algo: `sm-az` (the default), `sm-az-mu`, `nash-az`, `ppo`, `mmd`, `nash-dqn` or `psro`.
         out: A new folder for the logs, checkpoints and model. Without it nothing is written.
         minutes: The budget in wall-clock time; 2 by default.
-        iterations: The budget instead of `minutes`. Only this repeats bit for bit.
+        iterations: The budget instead of `minutes`. It repeats bit for bit.
+        steps: The budget in simulator calls instead. It repeats too, and is the same work for every learner.
         seed: 0 by default.
         config: A TOML file, or a dict of its content. The other arguments override it.
         resume: Continue the run in `out`, or start it.
@@ -78,7 +80,7 @@ def train(
     if stored := saved or (from_file if "game" in from_file else {}):
         game = game.as_stored(stored.get("game_settings", game.settings))
     _check_describes(game, from_file, config if isinstance(config, str | PathLike) else "the configuration")
-    arguments = {"algo": algo, "minutes": minutes, "iterations": iterations, "seed": seed, **settings}
+    arguments = {"algo": algo, "minutes": minutes, "iterations": iterations, "steps": steps, "seed": seed, **settings}
     wanted = algo or from_file.get("algo")
     if saved and wanted and check_choice("algorithm", wanted, LEARNERS) != saved.get("algo"):
         raise ValueError(f"cannot resume: {folder} holds a {saved.get('algo')} run, not {wanted}")

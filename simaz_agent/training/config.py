@@ -37,6 +37,7 @@ from simaz_envs.wrapper import original_of
 
 DEFAULT_MINUTES = 2.0
 _NONE = {"none": True}  # TOML has no such value.
+_BUDGET_KEYS = ("minutes", "iterations", "steps")
 _GAME_KEYS = ("game", "game_version", "preset", "game_settings", "game_arguments", "tabulate")
 
 
@@ -60,23 +61,32 @@ def learner_settings(algo: str, game: Game, overrides: Mapping[str, Any]) -> Set
 
 @dataclass(frozen=True)
 class Budget:
-    """Either wall-clock minutes or iterations. Only iterations make a run exactly repeatable."""
+    """Wall-clock minutes, iterations or simulator steps. A run in minutes is not exactly repeatable."""
 
     minutes: float | None = None
     iterations: int | None = None
+    steps: int | None = None
 
     @classmethod
-    def of(cls, minutes: Any, iterations: Any) -> "Budget":
-        if iterations is None:
-            return cls(minutes=check_real("minutes", DEFAULT_MINUTES if minutes is None else minutes, above=0))
-        if minutes is not None:
-            raise ValueError("give minutes or iterations, not both")
-        return cls(iterations=check_count("iterations", iterations, low=1))
+    def of(cls, minutes: Any, iterations: Any, steps: Any = None) -> "Budget":
+        amounts = zip(_BUDGET_KEYS, (minutes, iterations, steps), strict=True)
+        given = [name for name, amount in amounts if amount is not None]
+        if len(given) > 1:
+            raise ValueError(f"give {' or '.join(given)}, not {'both' if len(given) == 2 else 'all three'}")
+        if steps is not None:
+            return cls(steps=check_count("steps", steps, low=1))
+        if iterations is not None:
+            return cls(iterations=check_count("iterations", iterations, low=1))
+        return cls(minutes=check_real("minutes", DEFAULT_MINUTES if minutes is None else minutes, above=0))
 
-    def progress(self, iterations: int, seconds: float) -> float:
+    def progress(self, iterations: int, seconds: float, steps: int = 0) -> float:
+        if self.steps:
+            return steps / self.steps
         return iterations / self.iterations if self.iterations else seconds / 60 / (self.minutes or DEFAULT_MINUTES)
 
     def as_dict(self) -> dict[str, Any]:
+        if self.steps:
+            return {"steps": self.steps}
         return {"iterations": self.iterations} if self.iterations else {"minutes": self.minutes}
 
 
@@ -94,14 +104,14 @@ class RunConfig:
         values: dict[str, Any] = {}
         for layer in layers:
             given = {key: value for key, value in normalise_keys(layer).items() if value is not None}
-            if "minutes" in given or "iterations" in given:
-                values |= {"minutes": None, "iterations": None}
+            if any(key in given for key in _BUDGET_KEYS):
+                values |= dict.fromkeys(_BUDGET_KEYS)
             values |= given
         for key in _GAME_KEYS:
             values.pop(key, None)
         algo = check_choice("algorithm", values.pop("algo", DEFAULT_LEARNER), LEARNERS)
         seed = check_seed(values.pop("seed", 0))
-        budget = Budget.of(values.pop("minutes", None), values.pop("iterations", None))
+        budget = Budget.of(*(values.pop(key, None) for key in _BUDGET_KEYS))
         return cls(game, algo, seed, budget, learner_settings(algo, game, values))
 
     def as_dict(self) -> dict[str, Any]:
@@ -127,7 +137,7 @@ class RunConfig:
     def check_continues(self, saved: Mapping[str, Any], is_brief: bool = False) -> None:
         """A resumed run may change its budget, and nothing else. `is_brief` says that `saved` is abridged."""
         ours = abridged(self.as_dict()) if is_brief else self.as_dict()
-        apart = ("minutes", "iterations", "game_settings", "game_arguments", "tabulate")
+        apart = (*_BUDGET_KEYS, "game_settings", "game_arguments", "tabulate")
         changed = (
             differences(ours, {key: value for key, value in saved.items() if key not in apart})
             or differences(ours["game_settings"], saved.get("game_settings", {}))

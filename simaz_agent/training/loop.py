@@ -28,7 +28,7 @@ from simaz_agent.training.config import RunConfig, Stopped, is_built_in
 from simaz_agent.training.guards import one_torch_thread
 from simaz_agent.training.lock import locked
 from simaz_agent.training.logs import MetricsLog
-from simaz_agent.training.pacing import first_games, pace
+from simaz_agent.training.pacing import StepPacer, first_games, pace
 from simaz_agent.training.trial_play import plays_otherwise, trial_play
 from simaz_envs.checks.members import TRAINING_METHODS
 from simaz_envs.checks.verify import verify_for_play
@@ -51,6 +51,9 @@ class Run:
         self._kind.check(self._setup)
         verify_for_play(config.game, TRAINING_METHODS)
         check_memory(self._kind.memory_needs(config.settings, Footprint(config.game, cluster.size)))
+        self._pacer = StepPacer(config.budget.steps, self._kind, self._setup) if config.budget.steps else None
+        if self._pacer:
+            self._setup = self._setup._replace(first_games=self._pacer.first_games)
         self.config, self.folder, self.cluster, self.threads = config, folder, cluster, threads
         self.own_folder = folder if cluster.is_leader else None  # Where this rank may write.
         self.effort = Effort()
@@ -112,7 +115,7 @@ class Run:
 
     @property
     def progress(self) -> float:
-        return self.config.budget.progress(self.effort.iterations, self.effort.seconds)
+        return self.config.budget.progress(self.effort.iterations, self.effort.seconds, self.effort.simulator_calls)
 
     def _loop(self, bar: Any, signals: list[int], checkpoint_seconds: float) -> Model:
         log = MetricsLog(self.own_folder, self.effort.iterations) if self.own_folder else None
@@ -145,6 +148,8 @@ class Run:
         effort, cluster = self.effort, self.cluster
         started, cpu_started = time.perf_counter(), time.process_time()
         rng = np.random.default_rng([self.config.seed, 2, cluster.rank, effort.iterations])
+        if self._pacer:
+            self._pacer.prepare(self.learner, effort.simulator_calls, rng)
         try:
             metrics = self.learner.iterate(self.progress, rng)
             if broken := [name for name, value in metrics.items() if not math.isfinite(value)]:
@@ -155,7 +160,8 @@ class Run:
                 "Any earlier checkpoint is kept; try a lower learning_rate"
             ) from None
         follow_leader(self.learner.modules, cluster)
-        pace(self.learner, self.config.budget, time.perf_counter() - started, rng)
+        if not self._pacer:
+            pace(self.learner, self.config.budget, time.perf_counter() - started, rng)
         # The ranks must agree on when to stop, so they share one clock and their signals.
         own = [metrics["states"], metrics["simulator_calls"], time.perf_counter() - started, len(signals)]
         states, calls, seconds, signalled = cluster.sum(np.array(own, dtype=np.float64))
@@ -164,6 +170,8 @@ class Run:
         effort.cpu_seconds += time.process_time() - cpu_started
         effort.states += int(states)
         effort.simulator_calls += int(calls)
+        if self._pacer:
+            self._pacer.adapt(self.learner, effort.simulator_calls, metrics["simulator_calls"], rng)
         totals = {"seconds": effort.seconds, "states": effort.states, "simulator_calls": effort.simulator_calls}
         return metrics | totals, bool(signalled)
 

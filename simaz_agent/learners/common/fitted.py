@@ -1,5 +1,6 @@
 """The paper's Fit: regression of networks on search results, shared by SM-AZ and nash-az."""
 
+import math
 import time
 from abc import abstractmethod
 from collections import defaultdict
@@ -91,6 +92,11 @@ class FittedLearner(Learner):
             | footprint.networks("prior_hidden", settings.prior_hidden, len(cls.heads) - 1, settings.batch_size)
             | {f"replay_size={settings.replay_size:,}": STORED_COPIES * row * settings.replay_size / footprint.ranks}
         )
+
+    @classmethod
+    def most_calls_per_game(cls, setup: Setup) -> int:
+        search = setup.settings.queries * math.prod(setup.game.num_actions)
+        return int(setup.settings.rollout_steps * (search + 1))
 
     @abstractmethod
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """What a training run asks of a learner."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -35,7 +36,7 @@ class Setup(NamedTuple):
     cluster: Cluster = Cluster()
     threads: int | None = None  # For search.
     sample_states: StateSampler | None = None
-    first_games: int | None = None  # To begin with, where the run fits their number to the game's speed.
+    first_games: int | None = None  # To begin with, where the run fits their number to its budget.
 
 
 class Learner(ABC):
@@ -45,6 +46,8 @@ class Learner(ABC):
     modules: nn.Module
     optimizer: torch.optim.Optimizer
     play_seconds: float | None = None  # Of the last iteration, the part that grows with the games, if not all.
+    play_calls: int | None = None  # Likewise of its simulator calls: those that every iteration makes.
+    calls_left: float = math.inf  # What this rank may still spend, as an iteration begins.
 
     def __init__(self, setup: Setup) -> None:
         self.settings, self.cluster, self.threads = setup.settings, setup.cluster, setup.threads
@@ -68,6 +71,16 @@ class Learner(ABC):
     def memory_needs(cls, settings: Any, footprint: Footprint) -> dict[str, float]:
         """One rank's bytes, by the settings that cause them."""
         return {}
+
+    @classmethod
+    def most_calls_per_game(cls, setup: Setup) -> int:
+        """The most simulator calls that one of the parallel games adds to an iteration's play."""
+        return int(setup.settings.rollout_steps)
+
+    @classmethod
+    def play_share(cls, setup: Setup, iterations: int) -> float:
+        """The share of the simulator calls to plan for play, in a run of so many `iterations`."""
+        return 1.0
 
     @abstractmethod
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
