@@ -1,0 +1,64 @@
+"""Describing a game by its rules, and never by what play has left in it."""
+
+from typing import Any
+
+from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name
+from simaz_agent.benchmarking.fingerprints.sources import Sources
+from simaz_agent.benchmarking.fingerprints.values import attributes_of, describe_value
+from simaz_envs.adapters.openspiel.game import OpenSpielGame
+from simaz_envs.adapters.pettingzoo.cloning import Copier
+from simaz_envs.adapters.pettingzoo.game import PettingZooGame
+from simaz_envs.checks.verify import is_ours
+from simaz_envs.foreign.generators import GENERATORS, GLOBAL_GENERATORS, Draws, kept_globals
+from simaz_envs.foreign.object_state import comes_from, is_generator
+from simaz_envs.game import Game
+from simaz_envs.transforms.tabulation import TabulatedGame
+
+_GYMNASIUM_GENERATOR = ("_np_random", "_np_random_seed")
+
+
+def _started(env: Any) -> Any:
+    """A copy at the start of one fixed episode, which draws from generators of its own."""
+    draws = Draws()
+    duplicate = Copier(GENERATORS, draws.stand_in).apart(env)
+    with kept_globals():
+        draws.call(lambda: duplicate.reset(seed=0), 0, GLOBAL_GENERATORS)
+    return duplicate
+
+
+def _openspiel(rules: Any) -> Parts:
+    """The class of a game that is written in Python has its rules, and that of its states has more of them."""
+    return type(rules), type(rules.new_initial_state()), str(rules), by_name(attributes_of(rules))
+
+
+def _without(attributes: dict[str, Any], *names: str) -> Parts:
+    return by_name({name: value for name, value in attributes.items() if name not in names})
+
+
+def describe_game(game: Game, sources: Sources) -> Parts:
+    own = attributes_of(game)
+    if isinstance(game, PettingZooGame):
+        return game.name, _without(own, "_simulator", "_mask_finder"), _started(game._simulator.env)
+    if isinstance(game, OpenSpielGame):
+        return _without(own, "_game", "_simulated", "_positions"), _openspiel(game._game)
+    if isinstance(game, TabulatedGame):
+        graph = game.graph
+        return _without(own, "graph", "_counts", "_features", "_legal"), graph.starts, graph.start_shares
+    if not is_ours(game):
+        return describe_inside_game(game, sources)
+    public = {name: value for name, value in own.items() if not name.startswith("_")}
+    constants = game.discount, game.max_cycles, game.value_scale
+    return game.name, game.version, game.preset, by_name(game.settings), constants, by_name(public)
+
+
+def describe_inside_game(thing: Any, sources: Sources) -> Parts:
+    """As `describe_value`, for an object that a game holds."""
+    if is_generator(thing):
+        return ()
+    if comes_from(thing, "pygame") and type(thing).__name__ in ("Font", "Clock"):
+        return ()
+    if comes_from(thing, "pygame") and type(thing).__name__ == "Surface":
+        return thing.get_size(), thing.get_buffer().raw
+    if any(base.__name__ == "EzPickle" for base in type(thing).__mro__):  # It would keep only the arguments.
+        return _without(attributes_of(thing), *_GYMNASIUM_GENERATOR)
+    return describe_value(thing, sources, _GYMNASIUM_GENERATOR)
