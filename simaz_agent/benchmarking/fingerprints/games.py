@@ -1,5 +1,6 @@
 """Describing a game by its rules, and never by what play has left in it."""
 
+import copy
 from typing import Any
 
 from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name
@@ -8,6 +9,7 @@ from simaz_agent.benchmarking.fingerprints.values import attributes_of, describe
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
 from simaz_envs.adapters.pettingzoo.cloning import Copier
 from simaz_envs.adapters.pettingzoo.game import PettingZooGame
+from simaz_envs.adapters.pettingzoo.simulator import Simulator
 from simaz_envs.checks.verify import is_ours
 from simaz_envs.foreign.generators import GENERATORS, GLOBAL_GENERATORS, Draws, kept_globals
 from simaz_envs.foreign.object_state import comes_from, is_generator
@@ -17,13 +19,16 @@ from simaz_envs.transforms.tabulation import TabulatedGame
 _GYMNASIUM_GENERATOR = ("_np_random", "_np_random_seed")
 
 
-def _started(env: Any) -> Any:
-    """A copy at the start of one fixed episode, which draws from generators of its own."""
-    draws = Draws()
-    duplicate = Copier(GENERATORS, draws.stand_in).apart(env)
-    with kept_globals():
-        draws.call(lambda: duplicate.reset(seed=0), 0, GLOBAL_GENERATORS)
-    return duplicate
+def _started(simulator: Simulator) -> Any:
+    """A copy of its environment at the start of one fixed episode, with generators of its own."""
+    probe = copy.copy(simulator)
+    probe.draws = Draws()
+    env = Copier(GENERATORS, probe.draws.stand_in).apart(probe.env)
+    first, second = probe.options(probe.read(env, *probe.reset(env, 0)))
+    with kept_globals():  # A step overwrites what `reset` leaves of earlier play, such as the last actions.
+        probe.draws.call(lambda: probe.play_in(env, (first[0], second[0]), 0), 0, GLOBAL_GENERATORS)
+    probe.reset(env, 0)
+    return env
 
 
 def _openspiel(rules: Any) -> Parts:
@@ -38,7 +43,7 @@ def _without(attributes: dict[str, Any], *names: str) -> Parts:
 def describe_game(game: Game, sources: Sources) -> Parts:
     own = attributes_of(game)
     if isinstance(game, PettingZooGame):
-        return game.name, _without(own, "_simulator", "_mask_finder"), _started(game._simulator.env)
+        return game.name, _without(own, "_simulator", "_mask_finder"), _started(game._simulator)
     if isinstance(game, OpenSpielGame):
         return _without(own, "_game", "_simulated", "_positions"), _openspiel(game._game)
     if isinstance(game, TabulatedGame):

@@ -29,7 +29,7 @@ def _functions(namespace: Mapping[str, Any], module: str) -> Iterator[FunctionTy
     for value in namespace.values():
         is_own_class = isinstance(value, type) and value.__module__ == module
         for member in vars(value).values() if is_own_class else (value,):
-            function = member.fget if isinstance(member, property) else member
+            function: Any = member.fget if isinstance(member, property) else member
             if type(function) in (staticmethod, classmethod):
                 function = function.__func__
             if isinstance(function, FunctionType):

@@ -20,7 +20,7 @@ from simaz_agent.benchmarking.fingerprints.libraries import OURS, library_stamp
 from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.exact.solution import Solution
-from simaz_envs.foreign.object_state import comes_from
+from simaz_envs.foreign.object_state import comes_from, is_tensor
 from simaz_envs.game import Game
 
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
@@ -31,10 +31,6 @@ def is_ambient(thing: Any) -> bool:
     streams = sys.stdout, sys.stderr, sys.__stdout__, sys.__stderr__
     generators = vars(random)["_inst"], vars(np.random.mtrand)["_rand"]
     return issubclass(type(thing), logging.Logger) or any(thing is one for one in (*streams, *generators, os.environ))
-
-
-def _is_tensor(thing: Any) -> bool:
-    return "torch" in sys.modules and issubclass(type(thing), sys.modules["torch"].Tensor)
 
 
 def _array(array: np.ndarray) -> Parts:
@@ -92,9 +88,9 @@ def _are_attributes(state: Any) -> bool:
 
 def _pickled(thing: Any, sources: Sources, ignored: tuple[str, ...]) -> Parts:
     """What pickling would keep, and the plain attributes that it would leave out."""
+    own = attributes_of(thing)  # First, since a `partial` is pickled otherwise once its attributes have been read.
     reducer: Any = copyreg.dispatch_table.get(type(thing))
-    reduced = reducer(thing) if reducer else type(thing).__reduce_ex__(thing, 4)
-    own = attributes_of(thing)
+    reduced = reducer(thing) if reducer else thing.__reduce_ex__(4)
     if isinstance(reduced, str):  # It is pickled by name.
         if "__wrapped__" in own:
             return (own["__wrapped__"],)
@@ -124,7 +120,7 @@ def describe_value(thing: Any, sources: Sources, ignored: tuple[str, ...] = ()) 
         return tuple(thing.items())
     if kind is np.ndarray or issubclass(kind, np.generic):
         return _array(np.asarray(thing))
-    if _is_tensor(thing):
+    if is_tensor(thing):
         return _tensor(thing)
     if kind is MethodType:
         return thing.__func__, thing.__self__

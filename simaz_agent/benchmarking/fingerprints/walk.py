@@ -10,6 +10,7 @@ from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import Space
 
 from simaz_agent.benchmarking.fingerprints.definitions import describe_class, describe_function, describe_module
 from simaz_agent.benchmarking.fingerprints.games import describe_game, describe_inside_game
@@ -22,7 +23,9 @@ from simaz_envs.game import Game
 
 _MOST_STEPS = 5_000_000
 _DEFINITIONS = (type, FunctionType, ModuleType, enum.Enum)
-_IMMUTABLE = (np.generic, np.dtype, PurePath, range, MethodType, BuiltinFunctionType)  # A copy is as good.
+# Of these, a copy is as good as the original.
+_IMMUTABLE = (frozenset, np.generic, np.dtype, PurePath, range, MethodType, BuiltinFunctionType)
+_SHARED_BY_WRAPPERS = (list, dict, np.ndarray, Space)  # An environment that is unpickled makes its own again.
 
 _Met = MutableMapping[int, tuple[int, Any]]  # By id: its number, and the object, so that no other gets its id.
 
@@ -38,6 +41,7 @@ class _Walk:
 
     def __init__(self, given: Sequence[Game] = ()) -> None:
         self._given, self._sources = given, Sources()
+        self._copyable = _IMMUTABLE if given else (*_IMMUTABLE, *_SHARED_BY_WRAPPERS)
         self._code: set[str] = set()
         self._strings: set[str] = set()
         self._done: dict[int, tuple[bytes, Any]] = {}
@@ -91,7 +95,7 @@ class _Walk:
             return b"game %d" % place
         if id(thing) in met:  # One list in two places is not the same as two equal lists.
             return b"again %d" % met[id(thing)][0]
-        if kind is not frozenset and not issubclass(kind, _IMMUTABLE):
+        if not issubclass(kind, self._copyable):
             met[id(thing)] = len(met), thing
         if kind in (set, frozenset):  # No item sees another, so their order cannot matter.
             tokens = sorted(self._token(item, met if type(item) in ATOMS else ChainMap({}, met)) for item in thing)
