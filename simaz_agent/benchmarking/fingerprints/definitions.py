@@ -42,6 +42,8 @@ def _held(value: Any, names: set[str], sources: Sources, within: tuple[ModuleTyp
     """A variable of a function or a class. Of a user's module, only the attributes in `names` are read."""
     if type(value) in _LOCKS:
         return b"lock"
+    if value is sys and "argv" in names:
+        return value, tuple(sys.argv)
     if not isinstance(value, ModuleType) or library_stamp(value.__name__) is not None:
         return Apart(value)
     if value in within:
@@ -75,13 +77,14 @@ def _variables(function: FunctionType, names: set[str], sources: Sources) -> Par
 
 def describe_function(function: FunctionType, sources: Sources) -> Parts:
     code, namespace = function.__code__, function.__globals__
-    if library_stamp(function.__module__) is not None and _is_importable(function):
-        return describe_name(function.__module__, function.__qualname__, sources)
     home = namespace.get("__name__")  # Unlike `__module__`, a decorator does not copy it.
+    is_library = library_stamp(home) is not None
+    if is_library and library_stamp(function.__module__) is not None and _is_importable(function):
+        return describe_name(function.__module__, function.__qualname__, sources)
     reading = read_code(code)
     names = reading.names | reading.strings
     variables = _variables(function, names, sources)
-    if library_stamp(home) is not None:  # The library made it at run time, perhaps around a user's function.
+    if is_library:  # The library made it at run time, perhaps around a user's function.
         return describe_name(home, code.co_qualname, sources), reading.digest.encode(), variables
     if (reading.globals & _DYNAMIC).difference(namespace) or "import_module" in reading.names:
         raise Unreadable(f"{function.__qualname__} finds code by name at run time")

@@ -3,7 +3,7 @@
 import copy
 from typing import Any
 
-from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name
+from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name, without
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.benchmarking.fingerprints.values import attributes_of, describe_value
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
@@ -36,19 +36,15 @@ def _openspiel(rules: Any) -> Parts:
     return type(rules), type(rules.new_initial_state()), str(rules), by_name(attributes_of(rules))
 
 
-def _without(attributes: dict[str, Any], *names: str) -> Parts:
-    return by_name({name: value for name, value in attributes.items() if name not in names})
-
-
 def describe_game(game: Game, sources: Sources) -> Parts:
     own = attributes_of(game)
     if isinstance(game, PettingZooGame):
-        return game.name, _without(own, "_simulator", "_mask_finder"), _started(game._simulator)
+        return game.name, without(own, "_simulator", "_mask_finder"), _started(game._simulator)
     if isinstance(game, OpenSpielGame):
-        return _without(own, "_game", "_simulated", "_positions"), _openspiel(game._game)
+        return without(own, "_game", "_simulated", "_positions"), _openspiel(game._game)
     if isinstance(game, TabulatedGame):
         graph = game.graph
-        return _without(own, "graph", "_counts", "_features", "_legal"), graph.starts, graph.start_shares
+        return without(own, "graph", "_counts", "_features", "_legal"), graph.starts, graph.start_shares
     if not is_ours(game):
         return describe_inside_game(game, sources)
     public = {name: value for name, value in own.items() if not name.startswith("_")}
@@ -65,5 +61,5 @@ def describe_inside_game(thing: Any, sources: Sources) -> Parts:
     if comes_from(thing, "pygame") and type(thing).__name__ == "Surface":
         return thing.get_size(), thing.get_buffer().raw
     if any(base.__name__ == "EzPickle" for base in type(thing).__mro__):  # It would keep only the arguments.
-        return _without(attributes_of(thing), *_GYMNASIUM_GENERATOR)
+        return without(attributes_of(thing), *_GYMNASIUM_GENERATOR)
     return describe_value(thing, sources, _GYMNASIUM_GENERATOR)

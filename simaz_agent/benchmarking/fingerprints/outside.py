@@ -12,9 +12,18 @@ from simaz_agent.benchmarking.fingerprints.parts import digest
 _LARGEST_READ, _LONGEST_NAME = 2**28, 4096
 
 
+def _candidates(folder: Path, names: list[str]) -> list[str]:
+    """One listing is much quicker than a look-up for each key of a large table."""
+    try:
+        entries = {entry.name.casefold() for entry in folder.iterdir()} | {".", "..", "~"}
+    except OSError:
+        return names
+    return [name for name in names if name.casefold() in entries or "/" in name or os.sep in name]
+
+
 def _existing(folders: Iterable[Path], names: list[str]) -> Iterator[tuple[str, Path, os.stat_result]]:
     for folder in folders:
-        for name in names:
+        for name in _candidates(folder, names):
             with suppress(OSError, ValueError, RuntimeError):  # Most strings are no paths.
                 path = folder / Path(name).expanduser()
                 yield name, path, path.stat()

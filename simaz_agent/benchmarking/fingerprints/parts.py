@@ -36,3 +36,7 @@ def digest(plain: object) -> str:
 
 def by_name(attributes: Mapping[str, Any]) -> Parts:
     return tuple((name.encode(), attributes[name]) for name in sorted(attributes))
+
+
+def without(attributes: Mapping[str, Any], *names: str) -> Parts:
+    return by_name({name: value for name, value in attributes.items() if name not in names})

@@ -17,11 +17,12 @@ import numpy as np
 
 from simaz_agent.benchmarking.fingerprints.definitions import describe_name
 from simaz_agent.benchmarking.fingerprints.libraries import OURS, library_stamp
-from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name
+from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name, without
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.exact.solution import Solution
 from simaz_envs.foreign.object_state import comes_from, is_tensor
 from simaz_envs.game import Game
+from simaz_envs.policies.pytorch import is_module
 
 ATOMS = frozenset({type(None), bool, int, float, complex, str, bytes})
 
@@ -57,7 +58,17 @@ def _is_plain(value: Any) -> bool:
         return all(map(_is_plain, value.items()))
     if type(value) in (tuple, list, set, frozenset):
         return all(map(_is_plain, value))
-    return type(value) in ATOMS or isinstance(value, np.ndarray | np.generic | FunctionType | os.PathLike | enum.Enum)
+    if type(value) in ATOMS or is_tensor(value) or is_module(value):
+        return True
+    return isinstance(value, np.ndarray | np.generic | FunctionType | os.PathLike | enum.Enum)
+
+
+def _dropped(thing: Any, own: dict[str, Any], kept: dict[str, Any]) -> dict[str, Any]:
+    """The attributes that count although pickling drops them. A private one of a library's class is a cache."""
+    plain = {name: value for name, value in own.items() if name not in kept and _is_plain(value)}
+    if library_stamp(type(thing).__module__) is None or "_ezpickle_args" in own:
+        return plain
+    return {name: value for name, value in plain.items() if not name.startswith("_")}
 
 
 def _is_derived(thing: Any, name: str, value: Any) -> bool:
@@ -76,10 +87,7 @@ def attributes_of(thing: Any, attributes: Mapping[str, Any] | None = None) -> di
     """By default, those in its `__dict__`."""
     if attributes is None:
         attributes = vars(thing) if type(thing).__dictoffset__ else {}
-    # A Gymnasium space makes its generator on first use.
-    unused = ("_np_random",) if comes_from(thing, "gymnasium") and hasattr(type(thing), "sample") else ()
-    kept = {name: value for name, value in attributes.items() if not (name in unused and value is None)}
-    return {name: value for name, value in kept.items() if not _is_derived(thing, name, value)}
+    return {name: value for name, value in attributes.items() if not _is_derived(thing, name, value)}
 
 
 def _are_attributes(state: Any) -> bool:
@@ -99,16 +107,16 @@ def _pickled(thing: Any, sources: Sources, ignored: tuple[str, ...]) -> Parts:
         module = getattr(thing, "__module__", None)
         return describe_name(module if callable(thing) else None, reduced, sources)
     make, arguments, state, items, pairs = (*reduced, None, None, None)[:5]
-    kept = {name: value for name, value in own.items() if _is_plain(value)}
+    kept: dict[str, Any] = {}
     groups = state if type(state) is tuple and len(state) == 2 else (state,)  # The second has the slots.
     if all(map(_are_attributes, groups)):
         for group in groups:
             kept |= attributes_of(thing, group or {})
         state = None
-    kept = {name: value for name, value in kept.items() if name not in ignored}
+    kept |= _dropped(thing, own, kept)
     if isinstance(thing, set | frozenset):
         arguments = frozenset(thing)
-    return make, arguments, state, by_name(kept), tuple(items or ()), tuple(pairs or ())
+    return make, arguments, state, without(kept, *ignored), tuple(items or ()), tuple(pairs or ())
 
 
 def describe_value(thing: Any, sources: Sources, ignored: tuple[str, ...] = ()) -> Parts:
@@ -139,4 +147,7 @@ def describe_value(thing: Any, sources: Sources, ignored: tuple[str, ...] = ()) 
         return (thing(),)
     if comes_from(thing, "numba") and hasattr(thing, "py_func"):
         return _compiled(thing)
+    if comes_from(thing, "stable_baselines3") and any(base.__name__ == "VecNormalize" for base in kind.__mro__):
+        # As it would be pickled, which fails once it has been loaded.
+        return without(attributes_of(thing), "venv", "class_attributes", "returns")
     return _pickled(thing, sources, ignored)

@@ -41,11 +41,10 @@ class _Walk:
 
     def __init__(self, given: Sequence[Game] = ()) -> None:
         self._given, self._sources = given, Sources()
-        self._copyable = _IMMUTABLE if given else (*_IMMUTABLE, *_SHARED_BY_WRAPPERS)
         self._code: set[str] = set()
         self._strings: set[str] = set()
         self._done: dict[int, tuple[bytes, Any]] = {}
-        self._open: list[int] = []
+        self._open: list[tuple[int, str]] = []
         self._steps = 0
 
     def run(self, thing: Any) -> Fingerprint:
@@ -54,14 +53,24 @@ class _Walk:
 
     def _apart(self, thing: Any) -> bytes:
         """Its digest, as if nothing else had been met."""
-        if id(thing) in self._open:
-            return b"cycle %d" % (len(self._open) - self._open.index(id(thing)))
+        if cycle := self._cycle(thing, "apart"):
+            return cycle
         if id(thing) not in self._done:
-            self._open.append(id(thing))
             parts = self._describe(thing) if issubclass(type(thing), _DEFINITIONS) else (thing,)
-            self._done[id(thing)] = self._join(parts, {}), thing
-            self._open.pop()
+            self._done[id(thing)] = self._opened(thing, "apart", parts, {}), thing
         return self._done[id(thing)][0]
+
+    def _cycle(self, thing: Any, role: str) -> bytes | None:
+        if (id(thing), role) not in self._open:
+            return None
+        return b"cycle %d" % (len(self._open) - self._open.index((id(thing), role)))
+
+    def _opened(self, thing: Any, role: str, parts: Parts, met: _Met) -> bytes:
+        """Join the parts of `thing`, which may lead back to it."""
+        self._open.append((id(thing), role))
+        joined = self._join(parts, met)
+        self._open.pop()
+        return joined
 
     def _join(self, parts: Parts, met: _Met) -> bytes:
         joined = hashlib.sha256()
@@ -95,7 +104,9 @@ class _Walk:
             return b"game %d" % place
         if id(thing) in met:  # One list in two places is not the same as two equal lists.
             return b"again %d" % met[id(thing)][0]
-        if not issubclass(kind, self._copyable):
+        if not self._given and issubclass(kind, _SHARED_BY_WRAPPERS):
+            return self._cycle(thing, "shared") or self._opened(thing, "shared", self._describe(thing), met)
+        if not issubclass(kind, _IMMUTABLE):
             met[id(thing)] = len(met), thing
         if kind in (set, frozenset):  # No item sees another, so their order cannot matter.
             tokens = sorted(self._token(item, met if type(item) in ATOMS else ChainMap({}, met)) for item in thing)
