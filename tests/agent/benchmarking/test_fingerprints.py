@@ -13,6 +13,7 @@ from pathlib import Path
 
 import cloudpickle
 import numpy as np
+import pettingzoo
 import pytest
 
 from simaz_agent.benchmarking.fingerprints import fingerprint, game_fingerprint, libraries, own_source
@@ -426,7 +427,8 @@ def test_a_stable_baselines_models_statistics_show(dubins, tmp_path):
 
 
 def rock_paper_scissors(**options):
-    return PettingZooGame(pytest.importorskip("pettingzoo").make("parallel", "classic/rps-v2", **options))
+    pytest.importorskip("pygame")
+    return PettingZooGame(pettingzoo.make("parallel", "classic/rps-v2", **options))
 
 
 def push(max_cycles=4):
