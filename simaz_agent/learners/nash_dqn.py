@@ -3,7 +3,9 @@
 import copy
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -12,7 +14,7 @@ from torch.nn import functional
 
 from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
 from simaz_agent.learners.common.learner import Learner, LearnerSettings, Setup, interpolate
-from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp, make_mlp, make_optimizer
+from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp, import_mlp, make_mlp, make_optimizer
 from simaz_agent.learners.common.ranks import average_gradients
 from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_REPEATS, MAX_ROWS, MAX_WIDTH
@@ -44,6 +46,7 @@ class NashDQN(Learner):
     """Q-learning of the matrix Q(s, a1, a2), with its minimax value in place of the maximum (Ding et al., 2022)."""
 
     settings_type = NashDQNSettings
+    sized_like: ClassVar[Mapping[str, str]] = {"hidden": "payoffs"}
     settings: NashDQNSettings
     modules: nn.ModuleDict
 
@@ -134,6 +137,13 @@ class NashDQN(Learner):
 
     def networks(self) -> dict[str, Network]:
         return {"payoffs": self._export("online", self.game.value_scale)}
+
+    def adopt(self, networks: Mapping[str, Network], mixtures: Array | None) -> None:
+        *body, (weight, bias) = networks["payoffs"].layers
+        if self.settings.dueling:  # A model's entries already include the shared output.
+            weight, bias = np.pad(weight, ((0, 1), (0, 0))), np.pad(bias, (0, 1))
+        for module in ("online", "target"):
+            import_mlp(self.modules[module], Network([*body, (weight, bias)]), self.game.value_scale)
 
     def arrays(self) -> dict[str, Array]:
         return self.episodes.arrays() | self.buffer.arrays()

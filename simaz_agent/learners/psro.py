@@ -1,6 +1,7 @@
 """Policy-space response oracles."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -173,6 +174,26 @@ class PSRO(PolicyGradient):
         return {
             member_name(k): self._members[member] for k, member in enumerate(np.flatnonzero(self._mixtures.any(axis=0)))
         }
+
+    def networks_to_adopt(self, mixtures: Array | None) -> dict[str, Network]:
+        own = super().networks()
+        if mixtures is None:
+            return own
+        count, most = mixtures.shape[1], self.settings.population_size
+        if count > most:
+            raise ValueError(f"init has {count} members, so population_size must be at least that, got {most}")
+        return {"value": own["value"]} | {member_name(index): own["strategy"] for index in range(count)}
+
+    def adopt(self, networks: Mapping[str, Network], mixtures: Array | None) -> None:
+        """A model has no payoff table, so the first response's also plays the members against each other."""
+        if mixtures is None:
+            self._members = [networks["strategy"]]
+        else:
+            self._members = [networks[member_name(index)] for index in range(mixtures.shape[1])]
+            self._mixtures = mixtures
+        self._table = np.full((len(self._members), len(self._members)), np.nan)
+        super().adopt({"strategy": self._members[-1], "value": networks["value"]}, None)
+        self._loosen()
 
     def record(self) -> dict[str, Any]:
         return super().record() | {"mixtures": self._mixtures[:, self._mixtures.any(axis=0)].tolist()}

@@ -1,7 +1,7 @@
 """SM-AZ by self-play (the paper's Algorithm A3), and SM-AZ-mu on a fixed distribution (Algorithm 2)."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from simaz_agent.learners.common.networks import export_mlp
 from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_QUERIES
 from simaz_agent.models.model import network_oracle
+from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_envs.arrays import Array
@@ -66,6 +67,10 @@ class SMAZ(FittedLearner):
             for averaged, latest in pairs:
                 averaged.lerp_(latest, 1 - self.settings.ema_decay)
         return metrics
+
+    def adopt(self, networks: Mapping[str, Network], mixtures: Array | None) -> None:
+        super().adopt(networks, mixtures)
+        self.modules["averaged_value"].load_state_dict(self.modules["value"].state_dict())
 
 
 class SMAZMu(SMAZ):

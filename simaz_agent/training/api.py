@@ -12,7 +12,8 @@ from simaz_agent.learners import LEARNERS
 from simaz_agent.models.model import Model
 from simaz_agent.search.forest import count_threads
 from simaz_agent.training.config import RunConfig, read_config
-from simaz_agent.training.folder import check_new
+from simaz_agent.training.folder import CHECKPOINT, check_new
+from simaz_agent.training.starting_point import find_start
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import require_game
 from simaz_envs.extras import needs_extra
@@ -30,11 +31,13 @@ def train(
     steps: int | None = None,
     seed: int | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
+    init: str | Path | Model | None = None,
     resume: bool = False,
     threads: int | None = None,
     checkpoint_seconds: float = 30.0,
     sample_states: Callable[[int, np.random.Generator], Array] | None = None,
     progress: bool = True,
+    callback: Callable[[dict[str, float]], object] | None = None,
     distributed: bool | None = None,
     **settings: Any,
 ) -> Model:
@@ -49,11 +52,14 @@ def train(
         steps: The budget in simulator calls instead. It repeats too, and is the same work for every learner.
         seed: 0 by default.
         config: A TOML file, or a dict of its content. The other arguments override it.
+        init: A model to start from, or its folder. It may be of any learner, and is never changed.
         resume: Continue the run in `out`, or start it.
         threads: For search; by default every core.
         checkpoint_seconds: The training time between checkpoints.
         sample_states: `sample_states(n, rng)` is the state distribution of `sm-az-mu`.
         progress: Whether to show a bar.
+        callback: Called after each iteration with a dict of its metrics, on rank 0. If it raises, the run is saved
+            before the error passes on.
         distributed: As in `cross_play`.
         **settings: The learner's own.
 
@@ -61,8 +67,10 @@ def train(
         The model, for `load_agent(name, game, model=...)`.
 
     Raises:
-        ValueError: The game is faulty, a setting is wrong or too large, or the run that is resumed is damaged or
-            has other settings.
+        ValueError: The game is faulty, a setting is wrong or too large, `init` is for another game, or the run
+            that is resumed is damaged or has other settings.
+        TypeError: `init` or `callback` is of the wrong kind.
+        FileNotFoundError: `init` is not a model's folder.
         FileExistsError: `out` is not empty, is in use, or holds a model that resuming would replace.
         FloatingPointError: Training diverged. The last checkpoint is kept.
         KeyboardInterrupt: After Ctrl-C, SIGTERM or SIGHUP, once the run is saved.
@@ -72,6 +80,8 @@ def train(
         >>> agent = load_agent("nash-az", game, model=model)
     """
     require_game(game)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function that takes a dict of metrics, got {type(callback).__name__}")
     folder = None if out is None else Path(out)
     if resume and folder is None:
         raise ValueError("resume needs the run's folder as out")
@@ -84,7 +94,17 @@ def train(
     wanted = algo or from_file.get("algo")
     if saved and wanted and check_choice("algorithm", wanted, LEARNERS) != saved.get("algo"):
         raise ValueError(f"cannot resume: {folder} holds a {saved.get('algo')} run, not {wanted}")
+    has_checkpoint = folder is not None and (folder / CHECKPOINT).exists()
+    start = find_start(from_file.get("init") if init is None else init, saved, folder, has_checkpoint)
+    arguments["init"] = start.record if start else None
     run_config = RunConfig.resolve(game, saved, from_file, arguments)
+    source = start.model if start else None
+    if source:
+        with needs_extra("agent", "Training"):
+            from simaz_agent.training.warm_start import check_can_start, settings_like
+        check_can_start(source, game)
+        defaults = settings_like(source, LEARNERS[run_config.algo].load(), game)
+        run_config = RunConfig.resolve(game, defaults, saved, from_file, arguments)
     if saved:
         run_config.check_continues(saved)
     elif folder:
@@ -95,7 +115,7 @@ def train(
     with needs_extra("agent", "Training"):
         from simaz_agent.training.loop import Run
     with ranks(distributed, folder, trains=True) as cluster:
-        run = Run(run_config, folder, cluster, threads, sample_states)
+        run = Run(run_config, folder, cluster, threads, sample_states, source, callback)
         return run.execute(checkpoint_seconds, progress, is_new=not saved)
 
 

@@ -16,6 +16,7 @@ from simaz_agent.models.model import changed_arguments, game_arguments
 from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
+from simaz_agent.training.starting_point import StartingPoint
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
 from simaz_envs.core.hooks import innermost
 from simaz_envs.game import Game
@@ -97,6 +98,7 @@ class RunConfig:
     seed: int
     budget: Budget
     settings: Settings
+    init: StartingPoint | None = None
 
     @classmethod
     def resolve(cls, game: Game, *layers: Mapping[str, Any]) -> "RunConfig":
@@ -112,7 +114,8 @@ class RunConfig:
         algo = check_choice("algorithm", values.pop("algo", DEFAULT_LEARNER), LEARNERS)
         seed = check_seed(values.pop("seed", 0))
         budget = Budget.of(*(values.pop(key, None) for key in _BUDGET_KEYS))
-        return cls(game, algo, seed, budget, learner_settings(algo, game, values))
+        init = values.pop("init", None)
+        return cls(game, algo, seed, budget, learner_settings(algo, game, values), init)
 
     def as_dict(self) -> dict[str, Any]:
         preset = {"preset": self.game.preset} if self.game.preset else {}
@@ -127,6 +130,8 @@ class RunConfig:
         tables = {"game_settings": as_plain(self.game.settings)}
         if (arguments := game_arguments(self.game)) is not None:
             tables["game_arguments"] = arguments
+        if self.init:
+            tables["init"] = self.init
         return head | self.budget.as_dict() | self.settings.as_dict() | tables
 
     def as_toml(self) -> str:
@@ -156,7 +161,12 @@ class RunConfig:
         flags = {"algo": self.algo, **self.budget.as_dict(), "seed": self.seed, "threads": threads}
         for flag, value in flags.items():
             words += [] if value is None else [f"--{flag}", f"{value:g}" if isinstance(value, float) else str(value)]
-        words += _assignments("--set", self.settings.as_dict(), learner_settings(self.algo, self.game, {}).as_dict())
+        defaults = learner_settings(self.algo, self.game, {}).as_dict()
+        if self.init:
+            words += ["--init", self.init.get("path", "MODEL")]
+            for key in ("fold", *LEARNERS[self.algo].load().sized_like):  # Their defaults depend on that model.
+                del defaults[key]
+        words += _assignments("--set", self.settings.as_dict(), defaults)
         if origin:
             words += _assignments("--game-set", as_plain(origin.arguments), {})
         elif kind and isinstance(original_of(self.game), kind):

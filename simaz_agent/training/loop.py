@@ -4,6 +4,7 @@ import math
 import signal
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -30,6 +31,7 @@ from simaz_agent.training.lock import locked
 from simaz_agent.training.logs import MetricsLog
 from simaz_agent.training.pacing import StepPacer, first_games, pace
 from simaz_agent.training.trial_play import plays_otherwise, trial_play
+from simaz_agent.training.warm_start import warm_start
 from simaz_envs.checks.members import TRAINING_METHODS
 from simaz_envs.checks.verify import verify_for_play
 from simaz_envs.memory_limit import check_memory
@@ -44,9 +46,12 @@ class Run:
         cluster: Cluster,
         threads: int | None,
         sampler: StateSampler | None,
+        source: Model | None = None,
+        callback: Callable[[dict[str, float]], object] | None = None,
     ) -> None:
         games = first_games(config.game, config.budget)
-        self._setup = Setup(config.game, config.settings, config.seed, cluster, threads, sampler, games)
+        is_warm = config.init is not None
+        self._setup = Setup(config.game, config.settings, config.seed, cluster, threads, sampler, games, is_warm)
         self._kind: type[Learner] = LEARNERS[config.algo].load()
         self._kind.check(self._setup)
         verify_for_play(config.game, TRAINING_METHODS)
@@ -56,6 +61,9 @@ class Run:
             self._setup = self._setup._replace(first_games=self._pacer.first_games)
         self.config, self.folder, self.cluster, self.threads = config, folder, cluster, threads
         self.own_folder = folder if cluster.is_leader else None  # Where this rank may write.
+        self._source = source  # The model to start from, unless there is a checkpoint.
+        self._callback = callback if cluster.is_leader else None
+        self._callback_error: BaseException | None = None
         self.effort = Effort()
         self._trial_play: dict[str, float] = {}
 
@@ -88,9 +96,12 @@ class Run:
             checkpoint = self._open_folder(is_new)
             self.config.game.forget()
             self.learner = self._kind(self._setup)
+            is_resumed = checkpoint is not None
             if checkpoint:
                 restore_checkpoint(checkpoint, self.learner)
                 self.effort, checkpoint = checkpoint.effort, None  # Its tensors are as large as the learner.
+            elif self._source:
+                warm_start(self.learner, self._source, self.config.game, self.config.seed)
             # With nothing left to train, the files keep the budget that made the model.
             finished = None
             if self.folder and self.progress >= 1:
@@ -100,9 +111,11 @@ class Run:
                 return finished
             if self.own_folder:
                 run_folder.remove_partial_files(self.own_folder)
-                if not self.effort.iterations:
+                if not is_resumed:
                     run_folder.set_aside_earlier_attempt(self.own_folder, self.config.as_toml())
                 write_atomically(self.own_folder / run_folder.CONFIG, self.config.as_toml())
+            if self._source and not is_resumed:
+                self._save_checkpoint()  # From here on, resuming does not need the source.
             bar = tqdm(
                 desc=f"{self.config.algo} seed {self.config.seed}",
                 total=1.0,
@@ -124,25 +137,41 @@ class Run:
             metrics, stop = self._iterate(signals)
             if log:
                 log.add(self.effort.iterations, metrics)
+            stop = self._call_back(metrics) or stop
             loss = {name: f"{metrics[name]:.4f}" for name in ("value_loss",) if name in metrics}
             bar.set_postfix(loss | {"states": f"{self.effort.states:,}"}, refresh=False)
             bar.update(min(self.progress, 1) - bar.n)
             if self.own_folder and any(before < mark <= self.progress < 1 for mark in SNAPSHOT_PROGRESS):
                 index = sum(mark <= self.progress for mark in SNAPSHOT_PROGRESS)
                 self.model().save(run_folder.place_for_snapshot(self.own_folder, index, self.config.budget.as_dict()))
-            if self.folder and (stop or self.progress >= 1 or self.effort.seconds - saved_at >= checkpoint_seconds):
-                self.learner.networks()  # Refuses non-finite weights before they replace a good checkpoint.
-                path, config = self.folder / run_folder.CHECKPOINT, abridged(self.config.as_dict())
-                save_checkpoint(path, self.learner, self.effort, config, self._trial_play)
+            if stop or self.progress >= 1 or self.effort.seconds - saved_at >= checkpoint_seconds:
+                self._save_checkpoint()
                 saved_at = self.effort.seconds
         model = self.model()
         if self.own_folder:
             model.save(self.own_folder)
         self.cluster.barrier()
+        if self._callback_error is not None:
+            raise self._callback_error
         if stop:
             cause = signal.Signals(signals[0]).name if signals else "another rank"
             raise Stopped(f"stopped by {cause} after {self.effort.iterations} iterations", self.folder)
         return model
+
+    def _save_checkpoint(self) -> None:
+        if self.folder:
+            self.learner.networks()  # Refuses non-finite weights before they replace a good checkpoint.
+            path, config = self.folder / run_folder.CHECKPOINT, abridged(self.config.as_dict())
+            save_checkpoint(path, self.learner, self.effort, config, self._trial_play)
+
+    def _call_back(self, metrics: dict[str, float]) -> bool:
+        """Returns whether the callback raised. The other ranks wait for that here, where no clock runs."""
+        if self._callback is not None:
+            try:
+                self._callback({"iteration": self.effort.iterations, **metrics})
+            except BaseException as error:  # Also sys.exit, with which a user may stop early.
+                self._callback_error = error
+        return bool(self.cluster.sum(np.array([float(self._callback_error is not None)]))[0])
 
     def _iterate(self, signals: list[int]) -> tuple[dict[str, float], bool]:
         effort, cluster = self.effort, self.cluster
@@ -185,6 +214,7 @@ class Run:
             "seed": config.seed,
             "settings": config.settings.as_dict(),
             "budget": config.budget.as_dict(),
+            **({"init": config.init} if config.init else {}),
             "finished": self.progress >= 1,
             "effort": asdict(self.effort) | machine,
             "command": config.command(self.threads),

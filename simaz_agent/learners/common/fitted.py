@@ -4,7 +4,9 @@ import math
 import time
 from abc import abstractmethod
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -13,7 +15,14 @@ from torch.nn import functional
 
 from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
 from simaz_agent.learners.common.learner import Learner, LearnerSettings, Setup, interpolate
-from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
+from simaz_agent.learners.common.networks import (
+    ILLEGAL_LOGIT,
+    OPTIMIZERS,
+    export_mlp,
+    import_mlp,
+    make_mlp,
+    make_optimizer,
+)
 from simaz_agent.learners.common.ranks import average_gradients
 from simaz_agent.learners.common.replay_buffer import ReplayBuffer
 from simaz_agent.limits import MAX_DEPTH, MAX_OUTCOMES, MAX_REPEATS, MAX_ROWS, MAX_WIDTH
@@ -55,6 +64,7 @@ class FittedSettings(LearnerSettings):
 class FittedLearner(Learner):
     """A subclass names its `heads` and writes `collect`."""
 
+    sized_like: ClassVar[Mapping[str, str]] = {"hidden": "value", "prior_hidden": "strategy"}
     heads: tuple[str, ...]
     modules: nn.ModuleDict
     settings: FittedSettings
@@ -147,7 +157,7 @@ class FittedLearner(Learner):
             average_gradients(self._parameters, self.cluster)
             nn.utils.clip_grad_norm_(self._parameters, settings.max_gradient_norm, foreach=True)
             self.optimizer.step()
-            if is_scarce:
+            if is_scarce and not self.is_warm:  # Decay would erase what a warm start brought.
                 # Before a sparse reward is found the targets are flat, and decay would level the network for good.
                 noise = min(history["value_loss"][-1] / _NOISY_LOSS, 1)
                 self._decay(rate * noise * min(_SCARCE_SAMPLES / self.buffer.added, _MOST_DECAY))
@@ -174,6 +184,10 @@ class FittedLearner(Learner):
 
     def networks(self) -> dict[str, Network]:
         return {head: export_mlp(self.modules[head], self.scales[head]) for head in self.heads}
+
+    def adopt(self, networks: Mapping[str, Network], mixtures: Array | None) -> None:
+        for head in self.heads:
+            import_mlp(self.modules[head], networks[head], self.scales[head])
 
     def arrays(self) -> dict[str, Array]:
         return self.episodes.arrays() | self.buffer.arrays()

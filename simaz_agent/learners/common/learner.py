@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, TypeAlias
 
@@ -37,12 +37,14 @@ class Setup(NamedTuple):
     threads: int | None = None  # For search.
     sample_states: StateSampler | None = None
     first_games: int | None = None  # To begin with, where the run fits their number to its budget.
+    is_warm: bool = False  # Whether the run started from a model.
 
 
 class Learner(ABC):
     """Everything that changes lives in `modules`, `optimizer` and `arrays()`, so a run can resume exactly."""
 
     settings_type: ClassVar[type[LearnerSettings]]
+    sized_like: ClassVar[Mapping[str, str]] = {}  # For each setting of layer sizes, the network that it describes.
     modules: nn.Module
     optimizer: torch.optim.Optimizer
     play_seconds: float | None = None  # Of the last iteration, the part that grows with the games, if not all.
@@ -58,6 +60,7 @@ class Learner(ABC):
         self.probe = self.game.sample_initial(1, self.start_rng)
         self.num_features = self.game.observe(self.probe).shape[1]
         self.is_paced = setup.first_games is not None
+        self.is_warm = setup.is_warm
         self.most_games = self.cluster.share(self.settings.parallel_games)
         self.episodes = Episodes(self.game, min(setup.first_games or self.most_games, self.most_games), self.start_rng)
 
@@ -93,6 +96,14 @@ class Learner(ABC):
     @abstractmethod
     def networks(self) -> dict[str, Network]:
         """The networks to play with, in the game's own units."""
+
+    def networks_to_adopt(self, mixtures: Array | None) -> dict[str, Network]:
+        """Networks with the names and sizes that `adopt` needs. `mixtures` [2, K] is given for a population."""
+        return self.networks()
+
+    def adopt(self, networks: Mapping[str, Network], mixtures: Array | None) -> None:
+        """Start from these, which are in the game's own units. Every rank calls this, before the first iteration."""
+        raise ValueError(f"{type(self).__name__} cannot start from a model, so it takes no init")
 
     def record(self) -> dict[str, Any]:
         """What else its model needs in order to play, as JSON."""

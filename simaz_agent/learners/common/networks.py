@@ -45,3 +45,7 @@ def import_mlp(mlp: nn.Module, network: Network, scale: float = 1.0) -> None:
     for layer, (weight, bias) in zip(linear, network.layers, strict=True):
         divisor = scale if layer is linear[-1] else 1.0
         layer.load_state_dict({"weight": torch.tensor(weight / divisor), "bias": torch.tensor(bias / divisor)})
+
+
+def hidden_sizes(network: Network) -> tuple[int, ...]:
+    return tuple(len(bias) for _, bias in network.layers[:-1])

@@ -1,10 +1,10 @@
 """Stable-Baselines3's PPO on a batched two-player game, for the learners that build on it."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import stable_baselines3
@@ -15,7 +15,14 @@ from torch import nn
 
 from simaz_agent.learners.common.footprint import FLOAT, Footprint
 from simaz_agent.learners.common.learner import Learner, LearnerSettings, Setup, interpolate
-from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, OPTIMIZERS, export_mlp, make_mlp, make_optimizer
+from simaz_agent.learners.common.networks import (
+    ILLEGAL_LOGIT,
+    OPTIMIZERS,
+    export_mlp,
+    import_mlp,
+    make_mlp,
+    make_optimizer,
+)
 from simaz_agent.learners.common.ranks import average_gradients
 from simaz_agent.learners.common.seeding import seeded_globals
 from simaz_agent.learners.common.vec_env import SelfPlayVecEnv
@@ -110,6 +117,7 @@ def _seeded(rng: np.random.Generator) -> AbstractContextManager[None]:
 class PolicyGradient(Learner):
     """A subclass says which seats learn, and who plays the others."""
 
+    sized_like: ClassVar[Mapping[str, str]] = {"hidden": "strategy"}
     settings: PolicyGradientSettings
     modules: TwoSeatNetworks
 
@@ -201,6 +209,10 @@ class PolicyGradient(Learner):
             "strategy": export_mlp(self.modules.strategy),
             "value": export_mlp(self.modules.value, self.game.value_scale),
         }
+
+    def adopt(self, networks: Mapping[str, Network], mixtures: Array | None) -> None:
+        import_mlp(self.modules.strategy, networks["strategy"])
+        import_mlp(self.modules.value, networks["value"], self.game.value_scale)
 
     def arrays(self) -> dict[str, Array]:
         return self.episodes.arrays()
