@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simaz_agent.evaluation.statistics import Estimate, estimate
+from simaz_agent.evaluation.statistics import Estimate, student_t
 from simaz_agent.records import NashConvMeasurement, NashConvPoint, Spent
+from simaz_envs.arrays import Array
 
 EXACT, SAMPLED, LOWER_BOUND = _KINDS = ("exact", "sampled", "lower bound")  # From the surest.
 UNTRAINED: Spent = {"seconds": 0.0, "simulator_calls": 0.0}  # For an agent that was entered as it is.
+_SKEW_ALLOWANCE = 1.5  # Enough for log-normal seeds with a σ of up to 1.
 
 
 class Place(NamedTuple):
@@ -22,10 +24,23 @@ class Place(NamedTuple):
     seconds_per_decision: float
 
 
+def _spread(values: Array) -> Estimate:
+    """Student's t over the seeds' `values` [K], widened by how much they vary for their size.
+
+    NashConv cannot fall below 0, so seeds that vary much are skewed. A few of them then tend to miss the
+    high ones, which makes both their mean and their spread too small.
+    """
+    if np.ptp(values) == 0:
+        return Estimate(float(values[0]), 0.0, 0.0)
+    plain = student_t(values)
+    variation = float(values.std(ddof=1) / np.abs(values).mean())
+    return plain._replace(interval=plain.interval * (1 + _SKEW_ALLOWANCE * variation))
+
+
 def over_seeds(name: str, measured: Sequence[NashConvMeasurement], spent: Spent, is_final: bool) -> NashConvPoint:
     """One point from each seed's measurement. Their own doubt may be a shared bias, so it is added in full."""
     values = np.array([one["mean"] for one in measured])
-    spread = estimate(values) if len(values) > 1 else Estimate(float(values[0]), 0.0, 0.0)
+    spread = _spread(values)
     own_error = float(np.mean([one["standard_error"] for one in measured]))
     own_interval = float(np.mean([one["interval"] for one in measured]))
     return {

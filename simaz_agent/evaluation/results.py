@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 import numpy as np
 
 from simaz_agent.evaluation.leaderboard import Place, rank_by_nash_conv
-from simaz_agent.evaluation.statistics import Estimate, estimate, nash_mixture
+from simaz_agent.evaluation.ranking import Gains, Standing, complete_agents, rank_by_nash_average
+from simaz_agent.evaluation.statistics import NOT_PLAYED, Estimate, estimate, reach
 from simaz_agent.records import (
     BenchmarkSummary,
     BudgetPoint,
@@ -32,19 +33,13 @@ def without_nan(array: Array) -> Any:
     return np.where(np.isnan(array), None, array).tolist() if np.isnan(array).any() else array.tolist()  # type: ignore[call-overload]
 
 
-class Standing(NamedTuple):
-    name: str
-    weight: float  # In the maximum-entropy equilibrium of the seat-balanced matrix.
-    nash_average: Estimate  # Seat-balanced utility against that equilibrium.
-    mean_utility: Estimate  # Seat-balanced, against all other agents alike.
-
-
 @dataclass
 class Results:
     """Cross-play of M agents over N episodes. In each matrix, the row plays first.
 
     An agent may know only one seat. Its other pairings are not played: their returns, and every score
-    that needs them, are NaN.
+    that needs them, are NaN. So are the pairings, or one training seed's episodes of them, that an unfinished
+    benchmark has not played.
     """
 
     game: PlayedGame
@@ -76,12 +71,30 @@ class Results:
                 raise unknown("agent", name, self.names)
         return [self.names.index(name) for name in names]
 
-    def _estimate(self, samples: Array, involved: Any) -> Estimate:
-        return estimate(samples, max(len(self.options[index]) for index in involved))
+    def _seeds(self, *agents: int) -> int:
+        return max(len(self.options[agent]) for agent in agents)
 
-    def _gains(self, row: int) -> Array:
-        """[M, N]. Both seatings share their starts, so the pairing removes much of the noise."""
-        return (self.returns[row] - self.returns[:, row]) / 2
+    def _scale(self, row: int, column: int) -> float:
+        """How far from a complete pairing's mean an unseen episode might lie.
+
+        It goes by the two agents' own four pairings, so that entering a rival changes no figure.
+        """
+        pair = [row, column]
+        for seen in (self.returns[np.ix_(pair, pair)], self.returns):  # If their own are all 0, they show no scale.
+            if scale := reach(self.returns[row, column], seen[~np.isnan(seen)]):
+                return scale
+        return 1.0
+
+    def _balanced_scale(self, row: int, column: int) -> float:
+        """The same for both seatings. They share their starts, so only what differs from one start counts."""
+        if row == column:
+            return 0.0
+        pair = [row, column]
+        own = self.returns[np.ix_(pair, pair)].reshape(4, -1)
+        widest = float((np.nanmax(own, axis=0) - np.nanmin(own, axis=0)).max()) / 2
+        if widest > 0:
+            return reach((self.returns[row, column] - self.returns[column, row]) / 2, np.array([-widest, widest]))
+        return (self._scale(row, column) + self._scale(column, row)) / 2
 
     def utility(self, first: str, second: str) -> Estimate:
         """Player 1's mean discounted return.
@@ -97,7 +110,9 @@ class Results:
             ValueError: A name is unknown.
         """
         row, column = self._indices(first, second)
-        return self._estimate(self.returns[row, column], (row, column))
+        if np.isnan(samples := self.returns[row, column]).any():
+            return NOT_PLAYED
+        return estimate(samples, self._seeds(row, column), self._scale(row, column))
 
     def seat_balanced(self, agent: str, opponent: str) -> Estimate:
         """An agent's mean utility over both seatings.
@@ -113,7 +128,11 @@ class Results:
             ValueError: A name is unknown.
         """
         row, column = self._indices(agent, opponent)
-        return self._estimate(self._gains(row)[column], (row, column))
+        # Both seatings share their starts, so the pairing removes much of the noise.
+        gains = (self.returns[row, column] - self.returns[column, row]) / 2
+        if np.isnan(gains).any():
+            return NOT_PLAYED
+        return estimate(gains, self._seeds(row, column), self._balanced_scale(row, column))
 
     def outcome(self, name: str, first: str, second: str) -> Estimate:
         """The rate of an ending, or the mean share of steps under a condition.
@@ -137,25 +156,21 @@ class Results:
     def ranking(self) -> list[Standing]:
         """Rank the agents that play both seats, by Nash averaging.
 
+        In unfinished results, the agent with the most missing pairings is left out until none is missing.
+
         Returns:
-            Best first, each agent's `name`, `weight`, `nash_average` and `mean_utility`. The intervals take
-            the equilibrium as given.
+            Best first, each agent's `name`, `weight`, `nash_average` and `mean_utility`. The interval of
+            `nash_average` allows for the doubt in the equilibrium. It may be empty.
         """
-        everyone = np.flatnonzero(~np.isnan(self.returns[:, :, 0].diagonal()))
-        if not (names := [self.names[row] for row in everyone]):
+        if not (agents := complete_agents(self.returns).tolist()):
             return []
-        weights = nash_mixture(np.array([[self.seat_balanced(a, b).mean for b in names] for a in names]))
-        weights = weights.round(4) / weights.round(4).sum()
-        standings = [
-            Standing(
-                self.names[row],
-                float(weight),
-                self._estimate(weights @ self._gains(row)[everyone], [row, *everyone[weights > 0]]),
-                self._estimate(self._gains(row)[everyone].sum(axis=0) / max(len(everyone) - 1, 1), everyone),
-            )
-            for row, weight in zip(everyone.tolist(), weights, strict=True)
-        ]
-        return sorted(standings, key=lambda standing: (-standing.weight, -standing.nash_average.mean))
+        returns = self.returns[np.ix_(agents, agents)]
+        gains = Gains(
+            samples=(returns - returns.transpose(1, 0, 2)) / 2,
+            scales=np.array([[self._balanced_scale(row, column) for column in agents] for row in agents]),
+            seeds=np.array([self._seeds(agent) for agent in agents]),
+        )
+        return rank_by_nash_average([self.names[agent] for agent in agents], gains, self.seed)
 
     def leaderboard(self) -> list[Place]:
         """Rank a benchmark's agents by NashConv, in a game that was solved.

@@ -1,4 +1,4 @@
-"""Error bars that count training seeds as well as episodes, and a ranking that survives cycles."""
+"""Error bars that count training seeds as well as episodes, and the equilibrium of a table of agents."""
 
 import math
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from simaz_agent.records import Score
 from simaz_envs.arrays import Array
 
 _RARE_EPISODES = 5  # The fewest with which a rate is covered 90% of the time, whatever it is.
+_ROUNDING = 1e-9  # Returns that differ by less than this share are equal.
 
 
 class Estimate(NamedTuple):
@@ -79,6 +80,21 @@ def estimate(samples: Array, seeds: int = 1, scale: float | None = None) -> Esti
         max(by_episode.standard_error, by_seed.standard_error, floor / float(stdtrit(count - 1, 0.975))),
         max(by_episode.interval, by_seed.interval, floor),
     )
+
+
+def reach(samples: Array, seen: Array) -> float:
+    """How far from the mean of `samples` [N] an unseen episode might lie, going by the returns `seen` in like play.
+
+    If those never vary, it might be their opposite: a loss in place of a win.
+    """
+    mean = float(samples.mean())
+    farthest = max(float(seen.max()) - mean, mean - float(seen.min()))
+    return farthest if farthest > _ROUNDING * abs(mean) else 2 * abs(mean)
+
+
+def estimate_returns(returns: Array) -> Estimate:
+    """`estimate` for one seed's `returns` [N], where nothing else shows the scale of the game."""
+    return estimate(returns, scale=reach(returns, returns))
 
 
 def nash_mixture(advantage: Array) -> Array:

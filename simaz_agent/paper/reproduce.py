@@ -12,7 +12,7 @@ from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.cross_play import cross_play
 from simaz_agent.evaluation.entrants import make_entrant
 from simaz_agent.evaluation.matches import Arena
-from simaz_agent.evaluation.statistics import Estimate, estimate
+from simaz_agent.evaluation.statistics import Estimate, student_t
 from simaz_agent.limits import MAX_REPEATS
 from simaz_agent.models.shipped import shipped_model
 from simaz_agent.paper import published
@@ -41,7 +41,7 @@ def _transfer(trials: int, seed: int, threads: int | None, out: Path | None) -> 
     study = TransferStudy(game, np.array(published.TRANSFER_STATE), threads)
     runs = [study.trial([seed, 0, trial], published.VALUE_ERRORS, published.PRIOR_ERRORS) for trial in range(trials)]
     restart, transfer = (np.array(part) for part in zip(*runs, strict=True))  # [trials] and [trials, 6, 6]
-    reduction = [[estimate(restart - gaps) for gaps in row] for row in transfer.transpose(1, 2, 0)]
+    reduction = [[student_t(restart - gaps) for gaps in row] for row in transfer.transpose(1, 2, 0)]
 
     gaps = np.empty((trials, _TRIALS_PER_RANDOM_STATE, 2))
     for index, state in enumerate(make_game("dubins_tag").sample_initial(trials, np.random.default_rng([seed, 1]))):
@@ -52,9 +52,9 @@ def _transfer(trials: int, seed: int, threads: int | None, out: Path | None) -> 
     cold_gaps, warm_gaps = gaps.mean(axis=1).T
 
     summary: list[list[Cell]] = [
-        ["restart", estimate(restart), _quoted(published.RESTART_GAP), estimate(cold_gaps)],
-        ["exact transfer", estimate(transfer[:, 0, 0]), _quoted(published.EXACT_TRANSFER_GAP), estimate(warm_gaps)],
-        ["reduction", reduction[0][0], f"{published.GAP_REDUCTION[0][0]:.3f}", estimate(cold_gaps - warm_gaps)],
+        ["restart", student_t(restart), _quoted(published.RESTART_GAP), student_t(cold_gaps)],
+        ["exact transfer", student_t(transfer[:, 0, 0]), _quoted(published.EXACT_TRANSFER_GAP), student_t(warm_gaps)],
+        ["reduction", reduction[0][0], f"{published.GAP_REDUCTION[0][0]:.3f}", student_t(cold_gaps - warm_gaps)],
     ]
     header = ["prior error \\ value error", *(f"{error:g}" for error in published.VALUE_ERRORS)]
 

@@ -101,7 +101,7 @@ def test_bad_requests(dubins):
 
 
 def test_intervals_against_scipy(rng):
-    samples = rng.normal(size=30)
+    samples = rng.normal(size=300)
     assert sum(estimate(samples)[::2]) == pytest.approx(stats.ttest_1samp(samples, 0).confidence_interval().high)
 
 
