@@ -22,7 +22,7 @@ if __name__ == "__main__":
         models.append(
             train(game, "nash-az", minutes=arguments.minutes, seed=seed, out=out, resume=bool(out), progress=False)
         )
-    meter = NashConvMeter(game, bound_minutes=1, threads=None, progress=False)
+    meter = NashConvMeter(game, threads=None, progress=False)
     for settings in ({"queries": 1}, {"queries": 1, "temperature": 0}):
         agents = [make_entrant("nash-az", load_agent("nash-az", game, model=one, **settings), game) for one in models]
         found = over_seeds("nash-az", [meter.measure(agent, seed=0) for agent in agents], UNTRAINED, is_final=True)

@@ -11,6 +11,7 @@ from simaz_agent.agents import AGENTS
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.evaluation.entrants import make_entrant
 from simaz_agent.learners import LEARNERS
+from simaz_agent.training.config import Budget
 from simaz_envs import make_game
 
 CHANGES, SECONDS, LEAST_GAIN = 12, 20, 0.03
@@ -50,7 +51,7 @@ SPACES: dict[str, list[dict[str, Any]]] = {
 
 def tune(algo: str, seed: int) -> dict[str, Any]:
     game = make_game("dubins_grid", "small")
-    meter = NashConvMeter(game, SECONDS / 60, threads=1, progress=False)
+    meter = NashConvMeter(game, threads=1, progress=False)
     defaults = LEARNERS[algo].load().settings_type()
     kept, least = dict[str, Any](), float("inf")
     assert len(SPACES[algo]) == CHANGES
@@ -60,7 +61,7 @@ def tune(algo: str, seed: int) -> dict[str, Any]:
         # A search is judged by its values alone, one move ahead, which takes seconds.
         name, search = ("nash-az", {"queries": 1, "temperature": 0}) if AGENTS[algo].search else (algo, {})
         agent = load_agent(name, game, model=model, threads=1, **search)
-        found = meter.measure(make_entrant(algo, agent, game), seed)["mean"]
+        found = meter.measure(make_entrant(algo, agent, game), seed, Budget(minutes=SECONDS / 60))["mean"]
         if is_kept := found < (1 - LEAST_GAIN) * least:
             kept, least = kept | change, found
         print(f"{algo} {found:.3f} {'kept' if is_kept else '    '} {change}", flush=True)

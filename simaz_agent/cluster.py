@@ -57,6 +57,16 @@ class Cluster:
         torch.distributed.all_gather(parts, torch.tensor(values), group=self.group)
         return np.stack([part.numpy() for part in parts])
 
+    def gather_objects(self, value: Any) -> list[Any]:
+        """Every rank's value, in their order."""
+        if self.size == 1:
+            return [value]
+        import torch
+
+        values = [None] * self.size
+        torch.distributed.all_gather_object(values, value, group=self.group)
+        return values
+
     def barrier(self) -> None:
         self.sum(np.zeros(1))
 

@@ -151,6 +151,7 @@ class Exploit(TypedDict):
     exact: NotRequired[ExactDetails | None]
     max_cycles: NotRequired[int | None]
     verdict: str
+    simaz_version: NotRequired[str]
 
 
 # Benchmarks.
@@ -168,8 +169,10 @@ class TrainingEffort(Spent):
     # The rest is of a user's learner, and is no part of `seconds`.
     setup_seconds: NotRequired[float]
     agent_seconds: NotRequired[float]  # In all the calls of `agent()`.
+    agent_calls: NotRequired[int]  # Likewise.
     background_seconds: NotRequired[float]  # CPU time of its threads while the clock was stopped.
     counted_calls: NotRequired[int]  # Of `simulator_calls`, those that were made to the benchmark's game.
+    reported_calls: NotRequired[int]  # What its ticks claimed.
 
 
 class CurvePoint(Score, Spent):
@@ -219,7 +222,8 @@ class BenchmarkSummary(TypedDict, total=False):
     minutes: float
     steps: int  # In place of `minutes`.
     seeds: int
-    unfinished: list[str]  # The agents that lack some of their results.
+    depth: int  # Of our searches, in place of their own.
+    unfinished: list[str]  # The jobs that have no result.
     learners: list[str]
     effort: dict[str, list[TrainingEffort]]  # By learner, and then by seed.
     notes: list[str]

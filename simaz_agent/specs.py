@@ -3,11 +3,12 @@
 import ast
 import importlib
 import importlib.util
+import json
 import re
 import sys
 import tomllib
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,15 @@ def split_spec(spec: str) -> tuple[str, dict[str, Any]]:
     if items and not re.match(r"\s*[\w-]+\s*=", items[0]):  # As in sb3:model.zip.
         items[0] = f"path={items[0]}"
     return head, parse_assignments(items, ("name", "path", "normalize"))
+
+
+def as_spec(head: str, options: Mapping[str, Any]) -> str:
+    """The inverse of `split_spec`, for options that JSON can hold."""
+    texts = {
+        key: value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+        for key, value in options.items()
+    }
+    return f"{head}:{','.join(f'{key}={text}' for key, text in texts.items())}" if options else head
 
 
 def is_import_path(text: str) -> bool:

@@ -1,238 +1,262 @@
-"""Train every learner for the same time, then play everyone against everyone."""
+"""`benchmark`: from its arguments and its folder to a settled experiment, and who will run its jobs."""
 
+import math
 import warnings
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_agent.agents import AGENTS, available_agents
-from simaz_agent.benchmarking.evaluation_size import DEFAULT_EPISODES, size_evaluation
-from simaz_agent.benchmarking.folder import BenchmarkFolder, Plan
+from simaz_agent.agents import AGENTS
+from simaz_agent.benchmarking.campaign import Campaign
+from simaz_agent.benchmarking.dispatch import Dispatcher, Executor, Workers
+from simaz_agent.benchmarking.entries import built_in_agents
+from simaz_agent.benchmarking.evaluation_size import DEFAULT_EPISODES, EvaluationSize, size_evaluation
+from simaz_agent.benchmarking.experiment import Experiment
+from simaz_agent.benchmarking.experiment_file import read_experiment
+from simaz_agent.benchmarking.folder import BenchmarkFolder, as_stored
+from simaz_agent.benchmarking.identities import GAME, Survey, new_aliases, survey
+from simaz_agent.benchmarking.migration import adopt_runs
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
-from simaz_agent.benchmarking.own_learners import sort_learners
-from simaz_agent.cluster import ranks
-from simaz_agent.evaluation.cross_play import check_size, play_all, try_out
-from simaz_agent.evaluation.curves import Loader, budget_curves, curve_arena, learning_curves
-from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
-from simaz_agent.evaluation.matches import check_episodes, count_seeds
-from simaz_agent.evaluation.replays import drawn_game
+from simaz_agent.benchmarking.pool import process_pool
+from simaz_agent.benchmarking.progress import Progress
+from simaz_agent.benchmarking.workbench import Workbench, file_stem
+from simaz_agent.benchmarking.workers import Parcel, pack_objects
+from simaz_agent.cluster import Cluster, ranks
+from simaz_agent.evaluation.cross_play import check_size, try_out
+from simaz_agent.evaluation.matches import count_seeds
 from simaz_agent.evaluation.results import Results
-from simaz_agent.exploitability.exploit import exploit
-from simaz_agent.learners import BENCHMARK_LEARNERS
-from simaz_agent.limits import MAX_DEPTH
-from simaz_agent.models.model import describe_game
-from simaz_agent.records import Exploit
+from simaz_agent.limits import MAX_THREADS
+from simaz_agent.search.forest import count_threads
 from simaz_agent.signals import endings_interrupt
-from simaz_agent.storage import read_json
-from simaz_agent.training.api import train
-from simaz_agent.training.config import Stopped
-from simaz_agent.training.trial_play import trial_play
 from simaz_envs.checks.members import OUTCOME_METHODS, TRAINING_METHODS
-from simaz_envs.checks.verify import verify_for_play, verify_for_search
+from simaz_envs.checks.verify import require_game, verify_for_play, verify_for_search
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Game
-from simaz_envs.settings import check_count, check_flag, check_real, check_seed
+from simaz_envs.settings import check_count
+
+
+class Resources(NamedTuple):
+    """How a benchmark is run. Under a budget in steps, none of it changes a score."""
+
+    jobs: int | None  # At one time. None for as many as the executor will take.
+    executor: Executor | None
+    threads: int | None  # For search, in each job.
+    progress: bool
+    distributed: bool | None
+
+    @classmethod
+    def of(cls, jobs: Any, executor: Any, threads: Any, progress: bool, distributed: bool | None) -> "Resources":
+        if executor is not None and not callable(getattr(executor, "submit", None)):
+            raise TypeError(f"executor must have a method submit, but is a {type(executor).__name__}")
+        count_threads(threads)
+        # submitit's local executor has no queue, and would start all jobs at once.
+        is_local = executor is None or getattr(executor, "cluster", None) == "local"
+        if jobs is not None:
+            jobs = check_count("jobs", jobs, low=1, high=MAX_THREADS)
+        elif is_local:
+            jobs = 1 if executor is None else count_threads(None)
+        if threads is None and is_local and jobs > 1:
+            threads = max(count_threads(None) // jobs, 1)
+        return cls(jobs, executor, threads, progress, distributed)
+
+    @property
+    def has_workers(self) -> bool:
+        return self.executor is not None or self.jobs != 1
 
 
 def benchmark(
     game: Game,
     out: str | Path,
     *,
-    minutes: float = 5.0,
-    seeds: int = 3,
+    minutes: float | None = None,
+    steps: int | None = None,
+    seeds: int | None = None,
     episodes: int | None = None,
-    seed: int = 0,
-    learners: Sequence[Any] | Mapping[str, Any] = BENCHMARK_LEARNERS,
-    agents: Mapping[str, Any] | Sequence[Any] = (),
-    exploit_minutes: float = 0.0,
+    seed: int | None = None,
+    learners: Sequence[Any] | Mapping[str, Any] | None = None,
+    agents: Mapping[str, Any] | Sequence[Any] | None = None,
+    exploit_minutes: float | None = None,
+    depth: int | None = None,
+    exact: bool | None = None,
+    config: str | Path | Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
     threads: int | None = None,
     progress: bool = True,
     distributed: bool | None = None,
-    depth: int | None = None,
-    exact: bool | None = None,
 ) -> Results:
-    """Train each learner for the same time on the same seeds, cross-play them, and write a report.
+    """Train each learner on the same budget and seeds, cross-play them, and write a report.
 
-    Running it again reuses the finished runs and evaluations of the built-in learners.
+    Running it again does only the jobs that are new, unfinished or out of date. If it fails or is interrupted, it
+    writes a report that is marked as unfinished.
 
     Args:
         game: Any game.
-        out: A folder that is new, or holds the same benchmark.
-        minutes: Of training, for each learner and seed, on one thread.
-        seeds: How many training seeds.
-        episodes: For each ordered pair; by default 1,000, or fewer on an adapted game that is slow.
-        seed: The first training seed, and the evaluation's.
-        learners: Names of ours, and classes of yours or their dotted import paths; a dict names yours. Such a
-            class is built as `Class(game, seed)`, and has `train(clock)` and `agent()`.
+        out: A folder that is new, or holds a benchmark of the same game, budget and first seed.
+        minutes: Of training, for each learner and seed, on one thread; 5 by default.
+        steps: The budget in the game's transitions, instead of `minutes`. The scores then repeat exactly.
+        seeds: How many training seeds; 3 by default.
+        episodes: For each ordered pair, rounded up to an equal number for each seed. By default 1,000, or fewer on an
+            adapted game that is slow. Seeds that are added later get as many each as the first.
+        seed: The first training seed; 0 by default.
+        learners: Names of ours, and classes of yours or their dotted import paths; by default all of ours but
+            `sm-az-mu`. Text takes options, as in `"ppo:entropy=0.01,name=low"`, and a dict names them. Your class is
+            built as `Class(game, seed)`, and has `train(clock)`, `agent()` and, to be reused, `save` and `load`.
         agents: They join the cross-play as they are, in any form that `cross_play` takes.
         exploit_minutes: If above 0, the budget of `exploit` for each learner's first seed and each of `agents`.
-        threads: For search in the evaluation; by default every core.
+        depth: The depth limit of our searches in the evaluation; by default their own, or 1 on a slow game.
+        exact: Whether to solve the game and rank by NashConv; by default, if the game numbers its states.
+        config: An experiment's TOML file, or a dict of its content. The arguments above override it.
+        jobs: How many run side by side; by default one. With an `executor`, the most that it has at one time.
+        executor: What runs the jobs: anything with `submit`, as in `concurrent.futures` and `submitit`.
+        threads: For search in the evaluation; by default the cores, shared among the jobs.
         progress: Whether to show it on standard error.
         distributed: As in `cross_play`.
-        depth: The depth limit of our searches in the evaluation; by default their own, or 1 on such a game.
-        exact: Whether to solve the game and rank by NashConv; by default, if the game numbers its states.
 
     Returns:
-        The results, which are also in `out` beside `report.html`.
+        The results, which are also in `out` beside `report.html` and the `experiment.toml` that repeats them.
 
     Raises:
         ValueError: The game, an argument, agent or learner is faulty, the request is too large, or `exact` is true of a
             game that cannot be solved.
         FileExistsError: `out` holds something else, or is in use.
+        RuntimeError: A worker died, or a learner called `sys.exit`.
 
     Example:
         >>> results = benchmark(game, "runs/short", minutes=0.001, seeds=1, episodes=10, learners=["ppo"])
         >>> results.names
         ['random', 'heuristic', 'sm-mcts', 'ppo']
     """
-    minutes = check_real("minutes", minutes, above=0)
-    seeds = check_count("seeds", seeds, low=1)
-    seed = check_seed(seed)
-    episodes = None if episodes is None else check_episodes(episodes, seeds)
-    depth = None if depth is None else check_count("depth", depth, low=1, high=MAX_DEPTH)
-    guests = named(agents)
-    ours, own = sort_learners(learners)
-    check_real("exploit_minutes", exploit_minutes, low=0)
-    exact = None if exact is None else check_flag("exact", exact)
-    verify_for_search(game)
-    verify_for_play(game, (*OUTCOME_METHODS, *TRAINING_METHODS))
-    fixed = [name for name in available_agents(game) if not AGENTS[name].learner]
-    learned = {name: kind.learner for name, kind in AGENTS.items() if kind.learner in ours}
-    names = [*fixed, *learned, *(learner.name for learner in own), *guests]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"the benchmark already has an agent named {repeated[0]!r}; give yours another name")
-    check_size(game, len(names), check_episodes(episodes or DEFAULT_EPISODES, seeds))
-    entrants = {name: _admit(name, agent, game, seeds, threads) for name, agent in guests.items()}
+    arguments = {"minutes": minutes, "steps": steps, "seeds": seeds, "episodes": episodes, "seed": seed}
+    arguments |= {"learners": learners, "agents": agents, "exploit_minutes": exploit_minutes}  # type: ignore[dict-item]
+    arguments |= {"depth": depth, "exact": exact}
+    return run_benchmark(
+        game, Path(out), arguments, config, Resources.of(jobs, executor, threads, progress, distributed)
+    )
+
+
+def run_benchmark(
+    game: Game,
+    out: Path,
+    arguments: Mapping[str, Any],
+    config: str | Path | Mapping[str, Any] | None,
+    resources: Resources,
+    on_failure: Callable[[Results], object] = lambda results: None,
+) -> Results:
+    """`on_failure` gets what was measured before an error, which a full disk may have kept out of the folder."""
+    require_game(game)
+    game = as_stored(game, out)
+    experiment = Experiment.resolve(game, read_experiment(config, game, arguments) if config else {}, arguments)
+    _check(experiment)
+    objects = pack_objects(experiment) if resources.has_workers else {}
+    surveyed = survey(experiment, resources.threads)
+    _admit(experiment, surveyed)
+
+    with ExitStack() as stack:
+        stack.enter_context(endings_interrupt())
+        cluster = stack.enter_context(ranks(resources.distributed, out, trains=True))
+        _check_ranks(experiment, resources, cluster)
+        folder = BenchmarkFolder(out, experiment)
+        shows_bars = resources.progress and cluster.is_leader
+        meter = NashConvMeter(game, resources.threads, shows_bars)
+        is_exact, notes = _try_solving(experiment, meter, cluster)
+        folder.open(stack)
+        identities = surveyed.identities(folder.choices["aliases"])
+        if folder.predates_jobs:
+            adopt_runs(folder, experiment, identities.game)
+        size = folder.choices["evaluation"] = _size(experiment, folder.choices["evaluation"])
+        settled = replace(
+            experiment,
+            learners=[folder.with_first_settings(learner) for learner in experiment.learners],
+            episodes=size["episodes_per_seed"] * len(experiment.seeds),
+            depth=size["depth"],
+            exact=is_exact,
+        )
+        check_size(game, len(settled.names), size["episodes_per_seed"] * len(settled.seeds))
+        folder.save()
+        bench = Workbench(settled, out, identities, surveyed.guests, resources.threads, shows_bars, meter)
+
+        def remember_aliases() -> None:
+            with suppress(Exception):  # Without them, work is only done again.
+                if aliases := new_aliases(experiment, resources.threads, surveyed, identities):
+                    folder.choices["aliases"] |= aliases
+                    folder.save()
+
+        stack.callback(remember_aliases)
+        workers = None
+        if resources.has_workers:
+            executor = resources.executor or stack.enter_context(process_pool(resources.jobs or 1))
+            workers = Workers(executor, resources.jobs, bool(resources.executor), Parcel.of(bench, objects, surveyed))
+        seconds = settled.budget.minutes and 60 * settled.budget.minutes
+        progress = Progress(shows_bars, resources.jobs, seconds)
+        campaign = Campaign(bench, folder, Dispatcher(bench, workers, progress), progress, [*size["notes"], *notes])
+        try:
+            return campaign.run()
+        except BaseException:
+            if campaign.results:
+                on_failure(campaign.results)
+            raise
+
+
+def _check(experiment: Experiment) -> None:
+    experiment.check_names()
+    stems = [file_stem(learner.name).casefold() for learner in experiment.learners]
+    if len(set(stems)) < len(stems):
+        raise ValueError("two learners' names differ only in case, which many file systems cannot tell apart")
+    verify_for_search(experiment.game)
+    verify_for_play(experiment.game, (*OUTCOME_METHODS, *TRAINING_METHODS))
+    check_size(experiment.game, len(experiment.names), experiment.episodes or DEFAULT_EPISODES)
     with needs_extra("agent", "The benchmark"):
         import torch  # noqa: F401
 
-    if (record := Path(out) / "benchmark.json").exists():
-        game = game.as_stored(read_json("benchmark", record).get("game_settings", {}))
-    plan: Plan = {**describe_game(game), "minutes": minutes, "seed": seed, "trial_play": trial_play(game)}
-    with ExitStack() as stack:
-        stack.enter_context(endings_interrupt())
-        cluster = stack.enter_context(ranks(distributed, out, trains=True))
-        if (exploit_minutes or exact or own) and cluster.size > 1:
-            raise ValueError(
-                "exploitability and users' learners run on one rank; add them afterwards, without torchrun"
-            )
-        meter = None
-        remarks: list[str] = []
-        if exact or (exact is None and game.num_states is not None and cluster.size == 1):
-            try:
-                meter = NashConvMeter(game, exploit_minutes or minutes / 4, threads, progress)
-            except ValueError as error:
-                if exact:
-                    raise
-                remarks.append(f"there is no leaderboard, since {error}")
-        folder = BenchmarkFolder(Path(out), plan, progress, stack)
 
-        searches = sum(bool(AGENTS[name].search) for name in (*fixed, *learned))
-        training = 60 * minutes * seeds * (len(ours) + len(own))
-        episodes, depth, notes = size_evaluation(game, folder, 2 * searches * len(names), training, episodes, depth)
-        episodes = max(episodes, seeds)
-        few = max(episodes // 5, 2 * seeds)
-        load = Loader(game, threads, depth)
-        training_seeds = range(seed, seed + seeds)
-        runs = {algo: [folder.path / "runs" / f"{algo}-seed{one}" for one in training_seeds] for algo in ours}
-        for k in range(seeds):
-            for learner in own:  # First, so that a fault of theirs shows early.
-                folder.say(f"{learner.name}, seed {seed + k}: training")
-                learner.train(
-                    curve_arena(game, few, seed), training_seeds, k, minutes, folder.path / "runs", load, meter
-                )
-            for algo in ours:
-                _train_unless_finished(game, algo, runs[algo][k], runs[algo][0], minutes, seed + k, folder, progress)
-        entrants = {learner.name: learner.entrant() for learner in own} | entrants
-        models = {algo: [read_json("model", run / "model.json") for run in runs[algo]] for algo in ours}
-        inputs = [episodes, [model["sha256"] for algo in ours for model in models[algo]], *([depth] if depth else [])]
-
-        def play() -> Results:
-            trained = {name: [load(name, model=run) for run in runs[algo]] for name, algo in learned.items()}
-            entries = {name: load(name) for name in fixed} | trained | entrants
-            solution = meter.quickest_solution() if meter else None
-            return play_all(game, entries, episodes, seed, threads, progress=progress, solution=solution)
-
-        # A user's code may have changed in ways that we cannot see, so its games are never reused.
-        results = play() if entrants else Results.from_dict(folder.part("cross-play", inputs, lambda: play().as_dict()))
-        results.drawn_game = drawn_game(game)
-        efforts = {algo: [model["effort"] for model in models[algo]] for algo in ours}
-        efforts |= {learner.name: learner.efforts for learner in own}
-        if meter and seeds == 1:
-            remarks.append("with one seed, the leaderboard's intervals and ranks leave out the luck of training")
-        plain = [algo for algo in ours if "symmetry" not in models[algo][0]]
-        if 0 < len(plain) < len(ours):
-            remarks.append(f"{' and '.join(plain)} trained without the game's symmetries, which the others used")
-        unfair = [note for learner in own for note in learner.unfairness(minutes)]
-        results.benchmark = {
-            "minutes": minutes,
-            "seeds": seeds,
-            "learners": [*efforts],
-            "effort": efforts,
-            "notes": notes + remarks + folder.added_seeds(seeds) + unfair,
-        }
-        if meter and (limit := meter.quickest_solution().ignored_limit):
-            results.benchmark["ignored_max_cycles"] = limit
-        results.curves = folder.part("learning-curves", inputs, lambda: learning_curves(load, runs, few, seed))
-        results.curves += [point for learner in own for point in learner.curves()]
-        try:  # A user's learner cannot be trained again for free, so whatever fails here, the report is written.
-            if meter:
-                results.nash_convs += [point for learner in own for point in learner.nash_convs()]
-                results.nash_convs += meter.trained(folder, load, runs, seed)
-                baseline = {"random": make_entrant("random", "random", game)}
-                results.nash_convs += meter.given(baseline | {name: entrants[name] for name in guests}, seed)
-            if searching := {algo: folders for algo, folders in runs.items() if AGENTS[algo].search and depth != 1}:
-                sweep = partial(budget_curves, load, searching, next(iter(searching)), few, seed)
-                results.budgets = folder.part("search-budgets", inputs, sweep)
-            options = {"minutes": exploit_minutes, "episodes": episodes, "seed": seed, "threads": threads}
-            for algo in ours if exploit_minutes else ():
-                attack = partial(_exploit, game, algo, load(algo, model=runs[algo][0]), options)
-                results.exploits.append(folder.part(f"exploit-{algo}", [inputs, exploit_minutes], attack))
-            for name, entrant in entrants.items() if exploit_minutes else ():
-                results.exploits.append(_exploit(game, name, entrant.one_seed(), options))
-        except BaseException:
-            if entrants:
-                folder.publish(results)
-            raise
-        folder.publish(results)
-    for note in unfair:
-        warnings.warn(note, stacklevel=2)
-    return results
-
-
-def _admit(name: str, agent: Any, game: Game, seeds: int, threads: int | None) -> Entrant:
+def _admit(experiment: Experiment, surveyed: Survey) -> None:
     """Any fault of a user's agent must show before the training, not after."""
-    entrant = make_entrant(name, agent, game, threads)
-    count_seeds([entrant, entrant._replace(by_seed=entrant.by_seed[:1] * seeds)])
-    try_out(entrant, game.sample_initial(2, np.random.default_rng(0)))
-    return entrant
+    for entrant in surveyed.guests.values():
+        count_seeds([entrant, entrant._replace(by_seed=entrant.by_seed[:1] * len(experiment.seeds))])
+        try_out(entrant, experiment.game.sample_initial(2, np.random.default_rng(0)))
+    reusable = [GAME, *(learner.name for learner in experiment.own_learners if learner.can_reload)]
+    for name in reusable:
+        if surveyed.fingerprints[name] is None:
+            subject = "the game" if name == GAME else f"the learner {name!r}"
+            warnings.warn(f"we cannot tell whether {subject} has changed, so every call trains anew", stacklevel=4)
 
 
-def _exploit(game: Game, name: str, agent: Any, options: Mapping[str, Any]) -> Exploit:
-    return exploit(game, agent, **options).as_entry(name)
-
-
-def _train_unless_finished(
-    game: Game,
-    algo: str,
-    run: Path,
-    first_run: Path,
-    minutes: float,
-    seed: int,
-    folder: BenchmarkFolder,
-    progress: bool,
-) -> None:
-    metadata = read_json("model", run / "model.json") if (run / "model.json").exists() else {}
-    if metadata.get("finished") and metadata["budget"] == {"minutes": minutes}:
-        folder.say(f"{run.name}: reusing the finished run")
+def _check_ranks(experiment: Experiment, resources: Resources, cluster: Cluster) -> None:
+    if cluster.size == 1:
         return
-    # Seeds that are added later must match the first, even if the defaults have changed since.
-    config = None if run == first_run or (run / "config.toml").exists() else first_run / "config.toml"
+    if experiment.exploit_minutes or experiment.exact or experiment.own_learners:
+        raise ValueError("exploitability and users' learners run on one rank; add them afterwards, without torchrun")
+    if resources.has_workers:
+        raise ValueError("under torchrun the ranks share each job, so leave out jobs and executor")
+
+
+def _try_solving(experiment: Experiment, meter: NashConvMeter, cluster: Cluster) -> tuple[bool, list[str]]:
+    """Whether there is a leaderboard, and a note if one was to be expected. An unfit game shows before any training."""
+    is_expected = experiment.exact is None and experiment.game.num_states is not None and cluster.size == 1
+    if not (experiment.exact or is_expected):
+        return False, []
     try:
-        train(game, algo, out=run, minutes=minutes, seed=seed, config=config, resume=True, threads=1, progress=progress)
-    except Stopped as stop:
-        raise KeyboardInterrupt(f"{stop.cause} of {run.name}; run the same benchmark again to continue") from None
+        meter.quickest_solution()
+    except ValueError as error:
+        if experiment.exact:
+            raise
+        return False, [f"there is no leaderboard, since {error}"]
+    return True, []
+
+
+def _size(experiment: Experiment, earlier: EvaluationSize | None) -> EvaluationSize:
+    """An earlier call's size stands, so that adding a seed or a rival changes no episode."""
+    asked = [experiment.episodes, experiment.depth]
+    if earlier and earlier["asked"] == asked:
+        return earlier
+    kinds = [*experiment.fixed_agents, *(kind for _, kind, _ in built_in_agents(experiment.learners))]
+    seats = 2 * sum(bool(AGENTS[kind].search) for kind in kinds) * len(experiment.names)
+    minutes, seeds = experiment.budget.minutes, len(experiment.seeds)
+    seconds = minutes and 60 * minutes * seeds * len(experiment.learners)
+    episodes, depth, notes = size_evaluation(experiment.game, seats, seconds, experiment.episodes, experiment.depth)
+    return {"asked": asked, "episodes_per_seed": max(math.ceil(episodes / seeds), 2), "depth": depth, "notes": notes}

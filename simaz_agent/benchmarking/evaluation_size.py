@@ -1,10 +1,10 @@
 """How much evaluation a benchmark can afford on a slow game."""
 
 import time
+from typing import TypedDict
 
 import numpy as np
 
-from simaz_agent.benchmarking.folder import BenchmarkFolder
 from simaz_agent.cluster import join_cluster
 from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.search.nash import NashSettings, nash_search
@@ -19,6 +19,13 @@ _LEAST_SECONDS = 300
 _EXPANSIONS = 35  # For one decision at the searches' default settings, on average.
 _CURVE_SEATS = 120  # Seats that a search takes in all the curves, which have a fifth of the episodes.
 _PROBES, _LONGEST_PROBE = 16, 2_000
+
+
+class EvaluationSize(TypedDict):
+    asked: list[int | None]  # The episodes and the depth, as they were given.
+    episodes_per_seed: int
+    depth: int | None
+    notes: list[str]  # On what was lowered.
 
 
 def _seconds_per_move(game: Game) -> tuple[float, float]:
@@ -67,13 +74,16 @@ def _affordable(
 
 
 def size_evaluation(
-    game: Game, folder: BenchmarkFolder, seats: int, seconds: float, episodes: int | None, depth: int | None
+    game: Game, seats: int, seconds: float | None, episodes: int | None, depth: int | None
 ) -> tuple[int, int | None, list[str]]:
-    """The episodes, the depth, and notes on what was lowered. They are stored, so that a second call agrees."""
+    """The episodes, the depth, and notes on what was lowered. Without the training's `seconds`, nothing is timed."""
     if (episodes and depth) or not is_slow(game, game.sample_initial(1, np.random.default_rng(0))):
         return episodes or DEFAULT_EPISODES, depth, []
-    asked = seats, seconds, episodes, depth
-    count, limit = folder.part("evaluation-size", asked, lambda: _affordable(game, *asked))
+    limit: int | None
+    if seconds is None:
+        count, limit = episodes or _ENOUGH_EPISODES, depth or 1
+    else:
+        count, limit = _affordable(game, seats, seconds, episodes, depth)
     notes = []
     if limit != depth:
         notes.append("this game is slow, so our searches look only one move ahead; --depth sets that")

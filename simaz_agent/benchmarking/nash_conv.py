@@ -1,29 +1,21 @@
-"""A benchmark's NashConv, for each agent, seed and stage of training."""
+"""An agent's NashConv in a solved game: exact, sampled or from below, as the agent allows."""
 
+import copy
 import time
-from collections.abc import Mapping, Sequence
-from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from simaz_agent.agent import Agent
-from simaz_agent.agents import AGENTS
-from simaz_agent.benchmarking.folder import BenchmarkFolder
-from simaz_agent.evaluation.curves import Loader, mean_spent, shared_stages
-from simaz_agent.evaluation.entrants import Entrant, make_entrant
-from simaz_agent.evaluation.leaderboard import EXACT, LOWER_BOUND, SAMPLED, UNTRAINED, over_seeds
+from simaz_agent.evaluation.entrants import Entrant
+from simaz_agent.evaluation.leaderboard import EXACT, LOWER_BOUND, SAMPLED
 from simaz_agent.evaluation.statistics import Estimate
 from simaz_agent.exact.solution import Solution, solve
 from simaz_agent.exploitability.asking import default_samples
 from simaz_agent.exploitability.exact_response import exact_nash_conv
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.learners.common.episodes import random_play_states
-from simaz_agent.records import NashConvMeasurement, NashConvPoint
+from simaz_agent.records import NashConvMeasurement
 from simaz_agent.search.forest import count_threads
-from simaz_agent.storage import read_json
-from simaz_agent.training.clock import SNAPSHOT_PROGRESS
+from simaz_agent.training.config import Budget
 from simaz_envs import fold
 from simaz_envs.core.abilities import is_slow
 from simaz_envs.game import Game
@@ -35,10 +27,15 @@ _TIMED_STATES = {False: 1024, True: 16}  # By whether the game is slow.
 class NashConvMeter:
     """Measures agents on one finite game. A symmetric agent has the same NashConv on the smaller, folded game."""
 
-    def __init__(self, game: Game, bound_minutes: float, threads: int | None, progress: bool) -> None:
-        self._game, self._bound_minutes, self._threads, self._progress = game, bound_minutes, threads, progress
+    def __init__(self, game: Game, threads: int | None, progress: bool) -> None:
+        self._game, self._threads, self._progress = game, threads, progress
         self._solutions: dict[bool, Solution] = {}
-        self.quickest_solution()  # Refuses an unfit game before any training.
+
+    def with_threads(self, threads: int) -> "NashConvMeter":
+        """The two share their solutions."""
+        meter = copy.copy(self)
+        meter._threads = threads
+        return meter
 
     def quickest_solution(self) -> Solution:
         return self._solution(self._game.symmetry is not None)
@@ -49,33 +46,21 @@ class NashConvMeter:
             self._solutions[is_folded] = solve(game, threads=self._threads, progress=self._progress)
         return self._solutions[is_folded]
 
-    def _doubts(self, agent: Agent) -> list[str]:
-        """What keeps its figure from being exact. A stored part that did not allow for that is measured again."""
-        solution = self.quickest_solution()
-        doubts = {
-            "sampled starts": solution.starts.draws,
-            "merged states": not solution.enumeration.is_proven,
-            "sampling error": agent._draws_in(solution.enumeration.most_outcomes),
-        }
-        return [name for name, holds in doubts.items() if holds]
-
-    def stages(self, entrant: Entrant, searches: bool = False) -> Sequence[int]:
-        """The snapshots to measure, from 1: fewer where each takes long."""
-        if searches:
-            return (3,)
-        return (2, 4) if entrant.remembers else range(1, len(SNAPSHOT_PROGRESS) + 1)
-
-    def measure(self, entrant: Entrant, seed: int) -> NashConvMeasurement:
-        """For an agent with both seats and one training seed."""
+    def measure(self, entrant: Entrant, seed: int, bound_budget: Budget | None = None) -> NashConvMeasurement:
+        """For an agent with both seats and one training seed. One with a memory needs `bound_budget`."""
         seconds = self._seconds_per_decision(entrant)
-        kind, score = self._nash_conv(entrant, seed)
+        kind, score = (
+            self._lower_bound(entrant, seed, bound_budget) if entrant.remembers else self._exact(entrant, seed)
+        )
         return {"kind": kind, **score.as_score(), "seconds_per_decision": seconds}
 
-    def _nash_conv(self, entrant: Entrant, seed: int) -> tuple[str, Estimate]:
-        if entrant.remembers:
-            bound = exploit(self._game, entrant, minutes=self._bound_minutes, seed=seed, threads=self._threads)
-            assert bound.nash_conv
-            return LOWER_BOUND, bound.nash_conv
+    def _lower_bound(self, entrant: Entrant, seed: int, budget: Budget | None) -> tuple[str, Estimate]:
+        assert budget is not None
+        bound = exploit(self._game, entrant, **budget.as_dict(), seed=seed, threads=self._threads)
+        assert bound.nash_conv
+        return LOWER_BOUND, bound.nash_conv
+
+    def _exact(self, entrant: Entrant, seed: int) -> tuple[str, Estimate]:
         solution = self._solution(self._game.symmetry is not None and entrant.is_symmetric)
         threads = count_threads(self._threads)
         samples = default_samples(solution, _LEAST_SAMPLES)
@@ -98,51 +83,3 @@ class NashConvMeter:
             player.decide(states, rng)
             times.append(time.perf_counter() - started)
         return float(np.mean(times[1:])) / count
-
-    def trained(
-        self, folder: BenchmarkFolder, load: Loader, runs: Mapping[str, Sequence[Path]], seed: int
-    ) -> list[NashConvPoint]:
-        """The points of the built-in learners. Each measurement is stored as a part."""
-        points = []
-        for algo, folders in runs.items():
-            for suffix, settings in _variants(algo, load).items():
-                name = algo + suffix
-                searches = bool(AGENTS[algo].search and not settings)
-                wanted = self.stages(make_entrant(name, load(algo, model=folders[0]), self._game), searches)
-                for stage in shared_stages(folders):
-                    if stage.name and int(stage.name) not in wanted:
-                        continue
-                    measured, efforts = [], []
-                    for own_seed, run in enumerate(folders, seed):
-                        model = read_json("model", run / stage / "model.json")
-                        agent = load(algo, model=run / stage, **settings)
-                        label = f"nash-conv-{run.name}-{stage.name or 'final'}"
-                        measured.append(self._measure_once(folder, label, name, agent, model, own_seed))
-                        efforts.append(model["effort"])
-                    points.append(over_seeds(name, measured, mean_spent(efforts), is_final=not stage.name))
-        return points
-
-    def _measure_once(
-        self, folder: BenchmarkFolder, label: str, name: str, agent: Agent, model: Mapping[str, Any], seed: int
-    ) -> NashConvMeasurement:
-        entrant = make_entrant(name, agent, self._game)
-        options = agent.options | {"model": model["sha256"]}
-        inputs = [options, model.get("mixtures"), entrant.remembers and self._bound_minutes, *self._doubts(agent)]
-        return folder.part(label, inputs, partial(self.measure, entrant, seed))
-
-    def given(self, entrants: Mapping[str, Entrant], seed: int) -> list[NashConvPoint]:
-        """The points of agents that did not train here. One that has a single seat has no NashConv."""
-        points = []
-        for name, entrant in entrants.items():
-            if len(entrant.seats) == 2:
-                measured = [self.measure(entrant.one_seed(index), seed) for index in range(len(entrant.by_seed))]
-                points.append(over_seeds(name, measured, UNTRAINED, is_final=True))
-        return points
-
-
-def _variants(algo: str, load: Loader) -> dict[str, Mapping[str, Any]]:
-    """The settings of the learner's agent as it is, and at its smallest useful search, by the end of their names."""
-    search = AGENTS[algo].search
-    if not (search and search.cheapest) or load.depth == 1:
-        return {"": {}}
-    return {"": {}, ":" + ",".join(f"{key}={value}" for key, value in search.cheapest.items()): search.cheapest}

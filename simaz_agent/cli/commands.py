@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import simaz_agent
+from simaz_agent.benchmarking.benchmark import Resources, run_benchmark
+from simaz_agent.benchmarking.experiment import KEYS
 from simaz_agent.cli.games import built_in_game, outside_game, stored_arguments
 from simaz_agent.cluster import is_under_torchrun, join_cluster
 from simaz_agent.evaluation.cross_play import play_all
 from simaz_agent.evaluation.entrants import as_pair, named
+from simaz_agent.evaluation.results import Results
 from simaz_agent.exact import solve
 from simaz_agent.learners import LEARNERS
+from simaz_agent.reports.captions import describe_exploit
 from simaz_agent.reports.folder import write_exploit, write_files
 from simaz_agent.reports.tables import (
     describe_budget,
@@ -24,8 +28,8 @@ from simaz_agent.reports.tables import (
 )
 from simaz_agent.reports.text import for_terminal, format_table
 from simaz_agent.specs import parse_assignments
-from simaz_agent.storage import check_unused
-from simaz_agent.training.config import read_config
+from simaz_agent.storage import check_unused, installed_version
+from simaz_agent.training.config import GAME_KEYS, read_config
 from simaz_agent.training.lock import claimed_or_beside
 from simaz_agent.viewer.play import record
 from simaz_envs import Game, tabulate
@@ -56,15 +60,26 @@ def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) ->
 
 
 def benchmark(arguments: Namespace) -> None:
-    game = _load_game(arguments)
+    config = read_config(arguments.config) if arguments.config else {}
+    if not (arguments.game or config.get("game")):
+        source = f"{arguments.config} does not name one" if config else "or an experiment's file with --config"
+        raise ValueError(f"name a GAME{': ' if config else ', '}{source}")
+    arguments.game = arguments.game or str(config["game"])
+    game = _load_game(arguments, config)
     name = versioned_name(game.name, game.version) if is_built_in_name(arguments.game) else game.name
     label = re.sub(r"\W+", "_", name).strip("_") + (f"-{game.preset}" if game.preset else "")
     out = Path(arguments.out or f"runs/benchmark-{label}")
-    options = _pick(
-        arguments, "minutes", "seeds", "episodes", "seed", "learners", "exploit_minutes", "threads", "depth", "exact"
-    )
-    results = simaz_agent.benchmark(game, out, agents=arguments.agent, **options)
-    _say(simaz_agent.format_results(results), f"Report: {out / 'report.html'}")
+    if is_built_in_name(arguments.game) or arguments.game_set or arguments.preset:  # The game is as the file says.
+        config = {key: value for key, value in config.items() if key not in GAME_KEYS}
+    else:
+        config.pop("game", None)
+    resources = Resources.of(arguments.jobs, None, arguments.threads, progress=True, distributed=None)
+
+    def show(results: Results) -> None:
+        _say(simaz_agent.format_results(results))
+
+    show(run_benchmark(game, out, _pick(arguments, *KEYS), config, resources, on_failure=show))
+    _say(f"\nReport: {out / 'report.html'}")
 
 
 def _pick(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -77,8 +92,8 @@ def train(arguments: Namespace) -> None:
     config = read_config(arguments.config) if arguments.config else {}
     stated = normalise_keys(config.get("game_settings", {}))
     settings = normalise_keys(parse_assignments(arguments.set))
-    flags = ("out", "minutes", "iterations", "seed", "resume", "threads", "checkpoint_seconds")
-    if misplaced := settings.keys() & {"algo", "config", *flags}:
+    flags = ("out", "minutes", "iterations", "steps", "seed", "init", "resume", "threads", "checkpoint_seconds")
+    if misplaced := settings.keys() & {"algo", "config", "callback", *flags}:
         raise ValueError(f"{min(misplaced)} is a flag of its own, not a setting")
     if unset := [key for key, value in settings.items() if value is None]:
         raise ValueError(f"{unset[0]} needs a value. Leave it out for its default")
@@ -140,6 +155,7 @@ def exploit(arguments: Namespace) -> None:
         raise ValueError("exploit takes one agent, or two that have seat=0 and seat=1")
     options = _pick(arguments, "minutes", "iterations", "episodes", "seed", "threads", "exact", "samples")
     found = simaz_agent.exploit(game, agent, **options).as_dict()
+    found["simaz_version"] = installed_version()
     try:
         if out:
             with claimed_or_beside(out) as out:
@@ -148,7 +164,12 @@ def exploit(arguments: Namespace) -> None:
         tables = [worst_line_table(seat, _SHOWN_STEPS, _SHOWN_NUMBERS) for seat in found["seats"] if "worst" in seat]
         tables += [exploit_table(found)] if found["exact"] else [responder_curve_table(found), exploit_table(found)]
         notes = [printable(f"Note: {note}.") for note in found["game"].get("caveats", ())]
-        _say(*map(format_table, tables), *notes, f"{describe_budget(found)} Each ± is half a 95% interval.")
+        _say(
+            printable(describe_exploit(found)),
+            *map(format_table, tables),
+            *notes,
+            f"{describe_budget(found)} Each ± is half a 95% interval.",
+        )
     if out:
         _say(f"\nReport: {out / 'report.html'}")
 

@@ -21,8 +21,8 @@ _GAME_HELP = (
     "or a dotted import path"
 )
 _LEARNER_HELP = (
-    f"{', '.join(BENCHMARK_LEARNERS)} (the default is all), or the dotted import path of your own learner's class, "
-    "with options as in my_package.MyLearner:rate=0.001,name=mine"
+    f"{', '.join(LEARNERS)}, or the dotted import path of your own learner's class, with options as in "
+    f"ppo:entropy=0.01,name=low (default: {' '.join(BENCHMARK_LEARNERS)})"
 )
 _PRESETS = dict.fromkeys(preset for kind in GAMES.values() for preset in kind.presets)
 
@@ -39,10 +39,14 @@ def count(text: str) -> int:
     return int(text) if text.isdigit() else int(float(text))
 
 
-def _add_budget(parser: argparse.ArgumentParser, what: str) -> None:
+def _add_budget(parser: argparse.ArgumentParser, what: str, has_steps: bool = False) -> None:
     budget = parser.add_mutually_exclusive_group()
     budget.add_argument("--minutes", type=float, help=f"wall-clock time for {what} (default 2)")
     budget.add_argument("--iterations", type=count, help="a fixed number of iterations, which repeats exactly")
+    if has_steps:
+        budget.add_argument(
+            "--steps", type=count, help="a fixed number of the game's transitions, which repeats exactly"
+        )
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -54,10 +58,12 @@ def build_parser() -> argparse.ArgumentParser:
         command = subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(run=run)
         if game:
-            command.add_argument("game", metavar="GAME", help=_GAME_HELP)
+            command.add_argument("game", metavar="GAME", nargs="?" if name == "benchmark" else None, help=_GAME_HELP)
             command.add_argument("--preset", help=f"{', '.join(_PRESETS)}; default standard")
             command.add_argument("--game-set", action="append", default=[], metavar="KEY=VALUE", help="a game constant")
-        command.add_argument("--seed", type=count, default=None if name == "train" else 0, help="default 0")
+        command.add_argument(
+            "--seed", type=count, default=None if name in ("train", "benchmark") else 0, help="default 0"
+        )
         if game and name != "play":
             command.add_argument("--tabulate", action="store_true", help="first compile a finite game into tables")
         if name != "play":
@@ -66,13 +72,19 @@ def build_parser() -> argparse.ArgumentParser:
             command.add_argument("--episodes", type=count, default=episodes, help=f"per pairing (default {episodes})")
         return command
 
-    benchmark = add("benchmark", commands.benchmark, "train every learner for equal time, cross-play, report")
+    benchmark = add("benchmark", commands.benchmark, "train every learner on an equal budget, cross-play, report")
     benchmark.add_argument("--episodes", type=count, help="per pairing (default 1000, or fewer on a slow game)")
     benchmark.add_argument("--depth", type=count, help="of our searches (default: their own, or 1 on a slow game)")
-    benchmark.add_argument("--minutes", type=float, default=5.0, help="per learner and seed (default 5)")
-    benchmark.add_argument("--seeds", type=count, default=3, help="training seeds (default 3)")
-    benchmark.add_argument("--learners", nargs="+", default=BENCHMARK_LEARNERS, metavar="LEARNER", help=_LEARNER_HELP)
-    benchmark.add_argument("--agent", action="append", default=[], help=f"also enter this agent: {_AGENT_HELP}")
+    budget = benchmark.add_mutually_exclusive_group()
+    budget.add_argument("--minutes", type=float, help="per learner and seed (default 5)")
+    budget.add_argument("--steps", type=count, help="the game's transitions instead, with which the scores repeat")
+    benchmark.add_argument("--seeds", type=count, help="training seeds (default 3)")
+    benchmark.add_argument("--learners", nargs="+", metavar="LEARNER", help=_LEARNER_HELP)
+    benchmark.add_argument(
+        "--agent", action="append", dest="agents", metavar="AGENT", help=f"also enter this agent: {_AGENT_HELP}"
+    )
+    benchmark.add_argument("--config", metavar="FILE.toml", help="a whole experiment; flags override it")
+    benchmark.add_argument("--jobs", type=count, help="how many run side by side, each in a process (default 1)")
     benchmark.add_argument(
         "--exact",
         action=argparse.BooleanOptionalAction,
@@ -83,7 +95,8 @@ def build_parser() -> argparse.ArgumentParser:
     train = add("train", commands.train, "train one learner")
     train.add_argument("--algo", type=str.lower, choices=LEARNERS, help=f"default {DEFAULT_LEARNER}")
     train.add_argument("--out", required=True, help="the run's folder")
-    _add_budget(train, "training")
+    _add_budget(train, "training", has_steps=True)
+    train.add_argument("--init", metavar="DIR", help="a model to start from, of any learner")
     train.add_argument("--config", metavar="FILE.toml", help="settings; flags override them")
     train.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="one of the learner's settings")
     train.add_argument("--resume", action="store_true", help="continue the run in --out, or start it")
@@ -93,7 +106,8 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("agents", nargs="+", metavar="AGENT", help=_AGENT_HELP)
     evaluate.add_argument("--out", help="a new folder for the JSON, CSV, LaTeX and HTML report")
     for command in (benchmark, evaluate):
-        command.add_argument("--exploit-minutes", type=float, default=0.0, help="also bound exploitability, per agent")
+        command.add_argument("--exploit-minutes", type=float, help="also bound exploitability, per agent")
+    evaluate.set_defaults(exploit_minutes=0.0)
 
     exploit = add("exploit", commands.exploit, "measure an agent's NashConv: exactly, or from below", 2000)
     exploit.add_argument("agent", nargs="+", metavar="AGENT", help=f"one agent, or one for each seat=: {_AGENT_HELP}")

@@ -7,7 +7,7 @@ import numpy as np
 from tqdm import tqdm
 
 from simaz_agent.cluster import ranks
-from simaz_agent.evaluation.entrants import Entrant, make_entrant, named
+from simaz_agent.evaluation.entrants import Entrant, entries_of, make_entrant, named
 from simaz_agent.evaluation.matches import Arena, check_episodes, count_seeds
 from simaz_agent.evaluation.replays import drawn_game, try_recording
 from simaz_agent.evaluation.results import Results, without_nan
@@ -16,6 +16,8 @@ from simaz_agent.evaluation.typical import typical_replays
 from simaz_agent.exact.solution import Solution
 from simaz_agent.limits import check_steps
 from simaz_agent.models.model import describe_game
+from simaz_agent.records import PlayedGame
+from simaz_agent.storage import installed_version
 from simaz_envs.arrays import Array
 from simaz_envs.checks.members import OUTCOME_METHODS
 from simaz_envs.checks.verify import verify_for_play
@@ -38,6 +40,10 @@ def check_size(game: Game, agents: int, episodes: int) -> None:
     returns = agents**2 * check_episodes(episodes)
     check_memory({f"{agents} agents in every pairing over episodes={int(episodes):,}": returns * _BYTES_PER_RETURN})
     check_steps(game, returns)
+
+
+def describe_play(game: Game) -> PlayedGame:
+    return {**describe_game(game), "players": list(game.agents), "max_cycles": int(game.max_cycles)}
 
 
 def cross_play(
@@ -111,15 +117,17 @@ def play_all(
             if 0 in pair[0].seats and 1 in pair[1].seats:
                 returns[row, column], per_episode = arena.play(pair[0], pair[1])
                 for name, samples in per_episode.items():
-                    outcomes[name][row, column] = estimate(samples, count_seeds(pair))
+                    outcomes[name][row, column] = estimate(samples, count_seeds(pair), scale=1.0)
     results = Results(
-        game={**describe_game(game), "players": list(game.agents), "max_cycles": int(game.max_cycles)},
+        game=describe_play(game),
         seed=int(seed),
         names=[entrant.name for entrant in entrants],
         options=[as_plain(entrant.options) for entrant in entrants],
         returns=returns,
         outcomes={name: without_nan(matrix) for name, matrix in outcomes.items()},
         seconds_per_decision=[arena.seconds[one.name] / max(arena.decisions[one.name], 1) for one in entrants],
+        entries=entries_of(agents),
+        simaz_version=installed_version(),
     )
     results.replays = try_recording(lambda: typical_replays(game, entrants, results, solution)) or []
     results.drawn_game = drawn_game(game)

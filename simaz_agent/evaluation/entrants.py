@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 from simaz_agent.agent import Agent
 from simaz_agent.agents import AGENTS, load_agent
 from simaz_agent.records import Constants
-from simaz_agent.specs import import_object, is_import_path, split_spec
+from simaz_agent.specs import as_spec, import_object, is_import_path, split_spec
 from simaz_envs.core.seats import seat_index
 from simaz_envs.game import Game
 from simaz_envs.policies.player import Player, player_in
 from simaz_envs.policies.seating import as_players, by_seat_index, is_by_seat
 from simaz_envs.settings import unknown
+
+_SHOWN_OPTIONS = ("model", "version", "queries", "depth", "seconds")
 
 
 class Entrant(NamedTuple):
@@ -150,3 +152,27 @@ def named(agents: Mapping[str, Any] | Sequence[Any]) -> dict[str, Any]:
         if len(group) > 1 and not as_pair(group):
             raise ValueError(f"two agents are named {name!r}; tell them apart with a dict or the option name=")
     return {name: as_pair(group) or group[0] for name, group in groups.items()}
+
+
+def entries_of(agents: Mapping[str, Any]) -> dict[str, str]:
+    """For captions: what the agents are whose names do not say it."""
+    texts = {name: _entry(agent) for name, agent in agents.items()}
+    return {name: text for name, text in texts.items() if text and text != name}
+
+
+def _entry(agent: Any) -> str:
+    """Empty for a user's object."""
+    if isinstance(agent, str):
+        head, options = split_spec(agent)
+        return (
+            as_spec(head, {key: value for key, value in options.items() if key != "name"})
+            if "name" in options
+            else agent
+        )
+    if isinstance(agent, Agent) and (kind := agent.options.get("agent")) in AGENTS:
+        shown = {key: agent.options[key] for key in _SHOWN_OPTIONS if agent.options.get(key) is not None}
+        return as_spec(kind, shown)
+    if is_by_seat(agent) or isinstance(agent, list | tuple):
+        parts = agent.values() if is_by_seat(agent) else agent
+        return " and ".join(dict.fromkeys(filter(None, map(_entry, parts))))
+    return ""

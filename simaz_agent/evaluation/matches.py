@@ -6,7 +6,7 @@ import numpy as np
 
 from simaz_agent.cluster import join_cluster
 from simaz_agent.evaluation.entrants import Entrant
-from simaz_agent.evaluation.statistics import Estimate, estimate, seed_blocks
+from simaz_agent.evaluation.statistics import Estimate, estimate, reach, seed_blocks
 from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_EPISODES, check_steps
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
@@ -77,16 +77,11 @@ class Arena:
         self.has_cut_episodes = False  # Whether any has reached `max_cycles`.
         self.trace: list[Step] | None = None  # Set it to a list to have the first episodes recorded.
 
-    def play(self, first: Entrant, second: Entrant, only_seed: int | None = None) -> tuple[Array, dict[str, Array]]:
-        """Player 1's discounted returns [N], and each outcome's value per episode [N].
-
-        With `only_seed`, the blocks of the other training seeds stay 0.
-        """
+    def play(self, first: Entrant, second: Entrant) -> tuple[Array, dict[str, Array]]:
+        """Player 1's discounted returns [N], and each outcome's value per episode [N]."""
         seeds = count_seeds([first, second])
         totals = np.zeros((1 + len(self.outcomes), check_episodes(len(self.starts), seeds)))
         for seed_index, block in enumerate(seed_blocks(len(self.starts), seeds)):
-            if only_seed not in (None, seed_index):
-                continue
             for start in range(block.start, block.stop, _BATCH):
                 self._batches += 1
                 if self._batches % self._cluster.size == self._cluster.rank:
@@ -97,12 +92,13 @@ class Arena:
         self.has_cut_episodes |= bool(outcomes["time_out"].any())
         return returns, outcomes
 
-    def seat_gains(self, agent: Entrant, opponent: Entrant, only_seed: int | None = None) -> Array:
+    def seat_gains(self, agent: Entrant, opponent: Entrant) -> Array:
         """The agent's mean return over both seatings [N]."""
-        return (self.play(agent, opponent, only_seed)[0] - self.play(opponent, agent, only_seed)[0]) / 2
+        return (self.play(agent, opponent)[0] - self.play(opponent, agent)[0]) / 2
 
     def seat_balanced(self, agent: Entrant, opponent: Entrant) -> Estimate:
-        return estimate(self.seat_gains(agent, opponent), count_seeds([agent, opponent]))
+        gains = self.seat_gains(agent, opponent)
+        return estimate(gains, count_seeds([agent, opponent]), reach(gains, gains))
 
     def _luck(self, step: Step, rng: np.random.Generator) -> Array:
         settings = NashSettings(queries=1)

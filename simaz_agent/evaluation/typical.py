@@ -18,7 +18,7 @@ _CANDIDATES = 9
 _STREAM = 99  # Clear of the arena's.
 
 
-def _pairings(results: Results) -> list[tuple[int, int]]:
+def typical_pairings(results: Results) -> list[tuple[int, int]]:
     """The leader against the best of the user's own agents, or else the runner-up, in both seatings."""
     order = [results.names.index(standing.name) for standing in results.ranking()]
     order += [index for index in range(len(results.names)) if index not in order]
@@ -26,22 +26,28 @@ def _pairings(results: Results) -> list[tuple[int, int]]:
     others.sort(key=lambda index: results.options[index][0].get("agent") in AGENTS)
     for rival in [*others, leader]:
         seatings = dict.fromkeys([(leader, rival), (rival, leader)])
-        if played := [pair for pair in seatings if not np.isnan(results.returns[*pair, 0])]:
+        if played := [pair for pair in seatings if not np.isnan(results.returns[pair]).any()]:
             return played
     return []
+
+
+def typical_replay(
+    game: Game, pair: Sequence[Entrant], median: float, episodes: int, seed: int, solution: Solution | None
+) -> Replay:
+    """Of a few new episodes, the one whose return is nearest to the `median` of the pairing's `episodes`."""
+    count = min(math.ceil(episodes / 10), _CANDIDATES)
+    played = record_episodes(game, pair, count, np.random.default_rng([seed, _STREAM]), solution, MOST_STEPS)
+    nearest = min((one.replay for one in played), key=lambda replay: abs(returns_so_far(replay)[-1] - median))
+    note = f"The pairing's median return is {median + 0.0:.3g}. Of {count} new episodes, this one came nearest."
+    return {**nearest, "note": note}
 
 
 def typical_replays(
     game: Game, entrants: Sequence[Entrant], results: Results, solution: Solution | None = None
 ) -> list[Replay]:
-    """Of a few new episodes for each pairing, the one whose return is nearest to the pairing's median."""
-    count = min(math.ceil(results.returns.shape[2] / 10), _CANDIDATES)
-    replays: list[Replay] = []
-    for pair in _pairings(results):
-        rng = np.random.default_rng([results.seed, _STREAM])
-        played = record_episodes(game, [entrants[index] for index in pair], count, rng, solution, MOST_STEPS)
-        median = float(np.median(results.returns[pair]))
-        nearest = min((one.replay for one in played), key=lambda replay: abs(returns_so_far(replay)[-1] - median))
-        note = f"The pairing's median return is {median + 0.0:.3g}. Of {count} new episodes, this one came nearest."
-        replays.append({**nearest, "note": note})
+    replays = []
+    for pair in typical_pairings(results):
+        returns = results.returns[pair]
+        players = [entrants[index] for index in pair]
+        replays.append(typical_replay(game, players, float(np.median(returns)), len(returns), results.seed, solution))
     return replays

@@ -17,8 +17,9 @@ from simaz_agent.limits import MAX_REPEATS
 from simaz_agent.models.shipped import shipped_model
 from simaz_agent.paper import published
 from simaz_agent.paper.transfer import TransferStudy
+from simaz_agent.reports.captions import describe
 from simaz_agent.reports.folder import write_files
-from simaz_agent.reports.tables import Cell, Table, describe
+from simaz_agent.reports.tables import Cell, Table
 from simaz_agent.reports.text import for_terminal, format_table
 from simaz_agent.storage import write_json
 from simaz_agent.training.lock import claimed
@@ -118,13 +119,22 @@ def _cross_play(
         return arena.seat_balanced(make_entrant("sm-az", agents, game), baseline)
 
     sweep: list[list[Cell]] = [[f"{w:g}", *(gain(w, parts) for parts in _SWEPT_PARTS.values())] for w in _SWEPT_WEIGHTS]
-    return describe(results), [
+    return " ".join(describe(results)), [
         Table("Player 1's utility", ["", "ours", "published"], utility),
         Table("Seat-balanced utility", ["", "ours", "published"], balanced),
         Table(
             f"sm-az over sm-az-no-rt by transfer weight, {len(arena.starts):,} episodes", ["w", *_SWEPT_PARTS], sweep
         ),
     ]
+
+
+def _with_standard_errors(table: Table) -> Table:
+    """The published figures have those, so ours must have them too."""
+
+    def shown(cell: Cell) -> Cell:
+        return cell._replace(interval=cell.standard_error) if isinstance(cell, Estimate) else cell
+
+    return table._replace(rows=[list(map(shown, row)) for row in table.rows])
 
 
 def reproduce(
@@ -173,6 +183,6 @@ def reproduce(
             write_json("reproduction", content, folder / "reproduction.json")
     blocks = [
         for_terminal(f"{heading}\nEach ± is a standard error."),
-        *(format_table(table, "standard_error") for table in tables),
+        *(format_table(_with_standard_errors(table)) for table in tables),
     ]
     return "\n\n".join(blocks)

@@ -1,21 +1,11 @@
 """The utility matrices as a LaTeX table, in ASCII, so that it compiles with any engine and preamble."""
 
 import unicodedata
-from collections.abc import Iterable
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate
-from simaz_agent.reports.tables import (
-    Cell,
-    Table,
-    describe,
-    format_rows,
-    game_title,
-    horizon_notes,
-    leaderboard_tables,
-    printable,
-    utility_tables,
-)
+from simaz_agent.reports.captions import caption
+from simaz_agent.reports.tables import Cell, Table, format_rows, leaderboard_tables, printable, utility_tables
 from simaz_agent.storage import FORMAT_VERSION
 
 
@@ -72,13 +62,13 @@ def _cell(text: str, cell: Cell) -> str:
     return "$" + text.replace("±", r"\pm") + "$" if isinstance(cell, Estimate) and text else _escape(text)
 
 
-def _float(caption: str, tables: list[Table]) -> list[str]:
+def _float(text: str, tables: list[Table]) -> list[str]:
     """Tables of equal width, one below the other."""
     width = len(tables[0].header)
     lines = [
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{_escape(caption + ' Means ± half the 95% interval.')}}}",
+        rf"\caption{{{_escape(text + ' Means ± half the 95% interval.')}}}",
         rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
         r"\toprule",
     ]
@@ -90,17 +80,10 @@ def _float(caption: str, tables: list[Table]) -> list[str]:
     return [*lines[:-1], r"\bottomrule", r"\end{tabular}", r"\end{table}"]
 
 
-def _as_notes(notes: Iterable[str]) -> str:
-    return "".join(f" Note: {note}." for note in notes)
-
-
 def as_latex(results: Results) -> str:
     """Both utility matrices in one table, and any leaderboard in another."""
     lines = [rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}"]
-    caveats = results.game.get("caveats", ())
-    lines += _float(describe(results) + _as_notes(caveats), utility_tables(results))
+    lines += _float(caption(results), utility_tables(results))
     if board := leaderboard_tables(results):
-        minutes, seeds = results.benchmark["minutes"], results.benchmark["seeds"]
-        caption = f"{game_title(results.game)}: {minutes:g} min of training on each of {seeds} seed(s)."
-        lines += _float(caption + _as_notes([*caveats, *horizon_notes(results)]), board)
+        lines += _float(caption(results), board)
     return "\n".join([*lines, ""])

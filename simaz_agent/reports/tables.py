@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple, TypeAlias, TypeGuard
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate, least_digits
-from simaz_agent.records import Exploit, GameDescription, SeatResponse, StoredState
-from simaz_envs.settings import abridged
+from simaz_agent.records import Exploit, SeatResponse, StoredState
+from simaz_agent.reports.captions import marked
 
 Cell: TypeAlias = str | Estimate
 
@@ -32,17 +32,17 @@ def is_played(cell: Cell) -> TypeGuard[Estimate]:
     return isinstance(cell, Estimate) and not math.isnan(cell.mean)
 
 
-def format_rows(table: Table, error: str = "interval") -> list[list[str]]:
+def format_rows(table: Table) -> list[list[str]]:
     """Cells as text, with the digits that the table's typical error bar justifies. What was not played is empty."""
     scores = [cell for row in table.rows for cell in row if is_played(cell)]
-    errors = sorted(getattr(score, error) for score in scores)
+    errors = sorted(score.interval for score in scores)
     typical = next((value for value in errors[len(errors) // 2 :] if value > 0), 0.01)
     digits = max(min(max(1 - math.floor(math.log10(typical)), 1), 3), least_digits(scores))
 
     def text(cell: Cell) -> str:
         if not is_played(cell):
             return printable(cell) if isinstance(cell, str) else ""
-        bar = getattr(cell, error)
+        bar = cell.interval
         own = next((more for more in range(digits, digits + _MORE_DIGITS + 1) if round(bar, more) > 0), digits)
         return f"{round(cell.mean, own) + 0.0:.{own}f} ± {bar:.{own}f}"
 
@@ -54,7 +54,7 @@ def matrix_table(results: Results, title: str, measure: Callable[[str, str], Est
         [row, *(measure(row, column) if diagonal or row != column else "–" for column in results.names)]
         for row in results.names
     ]
-    return Table(title, ["", *results.names], rows)
+    return Table(marked(title, results), ["", *results.names], rows)
 
 
 def utility_tables(results: Results) -> list[Table]:
@@ -81,9 +81,10 @@ def ranking_table(results: Results) -> Table:
         for one in results.ranking()
     ]
     ranked = [row[0] for row in rows]
-    rows += [[f"{name} (one seat)", "", "", "", f"{1e6 * times[name]:,.1f}"] for name in times if name not in ranked]
+    reason = "not ranked" if results.benchmark.get("unfinished") else "one seat"
+    rows += [[f"{name} ({reason})", "", "", "", f"{1e6 * times[name]:,.1f}"] for name in times if name not in ranked]
     header = ["agent", "Nash weight", "Nash average", "mean utility", "microseconds per decision"]
-    return Table("Ranking by Nash averaging", header, rows)
+    return Table(marked("Ranking by Nash averaging", results), header, rows)
 
 
 def leaderboard_tables(results: Results) -> list[Table]:
@@ -96,14 +97,7 @@ def leaderboard_tables(results: Results) -> list[Table]:
         for place in results.leaderboard()
     ]
     header = ["agent", "NashConv", "kind", "rank", "microseconds per decision"]
-    return [Table("Leaderboard by NashConv; lower is safer", header, rows)] if rows else []
-
-
-def horizon_notes(results: Results) -> list[str]:
-    """Where the leaderboard's figures are for another horizon than the episodes that were played."""
-    if not (steps := results.benchmark.get("ignored_max_cycles")):
-        return []
-    return [f"exact and sampled NashConv are for the game without its limit of {steps:,} steps; a lower bound keeps it"]
+    return [Table(marked("Leaderboard by NashConv; lower is safer", results), header, rows)] if rows else []
 
 
 def effort_tables(results: Results) -> list[Table]:
@@ -115,7 +109,7 @@ def effort_tables(results: Results) -> list[Table]:
         calls = fmean(run["simulator_calls"] for run in runs)
         rows.append([name, f"{seconds:,.1f}", f"{cpu:,.1f}", f"{calls:,.0f}" if calls else ""])
     header = ["learner", "seconds", "CPU seconds", "simulator calls"]
-    return [Table("Training for one seed", header, rows)] if rows else []
+    return [Table(marked("Training for one seed", results), header, rows)] if rows else []
 
 
 def exploit_table(exploit: Exploit) -> Table:
@@ -191,27 +185,3 @@ def describe_budget(exploit: Exploit) -> str:
     if exact["samples"] > 1:
         text += f" The agent is random, so it was asked {exact['samples']} times a state."
     return text
-
-
-def notes(results: Results) -> list[str]:
-    """What a reader must know before quoting the figures."""
-    return [*results.game.get("caveats", ()), *results.benchmark.get("notes", ()), *horizon_notes(results)]
-
-
-def game_title(game: GameDescription) -> str:
-    arguments = ", ".join(f"{key}={value}" for key, value in abridged(game.get("game_arguments", {})).items())
-    name = game["game"]
-    if version := game.get("game_version"):
-        name += f" version {version}"
-    if arguments:
-        name += f" with {arguments}"
-    return f"{name}, {game['preset']} preset" if game["preset"] else name
-
-
-def describe(results: Results) -> str:
-    seeds = max(len(options) for options in results.options)
-    training = f", over {seeds} training seeds" if seeds > 1 else ""
-    episodes = results.returns.shape[2]
-    is_cut = any(cell[0] for row in results.outcomes.get("time_out", ()) for cell in row)
-    limit = f" Episodes are cut at {steps:,} steps." if is_cut and (steps := results.game.get("max_cycles")) else ""
-    return f"{game_title(results.game)}: {episodes:,} episodes per ordered pair{training}, seed {results.seed}.{limit}"

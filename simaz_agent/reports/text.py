@@ -1,25 +1,19 @@
-"""Plain-text outputs: the terminal and CSV."""
+"""Tables for the terminal."""
 
-import csv
-import io
 import sys
-from functools import partial
 
 from simaz_agent.evaluation.results import Results
+from simaz_agent.reports.captions import describe, notes
 from simaz_agent.reports.tables import (
     Table,
-    describe,
     effort_tables,
     exploit_table,
     format_rows,
-    is_played,
     leaderboard_tables,
-    notes,
     printable,
     ranking_table,
     utility_tables,
 )
-from simaz_agent.storage import FORMAT_VERSION, inert
 
 _PLAINER = {"±": "+/-", "–": "-", "−": "-", "µ": "u"}
 
@@ -34,8 +28,8 @@ def for_terminal(text: str) -> str:
     return text if text.isascii() else "".join(map(shown, text))
 
 
-def format_table(table: Table, error: str = "interval") -> str:
-    rows = [[for_terminal(cell) for cell in row] for row in format_rows(table, error)]
+def format_table(table: Table) -> str:
+    rows = [[for_terminal(cell) for cell in row] for row in format_rows(table)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -53,28 +47,11 @@ def format_results(results: Results) -> str:
         results: From `cross_play`, `benchmark` or `load_results`.
 
     Returns:
-        The tables, with standard errors, in characters that standard output can encode.
+        The tables, with 95% intervals and what was run, in characters that standard output can encode.
     """
-    blocks = [for_terminal(f"{printable(describe(results))}\nEach cell is a mean ± its standard error.")]
+    heading = [*map(printable, describe(results)), "Each cell is a mean ± half its 95% interval."]
+    blocks = [for_terminal("\n".join(heading))]
     blocks += [for_terminal(printable(f"Note: {note}.")) for note in notes(results)]
     tables = [*effort_tables(results), *utility_tables(results), ranking_table(results), *leaderboard_tables(results)]
     tables += map(exploit_table, results.exploits)
-    return "\n\n".join(blocks + [format_table(table, "standard_error") for table in tables])
-
-
-def as_csv(results: Results) -> str:
-    """One row per measure and ordered pair, and one per agent of the leaderboard."""
-    measures = {"utility": results.utility, "seat_balanced": results.seat_balanced}
-    measures |= {name: partial(results.outcome, name) for name in results.outcomes}
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["measure", "row", "column", "mean", "standard_error", "interval_95", "format_version"])
-    for name, measure in measures.items():
-        for row in results.names:
-            for column in results.names:
-                numbers = score if is_played(score := measure(row, column)) else ("",) * 3
-                writer.writerow([inert(name), inert(row), inert(column), *numbers, FORMAT_VERSION])
-    for place in results.leaderboard():
-        measure_name = f"nash_conv_{place.kind.replace(' ', '_')}"
-        writer.writerow([measure_name, inert(place.name), "", *place.nash_conv, FORMAT_VERSION])
-    return text.getvalue()
+    return "\n\n".join(blocks + [format_table(table) for table in tables])

@@ -11,14 +11,14 @@ from simaz_agent.cluster import ranks
 from simaz_agent.learners import LEARNERS
 from simaz_agent.models.model import Model
 from simaz_agent.search.forest import count_threads
-from simaz_agent.training.config import RunConfig, read_config
+from simaz_agent.training.config import RunConfig, check_describes, read_config
 from simaz_agent.training.folder import CHECKPOINT, check_new
 from simaz_agent.training.starting_point import find_start
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import require_game
 from simaz_envs.extras import needs_extra
 from simaz_envs.game import Game
-from simaz_envs.settings import check_choice, check_real, differences, normalise_keys
+from simaz_envs.settings import check_choice, check_real, normalise_keys
 
 
 def train(
@@ -89,7 +89,7 @@ def train(
     from_file = read_config(config) if isinstance(config, str | PathLike) else normalise_keys(config or {})
     if stored := saved or (from_file if "game" in from_file else {}):
         game = game.as_stored(stored.get("game_settings", game.settings))
-    _check_describes(game, from_file, config if isinstance(config, str | PathLike) else "the configuration")
+    check_describes(game, from_file, config if isinstance(config, str | PathLike) else "the configuration")
     arguments = {"algo": algo, "minutes": minutes, "iterations": iterations, "steps": steps, "seed": seed, **settings}
     wanted = algo or from_file.get("algo")
     if saved and wanted and check_choice("algorithm", wanted, LEARNERS) != saved.get("algo"):
@@ -117,12 +117,3 @@ def train(
     with ranks(distributed, folder, trains=True) as cluster:
         run = Run(run_config, folder, cluster, threads, sample_states, source, callback)
         return run.execute(checkpoint_seconds, progress, is_new=not saved)
-
-
-def _check_describes(game: Game, values: dict[str, Any], path: object) -> None:
-    """What a configuration file says about the game must be true of the game that is passed."""
-    stated: dict[str, Any] = {key: values[key] for key in ("game", "game_version", "preset") if key in values}
-    stated |= normalise_keys(values.get("game_settings", {}))
-    actual = {"game": game.name, "game_version": game.version, "preset": game.preset, **game.settings}
-    if changed := differences(actual, stated):
-        raise ValueError(f"{path} describes another game: {changed}")

@@ -39,7 +39,7 @@ from simaz_envs.wrapper import original_of
 DEFAULT_MINUTES = 2.0
 _NONE = {"none": True}  # TOML has no such value.
 _BUDGET_KEYS = ("minutes", "iterations", "steps")
-_GAME_KEYS = ("game", "game_version", "preset", "game_settings", "game_arguments", "tabulate")
+GAME_KEYS = ("game", "game_version", "preset", "game_settings", "game_arguments", "tabulate")
 
 
 class Stopped(KeyboardInterrupt):
@@ -109,7 +109,7 @@ class RunConfig:
             if any(key in given for key in _BUDGET_KEYS):
                 values |= dict.fromkeys(_BUDGET_KEYS)
             values |= given
-        for key in _GAME_KEYS:
+        for key in GAME_KEYS:
             values.pop(key, None)
         algo = check_choice("algorithm", values.pop("algo", DEFAULT_LEARNER), LEARNERS)
         seed = check_seed(values.pop("seed", 0))
@@ -135,9 +135,7 @@ class RunConfig:
         return head | self.budget.as_dict() | self.settings.as_dict() | tables
 
     def as_toml(self) -> str:
-        import tomli_w
-
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, **_swap(self.as_dict(), None, _NONE)})
+        return as_toml(self.as_dict())
 
     def check_continues(self, saved: Mapping[str, Any], is_brief: bool = False) -> None:
         """A resumed run may change its budget, and nothing else. `is_brief` says that `saved` is abridged."""
@@ -175,6 +173,21 @@ class RunConfig:
             words += _assignments("--game-set", {"discount": self.game.discount}, {"discount": 1})
         words += ["--tabulate"] if self.game.is_tabulated else []
         return shlex.join([*words, "--out", "DIR"])
+
+
+def check_describes(game: Game, values: Mapping[str, Any], path: object) -> None:
+    """What a configuration file says about the game must be true of the game that is passed."""
+    stated: dict[str, Any] = {key: values[key] for key in ("game", "game_version", "preset") if key in values}
+    stated |= normalise_keys(values.get("game_settings", {}))
+    actual = {"game": game.name, "game_version": game.version, "preset": game.preset, **game.settings}
+    if changed := differences(actual, stated):
+        raise ValueError(f"{path} describes another game: {changed}")
+
+
+def as_toml(values: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **_swap(values, None, _NONE)})
 
 
 def _swap(value: Any, old: Any, new: Any) -> Any:

@@ -14,7 +14,7 @@ from gymnasium import Space
 
 from simaz_agent.benchmarking.fingerprints.definitions import describe_class, describe_function, describe_module
 from simaz_agent.benchmarking.fingerprints.games import describe_game, describe_inside_game
-from simaz_agent.benchmarking.fingerprints.outside import outside_digest
+from simaz_agent.benchmarking.fingerprints.outside import Outside, find_outside
 from simaz_agent.benchmarking.fingerprints.parts import Apart, Code, Mentions, Parts, Unreadable, digest
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.benchmarking.fingerprints.values import ATOMS, describe_value, is_ambient
@@ -33,7 +33,11 @@ _Met = MutableMapping[int, tuple[int, Any]]  # By id: its number, and the object
 class Fingerprint(NamedTuple):
     code: str  # Of the code that the object can reach.
     state: str  # Of the values that it can reach, and of which code is where among them.
-    outside: str  # Of the files and environment variables that its strings name.
+    outside: Outside  # The files and environment variables that its strings name.
+
+    def follows(self, earlier: "Fingerprint") -> bool:
+        """Whether the object may have come to this from `earlier` by running, with nobody editing anything."""
+        return self.code == earlier.code and self.outside.follows(earlier.outside)
 
 
 class _Walk:
@@ -49,7 +53,7 @@ class _Walk:
 
     def run(self, thing: Any) -> Fingerprint:
         state = self._apart(thing).hex()
-        return Fingerprint(digest(sorted(self._code)), state, outside_digest(self._strings))
+        return Fingerprint(digest(sorted(self._code)), state, find_outside(self._strings))
 
     def _apart(self, thing: Any) -> bytes:
         """Its digest, as if nothing else had been met."""

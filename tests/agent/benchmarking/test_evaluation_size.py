@@ -54,13 +54,6 @@ class SlowPennies(Game):
         return np.array(states[:, 0].tolist(), dtype=np.float32).reshape(-1, 2)
 
 
-class NoFolder:
-    """Stores nothing, so every call measures."""
-
-    def part(self, name, inputs, compute):
-        return compute()
-
-
 @pytest.fixture
 def size(monkeypatch):
     """The episodes, depth and notes for a game, by that game's clock."""
@@ -68,7 +61,7 @@ def size(monkeypatch):
     def measure(game, training_seconds=HOUR, episodes=None, depth=None):
         with monkeypatch.context() as patch:
             patch.setattr(time, "perf_counter", lambda: game.seconds)
-            return size_evaluation(game, NoFolder(), SEATS, training_seconds, episodes, depth)
+            return size_evaluation(game, SEATS, training_seconds, episodes, depth)
 
     return measure
 
@@ -169,7 +162,7 @@ def test_a_whole_benchmark_takes_about_the_time_that_it_planned(tmp_path, monkey
     results = benchmark(game, tmp_path, **options)
     episodes = results.returns.shape[2]
     assert 300 / 3 < game.seconds < 300 * 1.2
-    assert results.benchmark["notes"] == [SHALLOW, fewer(episodes)]
+    assert results.benchmark["notes"][:2] == [SHALLOW, fewer(episodes)]
     assert results.options[results.names.index("nash-az")][0]["depth"] == 1
 
     game.per_state /= 100  # A second call must agree with the first, however fast the machine is by then.

@@ -38,7 +38,7 @@ def test_intervals_are_students_over_seeds():
         point("a", values := [0.1, 0.3, 0.2], doubt=0.01),
         stats.ttest_1samp(values, 0).confidence_interval(),
     )
-    assert found["interval"] == pytest.approx((high - low) / 2 + 0.01) and found["mean"] == pytest.approx(0.2)
+    assert found["interval"] == pytest.approx(1.75 * (high - low) / 2 + 0.01) and found["mean"] == pytest.approx(0.2)
 
 
 def test_ranks_span_what_the_intervals_allow():

@@ -1,0 +1,91 @@
+"""Counting the steps of a user's learner as those of ours are counted: one for each joint action that is tried."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simaz_agent.training.clock import Clock
+from simaz_agent.training.config import Budget
+from simaz_envs.arrays import Array
+from simaz_envs.chance import Branches, Sampling
+from simaz_envs.core.base import Transition
+from simaz_envs.core.checked import Outcomes
+from simaz_envs.game import Game
+from simaz_envs.wrapper import Wrapper
+
+
+class Tally:
+    """Steps that no clock has taken yet. Copies of a game, as in a vector environment, share one."""
+
+    def __init__(self) -> None:
+        self.steps = 0
+
+    def __deepcopy__(self, memo: Any) -> "Tally":
+        return self
+
+
+class CountedGame(Wrapper):
+    """Stands for the game in every way but its type, so a learner can still read the game's own attributes."""
+
+    is_same_game = True
+
+    def __init__(self, inner: Game, tally: Tally) -> None:
+        super().__init__(inner)
+        self._simaz_tally = tally
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or "inner" not in vars(self):  # As while it is copied.
+            raise AttributeError(name)
+        return getattr(self.inner, name)
+
+    def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
+        self._simaz_tally.steps += len(states)
+        return super().step(states, actions_1, actions_2)
+
+    def sample_step(self, states: Array, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Transition:
+        self._simaz_tally.steps += len(states)
+        return super().sample_step(states, actions_1, actions_2, rng)
+
+    def chance_outcomes(self, states: Array, actions_1: Array, actions_2: Array) -> Outcomes | None:
+        if (listed := super().chance_outcomes(states, actions_1, actions_2)) is not None:
+            self._simaz_tally.steps += len(states)
+        return listed
+
+    def expand(self, states: Array) -> Transition:
+        self._simaz_tally.steps += len(states) * math.prod(self.num_actions)
+        return super().expand(states)
+
+    def own_branches(self, states: Array, sampling: Sampling) -> Branches | None:
+        if (branches := super().own_branches(states, sampling)) is not None:
+            self._simaz_tally.steps += len(states) * math.prod(self.num_actions)
+        return branches
+
+
+def learners_game(game: Game, budget: Budget, tally: Tally) -> Game:
+    """Under a budget in minutes nothing rests on the count, so the learner gets the game itself."""
+    return CountedGame(game, tally) if budget.steps else game
+
+
+class CountingClock(Clock):
+    """It believes a tick only if the game was not stepped since the last, as when a learner has its own simulator."""
+
+    def __init__(self, budget: Budget, on_stage: Callable[[int], object], tally: Tally) -> None:
+        super().__init__(budget.minutes, on_stage, steps=budget.steps)
+        self._tally = tally
+        self.counted_steps = 0
+        self.reported_steps = 0
+
+    def tick(self, steps: int = 0) -> bool:
+        self.reported_steps += int(steps)
+        return super().tick(self._take() or steps)
+
+    def stop(self) -> None:
+        """Add what was stepped after the last tick."""
+        self.steps += self._take()
+
+    def _take(self) -> int:
+        counted, self._tally.steps = self._tally.steps, 0
+        self.counted_steps += counted
+        return counted

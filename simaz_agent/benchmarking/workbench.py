@@ -1,0 +1,85 @@
+"""What the jobs of one benchmark share within a process: the experiment, the solved game and the agents."""
+
+import copy
+import hashlib
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from simaz_agent.benchmarking.contestants import FINAL, Contestant, search_of
+from simaz_agent.benchmarking.counting import Tally, learners_game
+from simaz_agent.benchmarking.entries import OwnLearner
+from simaz_agent.benchmarking.experiment import Experiment
+from simaz_agent.benchmarking.identities import Identities
+from simaz_agent.benchmarking.nash_conv import NashConvMeter
+from simaz_agent.evaluation.entrants import Entrant, make_entrant
+from simaz_agent.evaluation.loader import Loader
+from simaz_envs.game import Game
+
+_LONGEST_STEM = 80
+
+
+def file_stem(name: str) -> str:
+    """Safe as part of a file's name, and different for different names."""
+    safe = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)[:_LONGEST_STEM].lstrip(".")
+    return safe if safe == name else f"{safe}-{hashlib.sha256(ascii(name).encode()).hexdigest()[:6]}"
+
+
+def run_folder(out: Path, learner: str, seed: int) -> Path:
+    return out / "runs" / f"{file_stem(learner)}-seed{seed}"
+
+
+def stage_folder(run: Path, stage: int) -> Path:
+    return run if stage == FINAL else run / "snapshots" / str(stage)
+
+
+@dataclass
+class Workbench:
+    experiment: Experiment  # A settled one.
+    out: Path
+    identities: Identities
+    guests: Mapping[str, Entrant]
+    threads: int | None
+    shows_bars: bool
+    meter: NashConvMeter
+    # By learner and seed, the agents of those that have no `load`.
+    in_memory: dict[tuple[str, int], Entrant] = field(default_factory=dict)
+
+    @property
+    def game(self) -> Game:
+        return self.experiment.game
+
+    def on_one_thread(self) -> "Workbench":
+        """It shares the solved game and the agents."""
+        return replace(self, threads=1, meter=self.meter.with_threads(1))
+
+    def entrant(self, contestant: Contestant) -> Entrant:
+        """With one seed. A stored agent is built anew each time, so that no job depends on those before it."""
+        name, _, kind, owner, seed, stage, queries = contestant
+        load = Loader(self.game, self.threads, self.experiment.depth)
+        if owner is None:
+            entrant = make_entrant(name, load(name), self.game)
+        elif owner in self.guests:
+            entrant = self.guests[owner].one_seed(0 if seed is None else self.experiment.seeds.index(seed))
+        else:
+            assert seed is not None
+            folder = stage_folder(run_folder(self.out, owner, seed), stage)
+            if kind:
+                entrant = make_entrant(name, load(kind, model=folder), self.game)
+            else:
+                entrant = self.in_memory.get((owner, seed)) or self.reload(owner, seed, folder)
+        return self._with_queries(entrant, queries) if queries else entrant
+
+    def reload(self, name: str, seed: int, folder: Path) -> Entrant:
+        entered = self.experiment.learner(name)
+        assert isinstance(entered, OwnLearner)
+        learner = entered.build(learners_game(self.game, self.experiment.budget, Tally()), seed)
+        learner.load(folder)
+        return make_entrant(name, learner.agent(), self.game, self.threads)
+
+    def _with_queries(self, entrant: Entrant, queries: int) -> Entrant:
+        agent = copy.copy(search_of(entrant))
+        assert agent is not None
+        agent.settings = replace(agent.settings, queries=queries)
+        return make_entrant(entrant.name, agent, self.game)

@@ -1,0 +1,75 @@
+"""The results as CSV: the means over all seeds, and each seed's own scores. Every row says what was run."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from simaz_agent.evaluation.results import Results
+from simaz_agent.evaluation.statistics import estimate_returns, seed_blocks
+from simaz_agent.records import SeedScore
+from simaz_agent.reports.captions import caption
+from simaz_agent.reports.tables import is_played
+from simaz_agent.storage import FORMAT_VERSION, inert
+
+_SCORE_COLUMNS = ("learner", "seed", "stage", "measure", "value", "standard_error", "interval_95")
+_DETAIL_COLUMNS = ("seconds", "steps", "opponent", "queries", "kind")
+
+
+def _as_sheet(header: Sequence[str], rows: Iterable[Sequence[object]], results: Results) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow([*header, "format_version", "simaz_version", "is_finished", "caption"])
+    context = [FORMAT_VERSION, results.simaz_version or "", not results.benchmark.get("unfinished"), caption(results)]
+    for row in rows:
+        writer.writerow([inert(cell) if isinstance(cell, str) else cell for cell in (*row, *context)])
+    return text.getvalue()
+
+
+def as_csv(results: Results) -> str:
+    """One row per measure and ordered pair, and one per agent of the leaderboard."""
+    measures = {"utility": results.utility, "seat_balanced": results.seat_balanced}
+    measures |= {name: partial(results.outcome, name) for name in results.outcomes}
+    rows: list[Sequence[object]] = []
+    for name, measure in measures.items():
+        for row in results.names:
+            for column in results.names:
+                numbers = score if is_played(score := measure(row, column)) else ("",) * 3
+                rows.append([name, row, column, *numbers])
+    for place in results.leaderboard():
+        rows.append([f"nash_conv_{place.kind.replace(' ', '_')}", place.name, "", *place.nash_conv])
+    return _as_sheet(["measure", "row", "column", "mean", "standard_error", "interval_95"], rows, results)
+
+
+def scores_as_csv(results: Results) -> str:
+    """A benchmark's tidy data: one row for each learner, seed, stage and measure."""
+    rows = [*map(_score_row, results.seed_scores), *_cross_play_rows(results)]
+    return _as_sheet([*_SCORE_COLUMNS, *_DETAIL_COLUMNS], rows, results)
+
+
+def _score_row(score: SeedScore) -> Sequence[object]:
+    measure: str = score["measure"]
+    if "queries" in score:
+        measure += f"_with_{score['queries']}_queries"
+    if "opponent" in score:
+        measure += f"_against_{score['opponent']}"
+    return [
+        *(score["agent"], score["seed"], score["stage"], measure),
+        *(score["mean"], score["standard_error"], score["interval"]),
+        *(score["seconds"], round(score["simulator_calls"])),
+        *(score.get("opponent", ""), score.get("queries", ""), score.get("kind", "")),
+    ]
+
+
+def _cross_play_rows(results: Results) -> Iterator[Sequence[object]]:
+    """The seat-balanced utility in each seed's block of episodes."""
+    blocks = seed_blocks(results.returns.shape[2], results.benchmark["seeds"])
+    for row, name in enumerate(results.names):
+        for column, opponent in enumerate(results.names):
+            gains = (results.returns[row, column] - results.returns[column, row]) / 2
+            for seed, block in enumerate(blocks, results.seed):
+                if row != column and len(gains[block]) > 1 and not np.isnan(gains[block]).any():
+                    score = estimate_returns(gains[block])
+                    yield [name, seed, 1.0, f"cross_play_against_{opponent}", *score, "", "", opponent, "", ""]
