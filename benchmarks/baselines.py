@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simaz_agent import cross_play, load_agent, train
-from simaz_agent.evaluation.statistics import estimate
+from simaz_agent.evaluation.statistics import student_t
 from simaz_envs import Game, make_game
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import Transition
@@ -67,7 +67,7 @@ if __name__ == "__main__":
     parser.add_argument("--games", nargs="+", default=list(GAMES))
     arguments = parser.parse_args()
     for learner in arguments.learners:
-        found = estimate(values := np.array([nash_conv(learner, arguments.seconds, seed) for seed in SEEDS]))
+        found = student_t(values := np.array([nash_conv(learner, arguments.seconds, seed) for seed in SEEDS]))
         print(f"{learner}: NashConv {found.mean:.4f} ± {found.interval:.4f}, at most {values.max():.4f}", flush=True)
         for played in map(make_game, arguments.games):
             options = {"minutes": arguments.seconds / 60, "threads": 1, "progress": False}

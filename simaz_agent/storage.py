@@ -13,7 +13,7 @@ from typing import Any
 
 FORMAT_VERSION = 5
 
-_LOCKS = (".lock", ".owner")
+LOCKS = (".lock", ".owner")
 
 
 def installed_version() -> str:
@@ -133,7 +133,7 @@ def check_unused(folder: str | Path, advice: str = "Choose another folder") -> P
     folder = Path(folder)
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file, not a folder")
-    if folder.exists() and any(item.name not in _LOCKS and item.suffix != ".partial" for item in folder.iterdir()):
+    if folder.exists() and any(item.name not in LOCKS and item.suffix != ".partial" for item in folder.iterdir()):
         raise FileExistsError(f"{folder} is not empty, and nothing was overwritten. {advice}")
     check_writable(folder)
     return folder

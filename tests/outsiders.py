@@ -80,3 +80,62 @@ class Ferry(Game):
         axes.plot(trail.states[:, 0], np.zeros(len(trail.states)), "-o", color="#ff00ff", markersize=14)
         axes.plot(patrol, 0, "s")
         axes.set(xlim=(-1, 7), title=f"ferry at {ferry}, patrol at {patrol}")
+
+
+class Ladder(Game):
+    """Action 2 climbs one of 8 rungs towards the prize, which random play hardly sees. Any other ends in pennies."""
+
+    num_actions, discount, max_cycles, num_states = (3, 3), 0.95, 20, 8
+    prize = 1.0
+
+    def sample_initial(self, n, rng):
+        return np.zeros((n, 1), np.int64)
+
+    def all_starts(self):
+        return np.zeros((1, 1), np.int64), np.ones(1)
+
+    def index_of(self, states):
+        return states[:, 0]
+
+    def states_at(self, indices):
+        return np.asarray(indices)[:, None]
+
+    def step(self, states, actions_1, actions_2):
+        climbs = actions_1 == 2
+        wins = climbs & (states[:, 0] == 7)
+        pennies = 0.1 * np.where(actions_1 == actions_2 % 2, 1, -1)
+        return np.minimum(states + 1, 7), np.where(climbs, self.prize * wins, pennies), wins | ~climbs
+
+    def observe(self, states):
+        return (states / 8).astype(np.float32)
+
+
+class Hedge:
+    """Multiplicative weights over the first move, on any game. It reports no steps, and can be loaded again."""
+
+    def __init__(self, game, seed, rate=0.1, log=None):
+        self.game, self.rng, self.rate, self.log = game, np.random.default_rng(seed), rate, log
+        self.scores = np.zeros((2, max(game.num_actions)))
+
+    def train(self, clock):
+        if self.log:
+            with open(self.log, "a") as file:  # noqa: PTH123
+                file.write("trained\n")
+        while clock.tick():
+            first, second = (self.rng.integers(count, size=10) for count in self.game.num_actions)
+            rewards = self.game.step(self.game.sample_initial(10, self.rng), first, second)[1]
+            np.add.at(self.scores[0], first, self.rate * rewards)
+            np.add.at(self.scores[1], second, -self.rate * rewards)
+
+    def agent(self):
+        return self
+
+    def strategy(self, states, seat, rng):
+        weights = np.exp(self.scores[seat] - self.scores[seat].max())[: self.game.num_actions[seat]]
+        return np.tile(weights / weights.sum(), (len(states), 1))
+
+    def save(self, folder):
+        np.save(folder / "scores.npy", self.scores)
+
+    def load(self, folder):
+        self.scores = np.load(folder / "scores.npy")

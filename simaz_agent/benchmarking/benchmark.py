@@ -152,6 +152,11 @@ def run_benchmark(
     game = as_stored(game, out)
     experiment = Experiment.resolve(game, read_experiment(config, game, arguments) if config else {}, arguments)
     _check(experiment)
+    if experiment.budget.minutes and resources.executor is None and (resources.jobs or 1) > count_threads(None):
+        message = (
+            f"{resources.jobs} jobs must share {count_threads(None)} cores, so a learner gets less than its minutes"
+        )
+        warnings.warn(f"{message}. Use fewer jobs, or a budget in steps", stacklevel=3)
     objects = pack_objects(experiment) if resources.has_workers else {}
     surveyed = survey(experiment, resources.threads)
     _admit(experiment, surveyed)
@@ -173,6 +178,7 @@ def run_benchmark(
             experiment,
             learners=[folder.with_first_settings(learner) for learner in experiment.learners],
             episodes=size["episodes_per_seed"] * len(experiment.seeds),
+            exploit_episodes=size["episodes"],
             depth=size["depth"],
             exact=is_exact,
         )
@@ -259,4 +265,5 @@ def _size(experiment: Experiment, earlier: EvaluationSize | None) -> EvaluationS
     minutes, seeds = experiment.budget.minutes, len(experiment.seeds)
     seconds = minutes and 60 * minutes * seeds * len(experiment.learners)
     episodes, depth, notes = size_evaluation(experiment.game, seats, seconds, experiment.episodes, experiment.depth)
-    return {"asked": asked, "episodes_per_seed": max(math.ceil(episodes / seeds), 2), "depth": depth, "notes": notes}
+    each = max(math.ceil(episodes / seeds), 2)
+    return {"asked": asked, "episodes": each * seeds, "episodes_per_seed": each, "depth": depth, "notes": notes}

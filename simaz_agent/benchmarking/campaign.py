@@ -99,9 +99,8 @@ class Campaign:
         if not (missing := results.benchmark.get("unfinished")):
             return []
         examples = "; ".join(missing[:_MOST_LISTED]) + ("; ..." if len(missing) > _MOST_LISTED else "")
-        notes = [
-            f"this benchmark is unfinished, and lacks {len(missing):,} results ({examples}). Run it again to go on"
-        ]
+        lack = f"lacks {len(missing):,} of its results ({examples})"
+        notes = [f"this benchmark is unfinished, and {lack}. Run it again to go on"]
         entered = [learner.name for learner in self._experiment.learners]
         entered += [job.agent.name for job in jobs if isinstance(job, NashConv)]
         ranked = [place.name for place in results.leaderboard()]

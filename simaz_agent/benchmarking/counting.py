@@ -76,14 +76,20 @@ class CountingClock(Clock):
         self._tally = tally
         self.counted_steps = 0
         self.reported_steps = 0
+        self._first_claim: int | None = None
 
     def tick(self, steps: int = 0) -> bool:
         self.reported_steps += int(steps)
-        return super().tick(self._take() or steps)
+        counted = self._take()
+        if self._first_claim is None:  # A loop ticks before it plays, so only the next tick shows whether this is true.
+            self._first_claim = int(steps)
+            return super().tick(counted)
+        claimed, self._first_claim = self._first_claim + steps, 0
+        return super().tick(counted or claimed)
 
     def stop(self) -> None:
         """Add what was stepped after the last tick."""
-        self.steps += self._take()
+        self.steps += self._take() or self._first_claim or 0
 
     def _take(self) -> int:
         counted, self._tally.steps = self._tally.steps, 0

@@ -4,6 +4,7 @@ import time
 import warnings
 from collections import defaultdict, deque
 from collections.abc import Hashable, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
@@ -134,6 +135,7 @@ class Dispatcher:
         try:
             reply: Reply = cloudpickle.loads(future.result())
         except (Exception, SystemExit) as error:
+            self.is_stopped |= isinstance(error, BrokenExecutor)
             for job in self.collect(group):
                 self._record(job, Outcome(None, _lost(job, error)))
             return

@@ -23,6 +23,7 @@ _PROBES, _LONGEST_PROBE = 16, 2_000
 
 class EvaluationSize(TypedDict):
     asked: list[int | None]  # The episodes and the depth, as they were given.
+    episodes: int  # For the seeds of the first call together.
     episodes_per_seed: int
     depth: int | None
     notes: list[str]  # On what was lowered.

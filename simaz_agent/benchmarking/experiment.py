@@ -31,6 +31,7 @@ class Experiment:
     depth: int | None
     exact: bool | None
     exploit_minutes: float
+    exploit_episodes: int = 0  # Once it is settled.
 
     @classmethod
     def resolve(cls, game: Game, *layers: Mapping[str, Any]) -> "Experiment":

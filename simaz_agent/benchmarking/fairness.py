@@ -65,7 +65,7 @@ def unequal_conditions(plan: Plan, source: str) -> Iterator[str]:
     """`source` is the digest of our code as it is now."""
     experiment = plan.experiment
     runs = {learner.name: plan.runs_of(learner.name) for learner in experiment.learners}
-    plain = [name for name, own in runs.items() if any(not run["traits"][name]["is_symmetric"] for run in own)]
+    plain = [name for name, own in runs.items() if not all(run["folds"] for run in own)]
     folded = [name for name, own in runs.items() if own and name not in plain]
     if plain and folded:
         yield f"{listed(plain)} trained without the game's symmetries, which {listed(folded)} used"

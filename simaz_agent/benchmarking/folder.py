@@ -15,7 +15,15 @@ from simaz_agent.evaluation.results import Results, load_results
 from simaz_agent.models.model import describe_game
 from simaz_agent.records import Constants
 from simaz_agent.reports.folder import REPORT_FILES, write_files
-from simaz_agent.storage import check_unused, read_json, with_game_version, write_atomically, write_json
+from simaz_agent.storage import (
+    LOCKS,
+    check_unused,
+    check_writable,
+    read_json,
+    with_game_version,
+    write_atomically,
+    write_json,
+)
 from simaz_agent.training.config import learner_settings
 from simaz_agent.training.lock import locked
 from simaz_agent.training.trial_play import trial_play
@@ -66,7 +74,10 @@ class BenchmarkFolder:
         self.choices: Choices = {"learners": {}, "evaluation": None, "aliases": {}}
         self.predates_jobs = False
         if not (self.path / RECORD).exists():
-            check_unused(self.path)
+            # An executor may have made an empty folder for its logs here.
+            if not (self.path.is_dir() and all(map(_is_blank, self.path.rglob("*")))):
+                check_unused(self.path)
+            check_writable(self.path)
             return
         stored = with_game_version(read_json("benchmark", self.path / RECORD))
         self.predates_jobs = "choices" not in stored
@@ -130,6 +141,10 @@ class BenchmarkFolder:
         self.write_experiment(experiment, replaces=True)
         write_files(results, self.path)
         return kept
+
+
+def _is_blank(path: Path) -> bool:
+    return path.is_dir() or path.name in LOCKS
 
 
 def _readable_results(folder: Path) -> Results | None:

@@ -33,7 +33,7 @@ def _entered(bench: Workbench, name: str) -> OwnLearner:
 
 def _trained(job: Training, trainee: Trainee, stages: list[Stage], final: Traits, maker: Maker) -> Trained:
     stages[-1]["effort"] = cast(TrainingEffort, stages[-1]["effort"] | trainee.unclocked_work())
-    return {**maker, "stages": stages, "traits": {job.name: final}, "ranks": 1}
+    return {**maker, "stages": stages, "traits": {job.name: final}, "folds": final["is_symmetric"], "ranks": 1}
 
 
 @dataclass(frozen=True)

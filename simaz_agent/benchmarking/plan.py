@@ -106,8 +106,7 @@ class Plan:
         seed = experiment.seeds[0]
         for name in (*(learner.name for learner in experiment.learners), *experiment.guests):
             if experiment.exploit_minutes and (finalist := self.finalist(name, seed)):
-                episodes = experiment.episodes_per_seed
-                yield Exploitation(seed, finalist.contestant, experiment.exploit_minutes, episodes)
+                yield Exploitation(seed, finalist.contestant, experiment.exploit_minutes, experiment.exploit_episodes)
 
 
 def _fixed(name: str) -> Contestant:

@@ -35,6 +35,7 @@ class Maker(TypedDict):
 class Trained(Maker):
     stages: list[Stage]  # The last is `FINAL`.
     traits: dict[str, Traits]  # Of the agents that it gives, by name.
+    folds: bool  # Whether it used the game's symmetries.
     ranks: int
 
 

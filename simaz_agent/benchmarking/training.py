@@ -156,8 +156,10 @@ class BuiltInTraining(KeptTraining):
             name: traits_of(bench.entrant(Contestant(name, None, kind, self.name, self.seed)))
             for name, kind in self._learner(bench).agent_kinds().items()
         }
-        ranks = load_model(folder).metadata["effort"].get("ranks", 1)
-        return {**maker, "stages": [*stages, _stage(folder, FINAL)], "traits": traits, "ranks": ranks}
+        stages.append(_stage(folder, FINAL))
+        model = load_model(folder)
+        ranks = model.metadata["effort"].get("ranks", 1)
+        return {**maker, "stages": stages, "traits": traits, "folds": model.folds, "ranks": ranks}
 
 
 def _has_finished_model(folder: Path, config: RunConfig) -> bool:

@@ -30,7 +30,7 @@ def built_in_game(name: str, preset: str | None, settings: dict[str, Any], confi
     settings = dict(settings)
     kind = find_game(name, settings.pop("version", config.get("game_version") if version is None else None))
     presets = kind.presets
-    stated = config.get("game_settings", {})
+    stated = normalise_keys(config.get("game_settings", {}))
     own = check_choice("preset", config.get("preset", "standard"), presets)
     if (preset := check_choice("preset", preset or own, presets)) != own:
         # A run's file spells out its preset's every constant, which would undo the flag.

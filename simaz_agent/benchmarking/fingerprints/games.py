@@ -1,6 +1,7 @@
 """Describing a game by its rules, and never by what play has left in it."""
 
 import copy
+import json
 from typing import Any
 
 from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name, without
@@ -14,7 +15,10 @@ from simaz_envs.checks.verify import is_ours
 from simaz_envs.foreign.generators import GENERATORS, GLOBAL_GENERATORS, Draws, kept_globals
 from simaz_envs.foreign.object_state import comes_from, is_generator
 from simaz_envs.game import Game
+from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.settings import as_plain
 from simaz_envs.transforms.tabulation import TabulatedGame
+from simaz_envs.wrapper import Wrapper
 
 _GYMNASIUM_GENERATOR = ("_np_random", "_np_random_seed")
 
@@ -36,6 +40,14 @@ def _openspiel(rules: Any) -> Parts:
     return type(rules), type(rules.new_initial_state()), str(rules), by_name(attributes_of(rules))
 
 
+def built_in_rules(game: Game) -> str | None:
+    """For a built-in game, text that no upgrade changes: other rules get another version. None for any other game."""
+    if not (isinstance(game, CompiledGame) and is_ours(game)):
+        return None
+    constants = game.discount, game.max_cycles, game.value_scale
+    return json.dumps(as_plain([game.name, game.version, game.preset, game.settings, constants]), sort_keys=True)
+
+
 def describe_game(game: Game, sources: Sources) -> Parts:
     own = attributes_of(game)
     if isinstance(game, PettingZooGame):
@@ -45,11 +57,11 @@ def describe_game(game: Game, sources: Sources) -> Parts:
     if isinstance(game, TabulatedGame):
         graph = game.graph
         return without(own, "graph", "_counts", "_features", "_legal"), graph.starts, graph.start_shares
-    if not is_ours(game):
-        return describe_inside_game(game, sources)
-    public = {name: value for name, value in own.items() if not name.startswith("_")}
-    constants = game.discount, game.max_cycles, game.value_scale
-    return game.name, game.version, game.preset, by_name(game.settings), constants, by_name(public)
+    if rules := built_in_rules(game):
+        return (rules.encode(),)
+    if isinstance(game, Wrapper) and is_ours(game):
+        return by_name({name: value for name, value in own.items() if not name.startswith("_")})
+    return describe_inside_game(game, sources)
 
 
 def describe_inside_game(thing: Any, sources: Sources) -> Parts:

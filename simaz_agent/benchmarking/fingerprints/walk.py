@@ -13,7 +13,7 @@ import numpy as np
 from gymnasium import Space
 
 from simaz_agent.benchmarking.fingerprints.definitions import describe_class, describe_function, describe_module
-from simaz_agent.benchmarking.fingerprints.games import describe_game, describe_inside_game
+from simaz_agent.benchmarking.fingerprints.games import built_in_rules, describe_game, describe_inside_game
 from simaz_agent.benchmarking.fingerprints.outside import Outside, find_outside
 from simaz_agent.benchmarking.fingerprints.parts import Apart, Code, Mentions, Parts, Unreadable, digest
 from simaz_agent.benchmarking.fingerprints.sources import Sources
@@ -153,6 +153,8 @@ def fingerprint(thing: object, game: Game) -> Fingerprint | None:
 
 def game_fingerprint(game: Game) -> Fingerprint | None:
     """The same before and after play. None if there is no telling what its rules are."""
+    if rules := built_in_rules(game):  # Without its class, which may move, and the libraries, which may be upgraded.
+        return Fingerprint("", digest(rules), Outside("", ()))
     try:
         return _Walk().run(game)
     except Exception:

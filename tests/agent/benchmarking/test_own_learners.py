@@ -19,7 +19,7 @@ from tests.test_docs import ROOT, blocks
 def spend(monkeypatch):
     """The learners' clock moves only when `spend(seconds, cores)` is called."""
     now = SimpleNamespace(wall=0.0, cpu=0.0)
-    fake = SimpleNamespace(perf_counter=lambda: now.wall, process_time=lambda: now.cpu)
+    fake = SimpleNamespace(perf_counter=lambda: now.wall, process_time=lambda: now.cpu, thread_time=lambda: now.cpu)
     for module in ("training.clock", "benchmarking.own_learners"):
         monkeypatch.setattr(f"simaz_agent.{module}.time", fake)
 
@@ -56,7 +56,6 @@ def test_an_outside_learner_on_an_outside_game(simaz):
     assert json.loads(Path("out/runs/fp-seed6/learner.json").read_text())["seed"] == 6
 
 
-@pytest.mark.filterwarnings("error")
 def test_curves_show_the_agent_of_their_moment_and_cost_no_training_time(spend, tmp_path, monkeypatch):
     class Slow(Switch):
         def agent(self):
@@ -65,12 +64,14 @@ def test_curves_show_the_agent_of_their_moment_and_cost_no_training_time(spend, 
 
     monkeypatch.setattr("tests.outsiders.time", SimpleNamespace(sleep=lambda _: spend(0.125)))
     monkeypatch.setattr(Duel, "payoffs", np.array([[0.0, 3], [-1, 0]]))
-    results = run(Slow, tmp_path)
+    with pytest.warns(UserWarning, match=r"spent up to 600.0 s in agent\(\), which is not counted"):
+        results = run(Slow, tmp_path)
     points = [point for point in results.curves if point["opponent"] == "random"]
     assert [point["seconds"] for point in points] == [1.875, 3.75, 7.5, 15, 30, 60]
     # Against uniform play, action 0 gains (1.5 + 0.5) / 2 over both seats, and action 1 loses as much.
     assert [point["mean"] for point in points] == pytest.approx([1, 1, 1, 1, -1, -1], abs=0.15)
-    assert results.seat_balanced("mine", "random").mean == pytest.approx(-1, abs=0.1) and not results.benchmark["notes"]
+    assert results.seat_balanced("mine", "random").mean == pytest.approx(-1, abs=0.1)
+    assert len(results.benchmark["notes"]) == 1 and results.benchmark["effort"]["mine"][0]["agent_seconds"] == 600
 
 
 def test_global_generators_are_seeded_undisturbed_and_put_back(spend, tmp_path):
@@ -103,6 +104,7 @@ def test_global_generators_are_seeded_undisturbed_and_put_back(spend, tmp_path):
         (0, 50, 1, 99, "trained for up to 100 s of its 60 s"),
         (0, 10, 1, 2, "stopped after as little as 20 s"),
         (0, 10, 2, 99, "used 2.0 cores"),
+        (0, 10, 0.25, 99, "had as little as 0.25 of a core"),
         (300, 10, 1, 99, "took up to 300 s to build"),
     ],
 )
@@ -147,8 +149,10 @@ class Broken(Switch):
         (partial(FictitiousPlay, pryor=1), "unexpected keyword argument 'pryor'"),
         (lambda game, seed: SimpleNamespace(train=print), "has no method agent"),
         (Broken, r"(?s)invalid action 7.*learner 'mine', seed 0"),
-        ("dqn", "sm-az, nash-az, ppo, mmd, nash-dqn, psro, or a dotted import path"),
-        ("ppo", "keeps its name"),
+        ("dqn", "sm-az, sm-az-mu, nash-az, ppo, mmd, nash-dqn, psro, or a dotted import path"),
+        ("ppo:entrpy=1", "Did you mean 'entropy'"),
+        ("ppo:name=random", "already has an agent named 'random'"),
+        ({"learner": "ppo", "entropy": 1}, "unknown key of a learner's table 'entropy'"),
     ],
 )
 def test_mistakes(learner, message, tmp_path):

@@ -33,7 +33,7 @@ def test_a_benchmark_reuses_its_parts_and_loses_no_report(simaz, tmp_path):
     line = "benchmark tests.games.TableGame --game-set layers=2 --minutes 0.001 --seeds 2 --learners nash-az ppo"
     line += " --out bench --episodes "
     first, again = simaz(line + "10"), simaz(line + "10")
-    assert first.out == again.out and again.err.count("reusing") == 7 and "Report: bench/report.html" in again.out
+    assert first.out == again.out and again.err.count("reusing") == 4 and "Report: bench/report.html" in again.out
     results = load_results("bench")
     assert [len(options) for options in results.options] == [1, 1, 2, 2, 2] and results.curves and results.budgets
     simaz(line + "12 --agent sm-mcts:queries=3")

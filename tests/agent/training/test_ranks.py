@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simaz_agent import cross_play, load_model, load_results
+from simaz_agent import benchmark, cross_play, load_model, load_results
+from tests.outsiders import Duel
 
 VARIABLES = os.environ | {"GLOO_SOCKET_IFNAME": "lo", "OMP_NUM_THREADS": "1"}
 
@@ -40,9 +41,14 @@ def training(folder):
     return ["train", "dubins_tag", "--algo=nash-az", "--iterations=30", *settings, "--resume", f"--out={folder}"]
 
 
+def benchmarking(out):
+    sizes = ["--steps=2000", "--seeds=2", "--episodes=40", "--learners=ppo:hidden=8,name=ppo"]
+    return ["benchmark", "tests.outsiders.Duel", *sizes, f"--out={out / 'benchmark'}"]
+
+
 @pytest.fixture(scope="module")
 def outputs(tmp_path_factory):
-    """A run that lost a rank and was resumed, an unbroken one, and an evaluation."""
+    """A run that lost a rank and was resumed, an unbroken one, an evaluation, and a benchmark that is run twice."""
     out = tmp_path_factory.mktemp("ranks")
     job = torchrun(*training(out / "broken"))
     while job.poll() is None and not (out / "broken" / "checkpoint.safetensors").exists():
@@ -52,7 +58,7 @@ def outputs(tmp_path_factory):
     assert job.wait(200) != 0 and not (out / "broken" / "model.json").exists()
     evaluation = ["eval", "dubins_tag", "random", "ppo", "--episodes=2100", f"--out={out / 'eval'}"]
     (out / "job.py").write_text(COMMANDS)
-    commands = json.dumps([training(out / "broken"), training(out / "whole"), evaluation])
+    commands = json.dumps([training(out / "broken"), training(out / "whole"), evaluation, *[benchmarking(out)] * 2])
     assert torchrun(commands, program=[out / "job.py"]).wait(200) == 0
     return out
 
@@ -108,3 +114,17 @@ def test_a_group_that_the_caller_set_up_is_left_alone_unless_it_asks(dubins, tmp
     expected = cross_play(dubins, ["random", "heuristic"], episodes=2100).returns
     np.testing.assert_array_equal(load_results(tmp_path / "rank-1").returns, expected)
     assert load_results(tmp_path / "all").names == ["random"]
+
+
+@pytest.mark.slow
+def test_the_ranks_share_a_benchmark_that_one_rank_can_continue(outputs):
+    out = outputs / "benchmark"
+    shared = load_results(out)
+    assert [effort["ranks"] for effort in shared.benchmark["effort"]["ppo"]] == [2, 2]
+    assert not list(out.glob("previous-*")) and "unfinished" not in shared.benchmark
+    for file in (out / "jobs").glob("*.json"):
+        file.unlink()
+    alone = benchmark(
+        Duel(), out, config={"steps": 2000, "seeds": 2, "episodes": 40}, learners=["ppo:hidden=8,name=ppo"]
+    )
+    np.testing.assert_array_equal(alone.returns, shared.returns)
