@@ -11,6 +11,8 @@ import pytest
 import simaz_agent
 import simaz_envs
 from simaz_agent import bounds, exact
+from simaz_agent.benchmarking.experiment import Experiment
+from simaz_agent.benchmarking.experiment_file import read_experiment
 from simaz_agent.learners import LEARNERS
 from simaz_agent.training.config import RunConfig, read_config
 from simaz_envs import astro
@@ -18,6 +20,7 @@ from simaz_envs.games import GAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+WALK_THROUGH = ROOT / "docs/experiments.md"  # Its blocks of all kinds run in order, in test_shell_blocks.py.
 
 
 def blocks(page, language="python"):
@@ -25,7 +28,9 @@ def blocks(page, language="python"):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page != WALK_THROUGH], ids=lambda page: page.name
+)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     program = re.sub(r"\.learn\(\d+_000\)", ".learn(1)", "\n".join(blocks(page)))
@@ -66,6 +71,13 @@ def test_the_recipes_score_as_their_own_libraries_do(tmp_path, monkeypatch):
 def test_the_example_configuration(tmp_path, dubins):
     (tmp_path / "run.toml").write_text(blocks(ROOT / "docs/training.md", "toml")[0])
     assert RunConfig.resolve(dubins, read_config(tmp_path / "run.toml")).budget.iterations == 2000
+
+
+def test_the_example_experiment(tmp_path):
+    (tmp_path / "my.toml").write_text(blocks(ROOT / "docs/benchmark.md", "toml")[0])
+    game = simaz_envs.make_game("dubins_tag", defender_speed=1.5)
+    experiment = Experiment.resolve(game, read_experiment(tmp_path / "my.toml", game, {}))
+    assert experiment.learner("wide").settings["hidden"] == [128, 128] and "sm-az:queries=200" in experiment.names
 
 
 def test_the_first_examples_are_short():

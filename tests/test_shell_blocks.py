@@ -15,6 +15,7 @@ from string import Template
 import pytest
 
 from simaz_agent.cli import build_parser
+from tests.test_docs import WALK_THROUGH
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -25,7 +26,7 @@ SHELLS = ("sh", "bash", "shell", "console")
 
 # What the reader's cluster would set.
 CLUSTER_VARIABLES = {"NODE": "0", "FIRST_NODE": "localhost", "RUN_FOLDER": "runs/cluster"}
-BUDGETS = {"minutes": 0.001, "exploit_minutes": 0.001, "iterations": 1}
+BUDGETS = {"minutes": 0.001, "exploit_minutes": 0.001, "iterations": 1, "steps": 2048}
 BUDGETS |= {"seeds": 1, "episodes": 4, "trials": 2, "depth": 1}
 BATCH_SIZES = re.compile(r"^(parallel_games|batch_size|replay_size)=\d+$")
 # Solving visits every state, and even the preset `small` has a million.
@@ -122,12 +123,15 @@ def check_as_written(text):
         CHECKS[program](arguments)
 
 
-def shrunk(arguments):
+def shrunk(arguments, game=None):
     """The same command with small budgets, also where it relies on a default. The last of two flags counts."""
     parsed = vars(parse(arguments))
     budgets = {name: small for name, small in BUDGETS.items() if name in parsed}
-    # Training takes one of these two, and exploitability is measured only on request.
-    budgets.pop("minutes" if parsed.get("iterations") else "iterations", None)
+    # Training takes one of these three, and exploitability is measured only on request.
+    kinds = ["iterations", "steps", "minutes"]
+    is_experiment = arguments[0] == "benchmark" and parsed["config"]  # The manual's are all in steps.
+    kinds.remove("steps" if is_experiment else next((kind for kind in kinds if parsed.get(kind)), "minutes"))
+    budgets = {name: small for name, small in budgets.items() if name not in kinds}
     if not parsed.get("exploit_minutes"):
         budgets.pop("exploit_minutes", None)
     if arguments[0] == "exploit" and parsed["exact"]:  # It has no budget, and refuses one.
@@ -137,7 +141,7 @@ def shrunk(arguments):
     for name, small in budgets.items():
         value = small if parsed[name] is None else min(small, parsed[name])
         words += ["--" + name.replace("_", "-"), str(value)]
-    if parsed.get("game") == "dubins_grid":
+    if (game or parsed.get("game")) == "dubins_grid":
         words += [f"--game-set={setting}" for setting in TINY_GRID]
     if arguments[0] in ("benchmark", "play"):  # Every step is searched or drawn.
         words += ["--game-set=max_cycles=4"]
@@ -190,7 +194,7 @@ def test_every_line_is_valid_as_written(text):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("text", pages_with("simaz"))
+@pytest.mark.parametrize("text", [page for page in pages_with("simaz") if page.id != WALK_THROUGH.name])
 def test_the_commands_of_a_page_run_in_order(text, simaz, monkeypatch):
     script = "".join(blocks(text, SHELLS))
     if "sb3:" in script:
@@ -209,6 +213,26 @@ def test_the_commands_of_a_page_run_in_order(text, simaz, monkeypatch):
             assert simaz("", *shrunk(arguments)).out
             out = parse(arguments).out
             assert out is None or Path(out).exists()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error:no worker")
+def test_from_a_learner_to_an_ablation_a_table_and_a_curve(simaz, monkeypatch):
+    text = WALK_THROUGH.read_text(encoding="utf-8")
+    learner, *analysis = blocks(text, ["python"])
+    Path("my_learner.py").write_text(learner, encoding="utf-8")
+    Path("ablation.toml").write_text(blocks(text, ["toml"])[0], encoding="utf-8")
+    monkeypatch.delitem(sys.modules, "my_learner", raising=False)
+    _, comparison, ablation = commands(text)
+    for arguments in (comparison[1:], ablation[1:]):
+        printed = simaz("", *shrunk(arguments, "dubins_grid"), "--seeds=2", "--steps=8192")
+    assert printed.err.count("reusing the finished run") == 4 and printed.err.count("Training no entropy") == 2
+    assert "warning" not in printed.err and "symmetries" not in printed.out
+
+    exec("\n".join(analysis), page := {})
+    assert list(page["table"].index) == ["mine", "no entropy", "ppo"] and list(page["table"]) == [0, 1, "mean"]
+    assert page["table"].loc["mine", [0, 1]].mean() == pytest.approx(page["places"]["mine"].mean)
+    assert len(page["axes"].lines) == 3 * 3 and Path("ablation.pdf").stat().st_size
 
 
 def test_no_shell_block_is_missed():

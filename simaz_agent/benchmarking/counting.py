@@ -22,6 +22,9 @@ class Tally:
     def __init__(self) -> None:
         self.steps = 0
 
+    def add(self, steps: int) -> None:
+        self.steps += steps  # With no call in this line, no thread of a search can come between.
+
     def __deepcopy__(self, memo: Any) -> "Tally":
         return self
 
@@ -41,25 +44,25 @@ class CountedGame(Wrapper):
         return getattr(self.inner, name)
 
     def step(self, states: Array, actions_1: Array, actions_2: Array) -> Transition:
-        self._simaz_tally.steps += len(states)
+        self._simaz_tally.add(len(states))
         return super().step(states, actions_1, actions_2)
 
     def sample_step(self, states: Array, actions_1: Array, actions_2: Array, rng: np.random.Generator) -> Transition:
-        self._simaz_tally.steps += len(states)
+        self._simaz_tally.add(len(states))
         return super().sample_step(states, actions_1, actions_2, rng)
 
     def chance_outcomes(self, states: Array, actions_1: Array, actions_2: Array) -> Outcomes | None:
         if (listed := super().chance_outcomes(states, actions_1, actions_2)) is not None:
-            self._simaz_tally.steps += len(states)
+            self._simaz_tally.add(len(states))
         return listed
 
     def expand(self, states: Array) -> Transition:
-        self._simaz_tally.steps += len(states) * math.prod(self.num_actions)
+        self._simaz_tally.add(len(states) * math.prod(self.num_actions))
         return super().expand(states)
 
     def own_branches(self, states: Array, sampling: Sampling) -> Branches | None:
         if (branches := super().own_branches(states, sampling)) is not None:
-            self._simaz_tally.steps += len(states) * math.prod(self.num_actions)
+            self._simaz_tally.add(len(states) * math.prod(self.num_actions))
         return branches
 
 

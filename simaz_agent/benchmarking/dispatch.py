@@ -12,7 +12,7 @@ import cloudpickle
 
 from simaz_agent.benchmarking.identities import GAME
 from simaz_agent.benchmarking.jobs import Job, Outcome, perform
-from simaz_agent.benchmarking.measurements import Exploitation, NashConv
+from simaz_agent.benchmarking.measurements import NashConv
 from simaz_agent.benchmarking.progress import Progress
 from simaz_agent.benchmarking.training import Training
 from simaz_agent.benchmarking.workbench import Workbench
@@ -59,7 +59,7 @@ class Dispatcher:
 
     def run(self, jobs: Sequence[Job[Any]], is_quick: bool = False) -> None:
         """Jobs that are quick are not worth a place in a cluster's queue."""
-        waiting = self._agreed(jobs, self.collect(jobs))
+        waiting = _in_order(self._agreed(jobs, self.collect(jobs)))
         for job in jobs:
             if isinstance(job, Training) and job not in waiting:
                 self._progress.say(f"{job.name}, seed {job.seed}: reusing the finished run")
@@ -108,7 +108,7 @@ class Dispatcher:
 
     def _send(self, jobs: Sequence[Job[Any]], workers: Workers) -> None:
         groups: dict[Hashable, list[Job[Any]]] = defaultdict(list)
-        for job in sorted(jobs, key=_longest_first):
+        for job in jobs:
             groups[job.group if workers.sends_groups else job].append(job)
         queue = deque(groups.values())
         running: list[tuple[Any, list[Job[Any]]]] = []
@@ -166,9 +166,21 @@ class Dispatcher:
         self._progress.finish(job, outcome.seconds)
 
 
-def _longest_first(job: Job[Any]) -> tuple[bool, float]:
-    """So that no worker is left alone with a long one at the end."""
-    return not isinstance(job, NashConv | Exploitation), -job.cost
+def _in_order(jobs: Sequence[Job[Any]]) -> list[Job[Any]]:
+    """The quickest of each family come first, and show how long the rest will take.
+
+    Then come the longest, so that no worker is left alone with one at the end. Trainings keep their order.
+    """
+    quickest: dict[Hashable, Job[Any]] = {}
+    for job in sorted(jobs, key=lambda job: job.cost):
+        quickest.setdefault(job.family, job)
+
+    def place(job: Job[Any]) -> tuple[bool, bool, float]:
+        if isinstance(job, Training) or quickest[job.family] is job:
+            return False, False, 0
+        return True, not isinstance(job, NashConv), -job.cost
+
+    return sorted(jobs, key=place)
 
 
 def _lost(job: Job[Any], cause: BaseException) -> Exception:

@@ -23,8 +23,14 @@ def unequal_shares(plan: Plan) -> list[str]:
                 found = _in_time(efforts, 60 * budget.minutes, is_ours)
             else:
                 found = _in_steps(efforts, budget.steps or 0, is_ours)
-            notes += [f"{learner.name} {note}" for note in found]
+            notes += [f"{learner.name} {note}" for note in (*found, *_in_the_background(efforts))]
     return notes
+
+
+def _in_the_background(efforts: Sequence[TrainingEffort]) -> Iterator[str]:
+    seconds = max(effort["seconds"] for effort in efforts)
+    if (behind := max(effort.get("background_seconds", 0) for effort in efforts)) > 0.1 * seconds + 0.5:
+        yield f"worked for up to {behind:.1f} s in other threads while its clock was stopped"
 
 
 def _in_time(efforts: Sequence[TrainingEffort], budget: float, is_ours: bool) -> Iterator[str]:
@@ -42,8 +48,6 @@ def _in_time(efforts: Sequence[TrainingEffort], budget: float, is_ours: bool) ->
         yield f"took up to {setup:.0f} s to build, which is not counted"
     if (inside := max(effort.get("agent_seconds", 0) for effort in efforts)) > 0.1 * budget + 0.5:
         yield f"spent up to {inside:.1f} s in agent(), which is not counted"
-    if (behind := max(effort.get("background_seconds", 0) for effort in efforts)) > 0.1 * budget + 0.5:
-        yield f"worked for up to {behind:.1f} s in other threads while its clock was stopped"
 
 
 def _in_steps(efforts: Sequence[TrainingEffort], budget: int, is_ours: bool) -> Iterator[str]:

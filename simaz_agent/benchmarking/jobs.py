@@ -11,7 +11,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 from simaz_agent.benchmarking.contestants import Contestant
 from simaz_agent.benchmarking.identities import digest
-from simaz_agent.benchmarking.workbench import Workbench, file_stem
+from simaz_agent.benchmarking.runs import file_stem
+from simaz_agent.benchmarking.workbench import Workbench
 from simaz_agent.cluster import current_cluster
 from simaz_agent.storage import read_json, write_json
 
@@ -36,6 +37,11 @@ class Job(ABC, Generic[Result]):
     def cost(self) -> float:
         """Roughly, beside other jobs of its class."""
         return 1.0
+
+    @property
+    def family(self) -> Hashable:
+        """The jobs that take the same time for each unit of their cost."""
+        return type(self), self.owners
 
     @property
     def group(self) -> Hashable:

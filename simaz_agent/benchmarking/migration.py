@@ -5,9 +5,8 @@ from contextlib import suppress
 from simaz_agent.benchmarking.entries import BuiltInLearner
 from simaz_agent.benchmarking.experiment import Experiment
 from simaz_agent.benchmarking.folder import BenchmarkFolder
-from simaz_agent.benchmarking.runs import read_record, write_record
+from simaz_agent.benchmarking.runs import read_record, run_folder, write_record
 from simaz_agent.benchmarking.training import built_in_key, holds_run, run_config
-from simaz_agent.benchmarking.workbench import run_folder
 from simaz_agent.cluster import current_cluster
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.training.config import RunConfig, read_config

@@ -11,9 +11,9 @@ from simaz_agent.benchmarking.contestants import FINAL, Contestant, Traits, trai
 from simaz_agent.benchmarking.entries import OwnLearner
 from simaz_agent.benchmarking.identities import digest
 from simaz_agent.benchmarking.own_learners import Trainee
-from simaz_agent.benchmarking.runs import Maker, Stage, Trained, checksums, saved_files
+from simaz_agent.benchmarking.runs import Maker, Stage, Trained, checksums, run_folder, saved_files, stage_folder
 from simaz_agent.benchmarking.training import KeptTraining, Training
-from simaz_agent.benchmarking.workbench import Workbench, run_folder, stage_folder
+from simaz_agent.benchmarking.workbench import Workbench
 from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.records import TrainingEffort
 from simaz_agent.storage import names_like

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from simaz_agent.benchmarking.contestants import FINAL, Contestant, Traits, traits_of
 from simaz_agent.benchmarking.entries import BuiltInLearner, Learner, built_in_agents
 from simaz_agent.benchmarking.experiment import Experiment, cheapest_search
-from simaz_agent.benchmarking.identities import digest
 from simaz_agent.benchmarking.jobs import Measurement
 from simaz_agent.benchmarking.measurements import CurveMatch, Exploitation, Match, NashConv
 from simaz_agent.benchmarking.runs import Stage, Trained
@@ -53,10 +52,7 @@ class Plan:
         return Finalist(self._at(contestant, trained["stages"][-1]), trained["traits"][name])
 
     def _at(self, agent: Contestant, stage: Stage) -> Contestant:
-        """It is known by its files, and by the code that reads them."""
-        code = agent.kind or self._bench.identities.owners[str(agent.owner)]
-        identity = digest(code, stage["files"]) if code and stage["files"] else None
-        return agent._replace(identity=identity, stage=stage["number"])
+        return agent._replace(identity=self._bench.identity_at(agent, stage), stage=stage["number"])
 
     def finalist(self, name: str, seed: int) -> Finalist | None:
         finalists = self.finalists[name]

@@ -26,12 +26,12 @@ class Progress:
         self._waiting: set[Job[Any]] = set()
         self._started: dict[Job[Any], float] = {}
         self._rates: dict[object, list[float]] = defaultdict(list)  # Seconds for each unit of cost.
-        self._said_at = time.monotonic()
+        self._said, self._said_at = "", time.monotonic()
 
     def say(self, message: str) -> None:
         if self._is_shown:
             print(message, file=sys.stderr, flush=True)
-            self._said_at = time.monotonic()
+            self._said, self._said_at = message, time.monotonic()
 
     def add(self, jobs: Sequence[Job[Any]], waiting: Sequence[Job[Any]]) -> None:
         """The rest of `jobs` have their results already."""
@@ -52,7 +52,9 @@ class Progress:
 
     def show(self) -> None:
         if self._waiting and time.monotonic() - self._said_at >= _PAUSE_SECONDS:
-            self.say(self._state())
+            if (state := self._state()) != self._said:
+                self.say(state)
+            self._said_at = time.monotonic()
 
     def _state(self) -> str:
         is_training = any(isinstance(job, Training) for job in self._waiting)
@@ -80,6 +82,4 @@ class Progress:
 
 def _families(job: Job[Any]) -> tuple[object, ...]:
     """The jobs from which its time may be judged, the most alike first."""
-    if isinstance(job, Training):
-        return (Training, job.name), Training
-    return (type(job), job.owners), type(job), Job
+    return job.family, Training if isinstance(job, Training) else type(job)

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import NotRequired, TypedDict
 
 from simaz_agent.benchmarking.contestants import FINAL, Traits
-from simaz_agent.benchmarking.workbench import stage_folder
 from simaz_agent.records import TrainingEffort
 from simaz_agent.storage import names_like, read_json, write_json
 from simaz_agent.training.lock import locked
 
 _RECORD = "job.json"
+_LONGEST_STEM = 80
 _RETRY_SECONDS = 1.0
 
 
@@ -43,6 +43,20 @@ class RunRecord(TypedDict):
     key: str | None
     maker: Maker
     result: NotRequired[Trained]
+
+
+def file_stem(name: str) -> str:
+    """Safe as part of a file's name, and different for different names."""
+    safe = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)[:_LONGEST_STEM].lstrip(".")
+    return safe if safe == name else f"{safe}-{hashlib.sha256(ascii(name).encode()).hexdigest()[:6]}"
+
+
+def run_folder(out: Path, learner: str, seed: int) -> Path:
+    return out / "runs" / f"{file_stem(learner)}-seed{seed}"
+
+
+def stage_folder(run: Path, stage: int) -> Path:
+    return run if stage == FINAL else run / "snapshots" / str(stage)
 
 
 def processor_name() -> str:

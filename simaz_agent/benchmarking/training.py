@@ -20,11 +20,13 @@ from simaz_agent.benchmarking.runs import (
     finished_run,
     processor_name,
     read_record,
+    run_folder,
     set_aside,
+    stage_folder,
     turn_at,
     write_record,
 )
-from simaz_agent.benchmarking.workbench import Workbench, run_folder, stage_folder
+from simaz_agent.benchmarking.workbench import Workbench
 from simaz_agent.cluster import current_cluster
 from simaz_agent.models.model import load_model
 from simaz_agent.storage import write_atomically

@@ -1,37 +1,20 @@
 """What the jobs of one benchmark share within a process: the experiment, the solved game and the agents."""
 
 import copy
-import hashlib
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from simaz_agent.benchmarking.contestants import FINAL, Contestant, search_of
+from simaz_agent.benchmarking.contestants import Contestant, search_of
 from simaz_agent.benchmarking.counting import Tally, learners_game
 from simaz_agent.benchmarking.entries import OwnLearner
 from simaz_agent.benchmarking.experiment import Experiment
-from simaz_agent.benchmarking.identities import Identities
+from simaz_agent.benchmarking.identities import Identities, digest
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
+from simaz_agent.benchmarking.runs import Stage, read_record, run_folder, stage_folder
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.loader import Loader
 from simaz_envs.game import Game
-
-_LONGEST_STEM = 80
-
-
-def file_stem(name: str) -> str:
-    """Safe as part of a file's name, and different for different names."""
-    safe = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)[:_LONGEST_STEM].lstrip(".")
-    return safe if safe == name else f"{safe}-{hashlib.sha256(ascii(name).encode()).hexdigest()[:6]}"
-
-
-def run_folder(out: Path, learner: str, seed: int) -> Path:
-    return out / "runs" / f"{file_stem(learner)}-seed{seed}"
-
-
-def stage_folder(run: Path, stage: int) -> Path:
-    return run if stage == FINAL else run / "snapshots" / str(stage)
 
 
 @dataclass
@@ -64,12 +47,28 @@ class Workbench:
             entrant = self.guests[owner].one_seed(0 if seed is None else self.experiment.seeds.index(seed))
         else:
             assert seed is not None
-            folder = stage_folder(run_folder(self.out, owner, seed), stage)
+            run = run_folder(self.out, owner, seed)
+            self._check_unchanged(contestant, run)
+            folder = stage_folder(run, stage)
             if kind:
                 entrant = make_entrant(name, load(kind, model=folder), self.game)
             else:
                 entrant = self.in_memory.get((owner, seed)) or self.reload(owner, seed, folder)
         return self._with_queries(entrant, queries) if queries else entrant
+
+    def identity_at(self, agent: Contestant, stage: Stage) -> str | None:
+        """A trained agent is known by its files, and by the code that reads them."""
+        code = agent.kind or self.identities.owners[str(agent.owner)]
+        return digest(code, stage["files"]) if code and stage["files"] else None
+
+    def _check_unchanged(self, agent: Contestant, run: Path) -> None:
+        """On a cluster, a job of an earlier command may leave the queue late, and put its own run here."""
+        if agent.identity is None:
+            return
+        record = read_record(run)
+        stages = record["result"]["stages"] if record and "result" in record else []
+        if agent.identity not in [self.identity_at(agent, stage) for stage in stages]:
+            raise RuntimeError(f"{run} was replaced while it was being measured. Run the benchmark again")
 
     def reload(self, name: str, seed: int, folder: Path) -> Entrant:
         entered = self.experiment.learner(name)

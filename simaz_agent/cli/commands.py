@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import simaz_agent
-from simaz_agent.benchmarking.benchmark import Resources, run_benchmark
+from simaz_agent.benchmarking.benchmark import run_benchmark
 from simaz_agent.benchmarking.experiment import KEYS
+from simaz_agent.benchmarking.resources import Resources
 from simaz_agent.cli.games import built_in_game, outside_game, stored_arguments
 from simaz_agent.cluster import is_under_torchrun, join_cluster
 from simaz_agent.evaluation.cross_play import play_all

@@ -41,6 +41,7 @@ class Gallery:
     def __init__(self, caption: str) -> None:
         self._caption = printable(caption)
         self._files: dict[str, bytes] = {}
+        self.styles: dict[str, int] = {}  # As in `line_chart`.
 
     def add(self, figure: Figure, description: str) -> Chart:
         stem = re.sub(r"[^a-z0-9]+", "-", description.lower()).strip("-")[:_LONGEST_STEM]
@@ -78,7 +79,9 @@ def _by_opponent(
         title = f"Seat-balanced against {opponent}"
         for label, x_of in axes.items():
             if series := _series((point["agent"], Point(x_of(point), Estimate.of(point))) for point in own):
-                yield gallery.add(line_chart(series, label, marked(title, results)), f"{title}, by {label}")
+                yield gallery.add(
+                    line_chart(series, label, marked(title, results), gallery.styles), f"{title}, by {label}"
+                )
 
 
 def learning_charts(gallery: Gallery, results: Results) -> list[Chart]:
@@ -93,14 +96,14 @@ def _nash_convs(
     gallery: Gallery, results: Results, points: Sequence[_Measured], axes: Mapping[str, Callable[[_Measured], float]]
 ) -> Iterator[Chart]:
     def named(point: _Measured, x: float) -> tuple[str, Point]:
-        is_bound = point["kind"] == LOWER_BOUND
-        name = f"{point['agent']} (lower bound)" if is_bound else point["agent"]
-        return name, Point(x, Estimate.of(point), is_bound)
+        return point["agent"], Point(x, Estimate.of(point), point["kind"] == LOWER_BOUND)
 
     for label, x_of in axes.items():
         if series := _series(named(point, x_of(point)) for point in points):
             title = f"NashConv by {label}"
-            yield gallery.add(line_chart(series, label, marked(title, results), is_nash_conv=True), title)
+            yield gallery.add(
+                line_chart(series, label, marked(title, results), gallery.styles, is_nash_conv=True), title
+            )
 
 
 def nash_conv_charts(gallery: Gallery, results: Results) -> list[Chart]:
@@ -115,7 +118,7 @@ def responder_chart(gallery: Gallery, agent: str, seat: SeatResponse) -> Chart:
         name: [Point(point["states"], Estimate.of(point)) for point in curve] for name, curve in seat["curves"].items()
     }
     label, title = "states played or searched", f"Responders as {seat['player']}"
-    return gallery.add(line_chart(series, label, title), f"{agent}: {title}, by {label}")
+    return gallery.add(line_chart(series, label, title, {}), f"{agent}: {title}, by {label}")
 
 
 def weakness_charts(gallery: Gallery, agent: str, seat: SeatResponse, players: list[str]) -> list[Chart]:

@@ -12,6 +12,7 @@ from simaz_agent.records import LineStep, LossMap
 from simaz_agent.reports.tables import printable
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")  # Okabe and Ito's.
+_LINES = ("-o", "--s", "-.D")  # The next, each time that the colours run out.
 
 
 class Point(NamedTuple):
@@ -20,17 +21,22 @@ class Point(NamedTuple):
     is_lower_bound: bool = False
 
 
-def line_chart(series: Mapping[str, Sequence[Point]], x_label: str, title: str, is_nash_conv: bool = False) -> Figure:
+def line_chart(
+    series: Mapping[str, Sequence[Point]], x_label: str, title: str, styles: dict[str, int], is_nash_conv: bool = False
+) -> Figure:
+    """`styles` numbers the names of a report's figures so far, so that each looks the same in all. It gains these."""
     figure = Figure(figsize=(5.2, 3.8), layout="constrained")
     axes = figure.subplots()
     lines = []
     spread = []
-    for index, points in enumerate(series.values()):
+    for name, points in series.items():
         at = np.array([point.x for point in points])
         mean = np.array([point.score.mean for point in points])
         interval = np.array([point.score.interval for point in points])
-        colour = _COLOURS[index % len(_COLOURS)]
-        lines += axes.plot(at, mean, ":^" if points[0].is_lower_bound else "-o", color=colour, ms=3.5)
+        turn, index = divmod(styles.setdefault(name, len(styles)), len(_COLOURS))
+        colour = _COLOURS[index]
+        style = ":^" if points[0].is_lower_bound else _LINES[turn % len(_LINES)]
+        lines += axes.plot(at, mean, style, color=colour, ms=3.5)
         axes.fill_between(at, mean - interval, mean + interval, color=colour, alpha=0.15, lw=0)
         spread += at.tolist()
     axes.set(xscale="log", xlabel=x_label, ylabel="NashConv" if is_nash_conv else "utility")
@@ -45,9 +51,14 @@ def line_chart(series: Mapping[str, Sequence[Point]], x_label: str, title: str, 
     axes.set_title(printable(title), loc="left", fontsize=10, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
-    names = [printable(name) for name in series]
+    names = [printable(name) + (" (lower bound)" if own[0].is_lower_bound else "") for name, own in series.items()]
     for label in figure.legend(
-        lines, names, loc="outside lower center", ncols=3, frameon=False, fontsize=8
+        lines,
+        names,
+        loc="outside lower center",
+        ncols=3 if max(map(len, names)) <= 22 else 2,
+        frameon=False,
+        fontsize=8,
     ).get_texts():
         label.set_parse_math(False)
     return figure

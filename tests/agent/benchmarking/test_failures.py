@@ -2,8 +2,10 @@
 
 import errno
 import os
+import shutil
 import signal
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -104,3 +106,12 @@ def test_half_a_snapshot_blocks_nothing(tmp_path):
     results = run(tmp_path, [PPO], seeds=1)
     assert sum(point["agent"] == "ppo" for point in results.nash_convs) == len(snapshots) - 2 + 1
     assert not (tmp_path / "superseded").exists()
+
+
+def test_a_run_that_is_replaced_while_it_is_measured_gets_no_score(tmp_path):
+    def replace_the_run():
+        shutil.copytree(tmp_path / "other/runs/Hedge-seed0", tmp_path / "out/runs/Hedge-seed0", dirs_exist_ok=True)
+
+    run(tmp_path / "other", {"Hedge": partial(Hedge, rate=5)}, seeds=1)
+    with pytest.raises(RuntimeError, match="was replaced while it was being measured"):
+        run(tmp_path / "out", seeds=1, agents={"guest": Fragile(replace_the_run)}, episodes=200)

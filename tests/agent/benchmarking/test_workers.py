@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from simaz_agent import benchmark, load_results
+from simaz_agent.benchmarking.contestants import Contestant
 from simaz_agent.benchmarking.measurements import NashConv
 from simaz_agent.benchmarking.progress import Progress
 from simaz_agent.benchmarking.training import BuiltInTraining
@@ -191,7 +192,7 @@ def test_the_time_left_follows_from_the_jobs_that_are_done():
     assert progress.seconds_left() == 120
     for job in trainings:
         progress.finish(job, 60)
-    searches = [NashConv(seed, None, None, queries) for seed in range(3) for queries in (9, 49)]
+    searches = [NashConv(seed, Contestant("z", None), None, queries) for seed in range(3) for queries in (9, 49)]
     progress.add(searches, searches)
     assert progress.seconds_left() is None
     progress.finish(searches[0], 10)
