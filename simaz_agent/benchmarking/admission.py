@@ -27,6 +27,7 @@ def check_experiment(experiment: Experiment) -> None:
     verify_for_play(experiment.game, (*OUTCOME_METHODS, *TRAINING_METHODS))
     check_size(experiment.game, len(experiment.names), experiment.episodes or DEFAULT_EPISODES)
     with needs_extra("agent", "The benchmark"):
+        import threadpoolctl  # noqa: F401
         import torch  # noqa: F401
 
 

@@ -102,13 +102,18 @@ class Outcome(NamedTuple):
 
 
 def perform(job: Job[Any], bench: Workbench) -> Outcome:
-    """Libraries draw from the global generators, so those are seeded: a result must not depend on the job before."""
+    """A result must depend neither on the job before nor on the machine's cores.
+
+    So the global generators are seeded, since libraries draw from them, and sums are made on one thread.
+    """
+    from threadpoolctl import threadpool_limits
+
     from simaz_agent.learners.common.seeding import seeded_globals
     from simaz_agent.training.guards import one_torch_thread
 
     started, result = time.perf_counter(), None
     try:
-        with one_torch_thread(), seeded_globals(job.seed, torch_seed=job.seed):
+        with one_torch_thread(), threadpool_limits(1, "blas"), seeded_globals(job.seed, torch_seed=job.seed):
             result = job.run(bench)
         if current_cluster().is_leader:
             job.store(bench, result)

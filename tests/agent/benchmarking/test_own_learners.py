@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import torch
+from threadpoolctl import threadpool_info
 
 from simaz_agent import benchmark, format_results, load_results
 from tests.outsiders import Duel, FictitiousPlay, Switch
@@ -83,6 +84,7 @@ def test_global_generators_are_seeded_undisturbed_and_put_back(spend, tmp_path):
     class Drawing(Switch):
         def train(self, clock):
             assert torch.get_num_threads() == 1
+            assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
             while clock.tick():
                 drawn.append(draw()), spend(20)
 
