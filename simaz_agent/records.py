@@ -166,6 +166,8 @@ class Spent(TypedDict):
 
 class TrainingEffort(Spent):
     cpu_seconds: float
+    iterations: NotRequired[int]  # Of our learners, as `states` is.
+    states: NotRequired[int]
     # The rest is of a user's learner, and is no part of `seconds`.
     setup_seconds: NotRequired[float]
     agent_seconds: NotRequired[float]  # In all the calls of `agent()`.

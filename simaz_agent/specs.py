@@ -75,6 +75,8 @@ def is_import_path(text: str) -> bool:
 def import_object(path: str) -> Any:
     """Import `package.module.name`, looking in the working directory too."""
     module_name, _, attribute = path.rpartition(".")
+    if attribute == "py":
+        raise ImportError(f"{path} is a file's name. Give the module and the name in it, as in {module_name}.MyClass")
     sys.path.insert(0, here := str(Path.cwd()))
     try:
         module = importlib.import_module(module_name)

@@ -10,7 +10,7 @@ from simaz_agent.benchmarking.contestants import Contestant, Traits
 from simaz_agent.benchmarking.dispatch import Dispatcher
 from simaz_agent.benchmarking.entries import BuiltInLearner, Learner
 from simaz_agent.benchmarking.experiment_file import experiment_as_toml
-from simaz_agent.benchmarking.fairness import listed, unequal_conditions, unequal_shares
+from simaz_agent.benchmarking.fairness import listed, unequal_conditions, unequal_shares, unused_batch_sizes
 from simaz_agent.benchmarking.folder import BenchmarkFolder
 from simaz_agent.benchmarking.jobs import Job
 from simaz_agent.benchmarking.measurements import Match, NashConv, TypicalEpisode
@@ -86,7 +86,11 @@ class Campaign:
         notes = [*self._unfinished_notes(results, jobs), *self._notes]
         if len(self._experiment.seeds) == 1 and self._experiment.learners:
             notes.append("with one seed, the intervals and ranks leave out the luck of training")
-        notes += [*unequal_shares(plan), *unequal_conditions(plan, self._bench.identities.source)]
+        notes += [
+            *unequal_shares(plan),
+            *unused_batch_sizes(plan),
+            *unequal_conditions(plan, self._bench.identities.source),
+        ]
         threads = sorted({done[job]["threads"] for job in jobs if isinstance(job, Match) and job in done})
         if len(threads) > 1:
             notes.append(f"decisions were timed on different numbers of threads: {listed(threads)}")
@@ -100,7 +104,7 @@ class Campaign:
             return []
         examples = "; ".join(missing[:_MOST_LISTED]) + ("; ..." if len(missing) > _MOST_LISTED else "")
         lack = f"lacks {len(missing):,} of its results ({examples})"
-        notes = [f"this benchmark is unfinished, and {lack}. Run it again to go on"]
+        notes = [f"this benchmark is unfinished, and {lack}. Run it again, once any error is mended"]
         entered = [learner.name for learner in self._experiment.learners]
         entered += [job.agent.name for job in jobs if isinstance(job, NashConv)]
         ranked = [place.name for place in results.leaderboard()]

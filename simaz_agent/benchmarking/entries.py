@@ -36,10 +36,12 @@ class BuiltInLearner:
         kinds = [name for name, kind in AGENTS.items() if kind.learner == self.main_kind]
         return {head + kind.removeprefix(self.main_kind) + colon + options: kind for kind in kinds}
 
-    def spec(self, game: Game) -> str:
-        """With the settings that differ from the game's defaults."""
+    def changed_settings(self, game: Game) -> Constants:
         defaults = learner_settings(self.algo, game, {}).as_dict()
-        return as_spec(self.algo, {key: value for key, value in self.settings.items() if value != defaults.get(key)})
+        return {key: value for key, value in self.settings.items() if value != defaults.get(key)}
+
+    def spec(self, game: Game) -> str:
+        return as_spec(self.algo, self.changed_settings(game))
 
 
 @dataclass(frozen=True)

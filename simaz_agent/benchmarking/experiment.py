@@ -13,7 +13,7 @@ from simaz_agent.limits import MAX_DEPTH
 from simaz_agent.specs import as_spec
 from simaz_agent.training.config import Budget
 from simaz_envs.game import Game
-from simaz_envs.settings import check_count, check_flag, check_real, check_seed, unknown
+from simaz_envs.settings import check_count, check_flag, check_real, check_seed
 
 DEFAULT_MINUTES, DEFAULT_SEEDS = 5.0, 3
 KEYS = ("minutes", "steps", "seeds", "seed", "episodes", "depth", "exact", "exploit_minutes", "learners", "agents")
@@ -39,11 +39,11 @@ class Experiment:
         values: dict[str, Any] = {}
         for layer in layers:
             given = {key: value for key, value in layer.items() if value is not None}
-            for key in given.keys() - KEYS:
-                raise unknown("key of an experiment", key, KEYS)
             if "minutes" in given or "steps" in given:
                 values |= {"minutes": None, "steps": None}
             values |= given
+        if isinstance(values.get("seeds"), list | tuple | range):
+            raise ValueError("seeds is how many there are, and seed is the first of them")
         seeds = check_count("seeds", values.get("seeds", DEFAULT_SEEDS), low=1)
         first_seed = check_seed(values.get("seed", 0))
         return cls(

@@ -7,23 +7,36 @@ from pathlib import Path
 from typing import Any
 
 from simaz_agent.benchmarking.entries import BuiltInLearner, Learner
-from simaz_agent.benchmarking.experiment import Experiment
+from simaz_agent.benchmarking.experiment import KEYS, Experiment
 from simaz_agent.models.model import game_arguments
 from simaz_agent.specs import is_import_path
 from simaz_agent.training.config import GAME_KEYS, as_toml, check_describes, read_config
 from simaz_envs.checks.verify import is_ours
 from simaz_envs.game import Game
-from simaz_envs.games import GAMES
-from simaz_envs.settings import as_plain, normalise_keys
+from simaz_envs.games import GAMES, is_built_in_name
+from simaz_envs.settings import as_plain, normalise_keys, unknown
 from simaz_envs.wrapper import original_of
 
 _IN_PYTHON = "(made in Python)"  # In place of a learner or an agent that no text can name.
+
+
+def check_layout(values: Mapping[str, Any]) -> None:
+    """The slips that a typed file invites. Call it before the file's game is made."""
+    for key in values.keys() - {*KEYS, *GAME_KEYS}:
+        raise unknown("key of an experiment", key, [*GAME_KEYS, *KEYS])
+    for key in ("learners", "agents"):
+        if isinstance(values.get(key), str):
+            raise ValueError(f'{key} must be a list, as in {key} = ["{values[key]}"]')
+    if is_built_in_name(str(values.get("game"))):  # Another game may have a setting of the same name.
+        for key in values.get("game_settings", {}).keys() & KEYS:
+            raise ValueError(f"{key} belongs to the experiment, so move it above [game_settings]")
 
 
 def read_experiment(config: str | Path | Mapping[str, Any], game: Game, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """What the file says beside its game, which must be `game`. `arguments` will override it."""
     is_file = isinstance(config, str | PathLike)
     values = normalise_keys(config) if isinstance(config, Mapping) else read_config(config)
+    check_layout(values)
     source = config if is_file else "the experiment"
     # An outside game is named as the command line takes it, which need not be its `name`.
     described = {key: value for key, value in values.items() if key != "game" or "game_arguments" not in values}
@@ -58,11 +71,11 @@ def experiment_as_toml(experiment: Experiment) -> str:
         "agents": {name: agent if _is_text(agent) else _IN_PYTHON for name, agent in experiment.guests.items()},
         "learners": [_learner_table(learner) for learner in experiment.learners],
     }
-    if "game" in values:
-        return "# To repeat this: simaz benchmark --config experiment.toml --out DIR\n" + as_toml(values)
-    return '# Its game was made in Python. To repeat this: benchmark(game, out, config="experiment.toml")\n' + as_toml(
-        values
-    )
+    if "game" in values and not _holds_placeholder(values):
+        advice = "simaz benchmark --config experiment.toml --out DIR"
+    else:
+        advice = 'benchmark(game, out, config="experiment.toml"), with anything else that was made in Python'
+    return f"# To repeat this: {advice}\n{as_toml(values)}"
 
 
 def _naming(game: Game) -> dict[str, Any]:

@@ -65,6 +65,20 @@ def _in_steps(efforts: Sequence[TrainingEffort], budget: int, is_ours: bool) -> 
         yield f"took up to {agents:,} steps in agent(), which are not counted"
 
 
+def unused_batch_sizes(plan: Plan) -> Iterator[str]:
+    """A run fits its batches to its budget, which would void an ablation of their size."""
+    for learner in plan.experiment.learners:
+        if not isinstance(learner, BuiltInLearner):
+            continue
+        asked = learner.changed_settings(plan.experiment.game).get("parallel_games", 0)
+        for run in plan.runs_of(learner.name)[:1] if asked else ():
+            effort = run["stages"][-1]["effort"]
+            games = effort["states"] / effort["iterations"] / learner.settings["rollout_steps"]
+            if games < 0.8 * asked:
+                played = f"played about {games:,.0f} games at once"
+                yield f"{learner.name} {played} in place of its parallel_games={asked}, to fit the budget"
+
+
 def unequal_conditions(plan: Plan, source: str) -> Iterator[str]:
     """`source` is the digest of our code as it is now."""
     experiment = plan.experiment

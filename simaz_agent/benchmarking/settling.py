@@ -42,7 +42,10 @@ def settle(experiment: Experiment, folder: BenchmarkFolder, is_exact: bool) -> t
         depth=size["depth"],
         exact=is_exact,
     )
-    return settled, size["notes"]
+    if episodes == size["episodes"]:
+        return settled, size["notes"]
+    each = f"each seed has {size['episodes_per_seed']:,} episodes, as in the first call"
+    return settled, [*size["notes"], f"{each}, which makes {episodes:,} in place of {size['episodes']:,}"]
 
 
 def _size(experiment: Experiment, earlier: EvaluationSize | None) -> EvaluationSize:

@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 
 from simaz_agent.cli.parser import build_parser
 from simaz_agent.signals import endings_interrupt
@@ -15,10 +17,20 @@ def _one_line(error: BaseException) -> str:
     return " ".join(" ".join([text, *getattr(error, "__notes__", [])]).split())
 
 
+@contextmanager
+def _importing_from_here() -> Iterator[None]:
+    """A user's module may import its neighbours while it runs, as it could in a script."""
+    sys.path.append(here := str(Path.cwd()))
+    try:
+        yield
+    finally:
+        sys.path.remove(here)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Any failure is one line and a non-zero status. `SIMAZ_TRACEBACK=1` shows the traceback instead."""
     parsed = build_parser().parse_args(arguments)
-    with warnings.catch_warnings(), endings_interrupt():
+    with warnings.catch_warnings(), endings_interrupt(), _importing_from_here():
         warnings.showwarning = lambda message, *_, **__: print(f"simaz: warning: {message}", file=sys.stderr)
         try:
             parsed.run(parsed)

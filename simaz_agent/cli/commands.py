@@ -10,6 +10,7 @@ from typing import Any
 import simaz_agent
 from simaz_agent.benchmarking.benchmark import run_benchmark
 from simaz_agent.benchmarking.experiment import KEYS
+from simaz_agent.benchmarking.experiment_file import check_layout
 from simaz_agent.benchmarking.resources import Resources
 from simaz_agent.cli.games import built_in_game, outside_game, stored_arguments
 from simaz_agent.cluster import is_under_torchrun, join_cluster
@@ -62,6 +63,7 @@ def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) ->
 
 def benchmark(arguments: Namespace) -> None:
     config = read_config(arguments.config) if arguments.config else {}
+    check_layout(config)
     if not (arguments.game or config.get("game")):
         source = f"{arguments.config} does not name one" if config else "or an experiment's file with --config"
         raise ValueError(f"name a GAME{': ' if config else ', '}{source}")

@@ -105,6 +105,17 @@ def has_symmetry_of(metadata: Mapping[str, Any], game: Game) -> bool:
     return metadata.get("symmetry") in (None, original_of(game).symmetry)
 
 
+def weights_file(networks: Mapping[str, Network], format_version: int) -> bytes:
+    """The content of `model.safetensors`."""
+    tensors = {
+        f"{name}.{index}.{part}": tensor
+        for name, network in networks.items()
+        for index, layer in enumerate(network.layers)
+        for part, tensor in zip(("weight", "bias"), layer, strict=True)
+    }
+    return safetensors.numpy.save(tensors, metadata={"format_version": str(format_version)})
+
+
 @dataclass(frozen=True)
 class Model:
     """Networks by name, and `metadata`: the game, algorithm, settings, seed and training effort."""
@@ -168,13 +179,7 @@ class Model:
         """
         folder = Path(folder)
         folder.mkdir(parents=True, exist_ok=True)
-        tensors = {
-            f"{name}.{index}.{part}": tensor
-            for name, network in self.networks.items()
-            for index, layer in enumerate(network.layers)
-            for part, tensor in zip(("weight", "bias"), layer, strict=True)
-        }
-        weights = safetensors.numpy.save(tensors, metadata={"format_version": str(FORMAT_VERSION)})
+        weights = weights_file(self.networks, FORMAT_VERSION)
         layout = {
             "networks": {name: len(network.layers) for name, network in self.networks.items()},
             "sha256": hashlib.sha256(weights).hexdigest(),

@@ -59,7 +59,7 @@ def _training(results: Results) -> str:
     benchmark = results.benchmark
     first, last = results.seed, results.seed + benchmark["seeds"] - 1
     seeds = f"seed {first}" if first == last else f"each of the seeds {first} to {last}"
-    threads = ", on one thread" if "minutes" in benchmark else ""
+    threads = ", on one thread" if "minutes" in benchmark else ", so any times depend on the machine's load"
     depth = f" Our searches played at depth {benchmark['depth']}." if "depth" in benchmark else ""
     return f"Each learner trained for {budget_text(benchmark)} on {seeds}{threads}.{depth}"
 

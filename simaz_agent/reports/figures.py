@@ -20,10 +20,6 @@ from simaz_agent.reports.plots import Point, line_chart, loss_chart, path_chart
 from simaz_agent.reports.tables import printable
 from simaz_agent.storage import write_atomically
 
-_EFFORT_AXES: dict[str, Callable[[Spent], float]] = {
-    "training seconds": lambda point: point["seconds"],
-    "simulator calls": lambda point: point["simulator_calls"],
-}
 _QUERIES = "queries per decision"
 _LONGEST_STEM = 100
 _Played = TypeVar("_Played", CurvePoint, BudgetPoint)
@@ -62,6 +58,14 @@ class Gallery:
             write_atomically(folder / name, content)
 
 
+def _effort_axes(results: Results) -> dict[str, Callable[[Spent], float]]:
+    """Under a budget in steps the learners need not have had a core each, so their times cannot be compared."""
+    by_calls: dict[str, Callable[[Spent], float]] = {"simulator calls": lambda point: point["simulator_calls"]}
+    return (
+        by_calls if "steps" in results.benchmark else {"training seconds": lambda point: point["seconds"], **by_calls}
+    )
+
+
 def _series(named_points: Iterable[tuple[str, Point]]) -> dict[str, list[Point]]:
     """The axis is logarithmic, and a user's learner need not count its calls, so points at 0 are left out."""
     series = defaultdict(list)
@@ -85,7 +89,7 @@ def _by_opponent(
 
 
 def learning_charts(gallery: Gallery, results: Results) -> list[Chart]:
-    return list(_by_opponent(gallery, results, results.curves, _EFFORT_AXES))
+    return list(_by_opponent(gallery, results, results.curves, _effort_axes(results)))
 
 
 def search_charts(gallery: Gallery, results: Results) -> list[Chart]:
@@ -108,7 +112,7 @@ def _nash_convs(
 
 def nash_conv_charts(gallery: Gallery, results: Results) -> list[Chart]:
     return [
-        *_nash_convs(gallery, results, results.nash_convs, _EFFORT_AXES),
+        *_nash_convs(gallery, results, results.nash_convs, _effort_axes(results)),
         *_nash_convs(gallery, results, results.nash_conv_budgets, {_QUERIES: lambda point: point["queries"]}),
     ]
 

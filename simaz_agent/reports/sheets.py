@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 
@@ -64,12 +65,13 @@ def _score_row(score: SeedScore) -> Sequence[object]:
 
 
 def _cross_play_rows(results: Results) -> Iterator[Sequence[object]]:
-    """The seat-balanced utility in each seed's block of episodes."""
+    """Each seed's block of episodes: the seat-balanced utility, or else the utility in the one seat that was played."""
     blocks = seed_blocks(results.returns.shape[2], results.benchmark["seeds"])
-    for row, name in enumerate(results.names):
-        for column, opponent in enumerate(results.names):
-            gains = (results.returns[row, column] - results.returns[column, row]) / 2
-            for seed, block in enumerate(blocks, results.seed):
-                if row != column and len(gains[block]) > 1 and not np.isnan(gains[block]).any():
-                    score = estimate_returns(gains[block])
-                    yield [name, seed, 1.0, f"cross_play_against_{opponent}", *score, "", "", opponent, "", ""]
+    for (row, name), (column, opponent) in permutations(enumerate(results.names), 2):
+        for seed, block in enumerate(blocks, results.seed):
+            first, second = results.returns[row, column, block], -results.returns[column, row, block]
+            measures = {"": (first + second) / 2, "_as_player_1": first, "_as_player_2": second}
+            played = [seat for seat, gains in measures.items() if len(gains) > 1 and not np.isnan(gains).any()]
+            for seat in played[:1]:
+                measure = f"cross_play{seat}_against_{opponent}"
+                yield [name, seed, 1.0, measure, *estimate_returns(measures[seat]), "", "", opponent, "", ""]

@@ -231,6 +231,8 @@ def _explain(text: str, error: str) -> str:
     key, _, value = (part.strip() for part in line.partition("="))
     with suppress(tomllib.TOMLDecodeError):
         tomllib.loads(f"{key} = 0")
+        if re.fullmatch(r"\d{1,3}(,\d{3})+", value):
+            return f". Did you mean {key} = {value.replace(',', '_')}?"
         if value and (meant := json.dumps(parse_value(value), default=str)) not in (value, "null"):
             return f". Did you mean {key} = {meant}?"
     return ""

@@ -6,9 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, NotRequired, TypedDict, cast
 
-import safetensors.numpy
-
-from simaz_agent.models.model import Model, load_model
+from simaz_agent.models.model import Model, load_model, weights_file
 from simaz_agent.storage import FORMAT_VERSION, read_json
 from simaz_envs.settings import as_plain
 
@@ -83,13 +81,7 @@ def _describe(record: StartingPoint) -> str:
 
 def _checksum(model: Model, format_version: int) -> str:
     """That of the `model.safetensors` which this version of the format has for the model."""
-    tensors = {}
-    for name, network in model.networks.items():
-        for index, (weight, bias) in enumerate(network.layers):
-            tensors[f"{name}.{index}.weight"] = weight
-            tensors[f"{name}.{index}.bias"] = bias
-    content = safetensors.numpy.save(tensors, metadata={"format_version": str(format_version)})
-    return hashlib.sha256(content).hexdigest()
+    return hashlib.sha256(weights_file(model.networks, format_version)).hexdigest()
 
 
 def _is_same(init: Model | Path | StartingPoint, record: StartingPoint) -> bool:

@@ -45,6 +45,7 @@ def test_steps_are_counted_in_every_way_of_using_the_game(name, rng):
     assert nash_search(game, states, rng=rng).expansions.sum() * joint == tally.steps  # As our learners count.
 
 
+@pytest.mark.filterwarnings("ignore:Claiming reported more")
 @pytest.mark.parametrize("claimed", [0, 1, 1000])
 def test_our_count_decides_whatever_a_learner_claims(claimed, tmp_path):
     class Claiming(Hedge):
@@ -78,6 +79,12 @@ def test_a_learner_with_its_own_simulator_is_believed_and_noted(tmp_path):
 def test_a_learner_that_takes_too_many_steps_is_noted(tmp_path):
     with pytest.warns(UserWarning, match="took up to 10 steps of its 4; tick more often"):
         run(tmp_path, steps=4)
+
+
+def test_a_batch_size_that_the_budget_overrides_is_noted(tmp_path):
+    learners = {"few": "ppo:hidden=8,parallel_games=2", "many": "ppo:hidden=8,parallel_games=999"}
+    notes = run(tmp_path, learners, seeds=1, exact=False).benchmark["notes"]
+    assert notes[1:] == ["many played about 2 games at once in place of its parallel_games=999, to fit the budget"]
 
 
 def test_a_loop_that_never_steps_is_refused(monkeypatch):

@@ -63,6 +63,10 @@ def test_a_typed_experiment_and_the_flags_that_override_it(simaz):
         ('game = "dubins_tag"\nseds = 2', "Did you mean 'seeds'"),
         ('game = "dubins_tag"\nminutes = 1\nsteps = 5', "not both"),
         ('game = "dubins_tag"\nlearners = "ppo"', "must be a list"),
+        ('game = "dubins_tag"\nsteps = 1,000', "Did you mean steps = 1_000?"),
+        ('game = "dubins_tag"\nseeds = [0, 1]', "seeds is how many there are"),
+        ('game = "dubins_tag"\n[game_settings]\nseeds = 2', "move it above [game_settings]"),
+        ('game = "dubins_tag"\nlearners = ["mine.py"]', "as in mine.MyClass"),
     ],
 )
 def test_a_wrong_experiment_is_refused_before_anything_is_written(text, message, simaz):
@@ -143,6 +147,7 @@ def test_nash_conv_by_search_budget_and_a_vector_file_for_each_figure(tmp_path):
     shown = len(re.findall("<img ", (tmp_path / "report.html").read_text(encoding="utf-8")))
     pictures = sorted((tmp_path / "figures").glob("*.svg"))
     assert len(pictures) == shown and tmp_path / "figures/nashconv-by-queries-per-decision.svg" in pictures
+    assert not [picture for picture in pictures if "seconds" in picture.name]  # Under steps, they are not equal.
     for picture in pictures:
         assert "640 steps" in "".join(ElementTree.parse(picture).getroot().itertext())
         assert b"/Subtype /Image" not in picture.with_suffix(".pdf").read_bytes()
@@ -150,3 +155,25 @@ def test_nash_conv_by_search_budget_and_a_vector_file_for_each_figure(tmp_path):
         body = r"\input{table}\includegraphics{figures/nashconv-by-queries-per-decision}"
         source = rf"\documentclass{{article}}\usepackage{{booktabs,graphicx}}\begin{{document}}{body}\end{{document}}"
         subprocess.run(["pdflatex", "-halt-on-error", source], cwd=tmp_path, check=True, capture_output=True)
+
+
+def test_a_learner_of_one_seat_has_tidy_rows_too(tmp_path):
+    class Second(Hedge):
+        def agent(self):
+            return {1: self}
+
+    results = run(tmp_path, [Second])
+    rows = [scores(tmp_path)["Second", seed, "1.0", "cross_play_as_player_2_against_random"] for seed in "01"]
+    assert np.mean([float(row[0]) for row in rows]) == pytest.approx(-results.utility("random", "Second").mean)
+
+
+def test_a_learner_may_import_its_neighbour_while_it_runs(simaz):
+    Path("my_rate.py").write_text("RATE = 0.5\n")
+    Path("my_late_import.py").write_text(
+        "from tests.outsiders import Hedge\n"
+        "def make(game, seed):\n    import my_rate\n    return Hedge(game, seed, my_rate.RATE)\n"
+    )
+    assert (
+        "Leaderboard"
+        in simaz(f"benchmark {LADDER} --steps 100 --seeds 1 --episodes 4 --learners my_late_import.make").out
+    )

@@ -63,6 +63,7 @@ def test_adding_a_seed_or_a_rival_changes_no_earlier_figure(tmp_path, performed)
     assert earlier.items() < scores(tmp_path).items()
     np.testing.assert_array_equal(seeded.returns[:, :, :20], first.returns)
     assert not forms_that_lack("seeds were added after a report on 2", tmp_path)
+    assert not forms_that_lack("which makes 30 in place of 20", tmp_path)
 
 
 def test_after_an_edit_deep_in_the_rules_the_leaderboard_is_of_the_new_game(tmp_path):

@@ -110,3 +110,12 @@ def test_mistakes_get_one_line(simaz, tmp_path, line, message):
     usage_error = message in ("required: COMMAND", "invalid choice")
     lines = [text for text in simaz(line, status=2 if usage_error else 1).err.splitlines() if "compiling" not in text]
     assert len(lines) == 1 and message in lines[0] and not list(tmp_path.iterdir())
+
+
+def test_training_on_steps_from_a_model(simaz):
+    line = "train tests.outsiders.Duel --algo ppo --steps 128 --out"
+    simaz(line, "first", "--set", "hidden=4")
+    simaz(line, "second", "--init", "first")
+    metadata = load_model("second").metadata
+    assert (metadata["budget"], metadata["settings"]["hidden"]) == ({"steps": 128}, [4])
+    assert metadata["init"]["effort"]["simulator_calls"] == 128
