@@ -96,6 +96,7 @@ def test_a_loop_that_never_steps_is_refused(monkeypatch):
             pass
 
 
+@pytest.mark.slow
 def test_work_in_a_thread_while_the_clock_is_stopped_is_noted(tmp_path):
     class Asynchronous(Hedge):
         def train(self, clock):
@@ -124,6 +125,7 @@ def test_work_in_a_thread_while_the_clock_is_stopped_is_noted(tmp_path):
     assert results.benchmark["effort"]["Asynchronous"][0]["background_seconds"] >= 0.7
 
 
+@pytest.mark.slow
 def test_a_learner_without_the_symmetries_is_noted(tmp_path):
     class Folding(Hedge):
         def agent(self):

@@ -74,6 +74,7 @@ def test_a_wrong_experiment_is_refused_before_anything_is_written(text, message,
     assert message in simaz("benchmark --config my.toml --out out", status=1).err and not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_what_only_python_can_make_is_asked_for_and_never_guessed(tmp_path):
     class Local(Hedge):
         pass
@@ -107,6 +108,7 @@ def test_the_terminal_shows_the_intervals_of_the_other_forms(dubins):
     assert f"{score.mean:.2f} ± {score.interval:.2f}" in format_results(results)
 
 
+@pytest.mark.slow
 def test_the_tidy_rows_give_the_reports_means(tmp_path):
     results = run(tmp_path, {"=mine": Hedge}, seeds=3, episodes=600)
     assert not forms_that_lack("640 steps on each of the seeds 0 to 2", tmp_path)

@@ -14,6 +14,8 @@ from simaz_agent import load_results, storage
 from tests.agent.benchmarking.tiny import PPO, forms_that_lack, run, scores
 from tests.outsiders import Hedge
 
+pytestmark = pytest.mark.slow
+
 
 class InMemory(Hedge):
     save = load = None
@@ -47,6 +49,7 @@ def test_another_agents_failure_costs_nothing_of_a_users_learner(tmp_path):
     assert "lower is safer (unfinished)" in (tmp_path / "broken/table.tex").read_text()
 
 
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_leaves_a_marked_report_and_the_next_call_finishes_it(number, tmp_path):
     learners = [PPO, InMemory]

@@ -13,6 +13,8 @@ from simaz_agent.benchmarking import dispatch
 from tests.agent.benchmarking.tiny import PPO, forms_that_lack, run, scores
 from tests.outsiders import Hedge, Ladder
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def performed(monkeypatch):

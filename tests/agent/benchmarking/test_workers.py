@@ -112,6 +112,7 @@ def test_sigkill_at_random_moments(alone, tmp_path, rng):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_saves_the_workers_runs(tmp_path):
     line = ["-m", "simaz_agent", "benchmark", "tests.outsiders.Ladder", "--minutes=9", "--learners=ppo", "--jobs=2"]
     process = start(
