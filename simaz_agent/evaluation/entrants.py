@@ -15,6 +15,7 @@ from simaz_envs.policies.seating import as_players, by_seat_index, is_by_seat
 from simaz_envs.settings import unknown
 
 _SHOWN_OPTIONS = ("model", "version", "queries", "depth", "seconds")
+_UNINFORMATIVE = (("model", "Model"), ("seconds", 0))  # A model that is no file, and no time limit.
 
 
 class Entrant(NamedTuple):
@@ -171,7 +172,7 @@ def _entry(agent: Any) -> str:
         )
     if isinstance(agent, Agent) and (kind := agent.options.get("agent")) in AGENTS:
         shown = {key: agent.options[key] for key in _SHOWN_OPTIONS if agent.options.get(key) is not None}
-        return as_spec(kind, shown)
+        return as_spec(kind, {key: value for key, value in shown.items() if (key, value) not in _UNINFORMATIVE})
     if is_by_seat(agent) or isinstance(agent, list | tuple):
         parts = agent.values() if is_by_seat(agent) else agent
         return " and ".join(dict.fromkeys(filter(None, map(_entry, parts))))
