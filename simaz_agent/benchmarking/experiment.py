@@ -81,6 +81,9 @@ class Experiment:
     def learner(self, name: str) -> Learner:
         return next(learner for learner in self.learners if learner.name == name)
 
+    def own_learner(self, name: str) -> OwnLearner:
+        return next(learner for learner in self.own_learners if learner.name == name)
+
     def check_names(self) -> None:
         names = self.names
         for name, kind, learner in built_in_agents(self.learners):

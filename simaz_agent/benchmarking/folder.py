@@ -3,7 +3,6 @@
 import json
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -25,6 +24,7 @@ from simaz_agent.storage import (
     write_json,
 )
 from simaz_agent.training.config import learner_settings
+from simaz_agent.training.folder import new_previous
 from simaz_agent.training.lock import locked
 from simaz_agent.training.trial_play import trial_play
 from simaz_envs.game import Game
@@ -133,8 +133,7 @@ class BenchmarkFolder:
         if self._cluster.is_leader and (self.path / "results.json").exists():
             earlier = _readable_results(self.path)
             if earlier is None or not (earlier.benchmark.get("unfinished") or _have_same_scores(earlier, results)):
-                kept = next(path for k in count(1) if not (path := self.path / f"previous-{k}").exists())
-                kept.mkdir()
+                kept = new_previous(self.path)
                 for name in (*REPORT_FILES, EXPERIMENT):
                     if (self.path / name).exists():
                         (self.path / name).rename(kept / name)

@@ -8,7 +8,6 @@ from typing import cast
 import numpy as np
 
 from simaz_agent.benchmarking.contestants import FINAL, Contestant, Traits, traits_of
-from simaz_agent.benchmarking.entries import OwnLearner
 from simaz_agent.benchmarking.identities import digest
 from simaz_agent.benchmarking.own_learners import Trainee
 from simaz_agent.benchmarking.runs import Maker, Stage, Trained, checksums, run_folder, saved_files, stage_folder
@@ -23,12 +22,6 @@ from simaz_envs.game import Game
 _COMPARED_STATES = 128
 _ROUNDING = 1e-4
 _SLACK = 0.05  # The share of states in which two answers may differ by bad luck.
-
-
-def _entered(bench: Workbench, name: str) -> OwnLearner:
-    learner = bench.experiment.learner(name)
-    assert isinstance(learner, OwnLearner)
-    return learner
 
 
 def _trained(job: Training, trainee: Trainee, stages: list[Stage], final: Traits, maker: Maker) -> Trained:
@@ -46,7 +39,7 @@ class ReloadableTraining(KeptTraining):
 
     def train(self, bench: Workbench, maker: Maker) -> Trained:
         run = self.folder(bench)
-        trainee = Trainee(bench, _entered(bench, self.name), self.seed)
+        trainee = Trainee(bench, bench.experiment.own_learner(self.name), self.seed)
         stages: list[Stage] = []
 
         def save(number: int, effort: TrainingEffort) -> None:
@@ -102,16 +95,17 @@ class InMemoryTraining(Training):
         return None
 
     def run(self, bench: Workbench) -> Trained:
-        trainee = Trainee(bench, _entered(bench, self.name), self.seed)
+        trainee = Trainee(bench, bench.experiment.own_learner(self.name), self.seed)
         stages: list[Stage] = []
 
         def measure(number: int, effort: TrainingEffort) -> Traits:
             entrant = bench.in_memory[self.name, self.seed] = trainee.entrant()
             contestant = Contestant(self.name, None, owner=self.name, seed=self.seed, stage=number)
+            traits = traits_of(entrant)
             # With one thread of ours, the time of all others is the learner's.
-            self.measure(contestant, traits_of(entrant), bench.on_one_thread() if trainee.has_threads else bench)
+            self.measure(contestant, traits, bench.on_one_thread() if trainee.has_threads else bench)
             stages.append({"number": number, "effort": effort, "files": {}})
-            return traits_of(entrant)
+            return traits
 
         effort = trainee.train(measure)
         if trainee.can_save:  # The files of an earlier call are kept.

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from simaz_agent.benchmarking.contestants import Contestant, search_of
 from simaz_agent.benchmarking.counting import Tally, learners_game
-from simaz_agent.benchmarking.entries import OwnLearner
 from simaz_agent.benchmarking.experiment import Experiment
 from simaz_agent.benchmarking.identities import Identities, digest
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
@@ -71,8 +70,7 @@ class Workbench:
             raise RuntimeError(f"{run} was replaced while it was being measured. Run the benchmark again")
 
     def reload(self, name: str, seed: int, folder: Path) -> Entrant:
-        entered = self.experiment.learner(name)
-        assert isinstance(entered, OwnLearner)
+        entered = self.experiment.own_learner(name)
         learner = entered.build(learners_game(self.game, self.experiment.budget, Tally()), seed)
         learner.load(folder)
         return make_entrant(name, learner.agent(), self.game, self.threads)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simaz_agent.evaluation.statistics import Estimate, estimate, nash_mixture
+from simaz_agent.evaluation.statistics import NORMAL_95, Estimate, estimate, nash_mixture
 from simaz_agent.search.matrix import solve_batch
 from simaz_envs.arrays import Array
 
 _DRAWS = 1000
 _STREAM = 98  # Clear of the arena's and the replays'.
-_NORMAL_95 = 1.96
 _ROW_SHARE = 0.3  # Of the variance of a drawn cell.
 
 
@@ -101,7 +100,7 @@ def _doubts(means: Array, intervals: Array, weights: Array, rng: np.random.Gener
     luck = rng.normal(0, np.sqrt(1 - _ROW_SHARE), (_DRAWS, count, count))
     luck += rng.normal(0, np.sqrt(_ROW_SHARE), (_DRAWS, count, 1))
     noise = (luck - luck.transpose(0, 2, 1)) / np.sqrt(2)
-    matrices = means + noise * intervals / _NORMAL_95  # [draws, M, M]
+    matrices = means + noise * intervals / NORMAL_95  # [draws, M, M]
     _, strategies = solve_batch(matrices, np.ones((_DRAWS, 2 * count), dtype=bool), accuracy)
     averages = np.einsum("dab,db->da", matrices, strategies[:, count:])  # [draws, M]
     ends = np.quantile(averages, [0.025, 0.975], axis=0)  # [2, M]
@@ -111,7 +110,7 @@ def _doubts(means: Array, intervals: Array, weights: Array, rng: np.random.Gener
 def _widened(score: Estimate, doubt: float) -> Estimate:
     if doubt <= score.interval:
         return score
-    return Estimate(score.mean, max(score.standard_error, float(doubt) / _NORMAL_95), float(doubt))
+    return Estimate(score.mean, max(score.standard_error, float(doubt) / NORMAL_95), float(doubt))
 
 
 def _are_alike(first: int, second: int, means: Array, intervals: Array) -> bool:

@@ -10,6 +10,7 @@ from simaz_agent.exact.matrices import solve_matrix
 from simaz_agent.records import Score
 from simaz_envs.arrays import Array
 
+NORMAL_95 = 1.96  # Half the width of a normal 95% interval, in standard errors.
 _RARE_EPISODES = 5  # The fewest with which a rate is covered 90% of the time, whatever it is.
 _ROUNDING = 1e-9  # Returns that differ by less than this share are equal.
 

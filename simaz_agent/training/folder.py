@@ -54,7 +54,7 @@ def finished_model(folder: Path, iterations: int, budget: Mapping[str, Any]) -> 
     return None
 
 
-def _new_previous(folder: Path) -> Path:
+def new_previous(folder: Path) -> Path:
     aside = next(path for number in count(1) if not (path := folder / f"previous-{number}").exists())
     aside.mkdir()
     return aside
@@ -65,7 +65,7 @@ def place_for_snapshot(folder: Path, index: int, budget: Mapping[str, Any]) -> P
     place = folder / "snapshots" / str(index)
     with suppress(FileNotFoundError, ValueError, KeyError):  # There is none, or only a part of one.
         if read_json("model", place / "model.json")["budget"] != budget:
-            (kept := _new_previous(folder) / "snapshots").mkdir()
+            (kept := new_previous(folder) / "snapshots").mkdir()
             place.rename(kept / place.name)
     return place
 
@@ -77,7 +77,7 @@ def set_aside_earlier_attempt(folder: Path, config: str) -> None:
         kept.append(folder / CONFIG)
     if not kept:
         return
-    aside = _new_previous(folder)
+    aside = new_previous(folder)
     for path in kept:
         path.rename(aside / path.name)
     print(f"simaz: {folder} has no checkpoint, so the run starts anew. Its files are now in {aside}", file=sys.stderr)
