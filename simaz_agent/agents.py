@@ -223,6 +223,15 @@ def _search_settings(name: str, search: Search, *layers: Mapping[str, Any]) -> M
     return settings
 
 
+def play_settings(name: str, game: Game, overrides: Mapping[str, Any]) -> Constants:
+    """All the settings with which the agent searches on a model that is not shipped."""
+    if search := AGENTS[name].search:
+        return _search_settings(name, search, tuned("agents", name, game), normalise_keys(overrides)).as_dict()
+    if overrides:
+        raise ValueError(f"{name} does not search, so it has no settings for play")
+    return {}
+
+
 def load_agent(
     name: str,
     game: Game,

@@ -225,6 +225,7 @@ class BenchmarkSummary(TypedDict, total=False):
     steps: int  # In place of `minutes`.
     seeds: int
     depth: int  # Of our searches, in place of their own.
+    opponents: list[str]  # In a sweep, the only agents that the others played.
     unfinished: list[str]  # The jobs that have no result.
     learners: list[str]
     effort: dict[str, list[TrainingEffort]]  # By learner, and then by seed.

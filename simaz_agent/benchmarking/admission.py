@@ -20,6 +20,8 @@ from simaz_envs.extras import needs_extra
 
 def check_experiment(experiment: Experiment) -> None:
     experiment.check_names()
+    if experiment.sweep and not experiment.guests:
+        raise ValueError("in a sweep the learners play only the agents that you enter, so give at least one of those")
     stems = [file_stem(learner.name).casefold() for learner in experiment.learners]
     if len(set(stems)) < len(stems):
         raise ValueError("two learners' names differ only in case, which many file systems cannot tell apart")

@@ -41,6 +41,7 @@ def benchmark(
     exploit_minutes: float | None = None,
     depth: int | None = None,
     exact: bool | None = None,
+    sweep: bool | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -69,6 +70,7 @@ def benchmark(
         exploit_minutes: If above 0, the budget of `exploit` for each learner's first seed and each of `agents`.
         depth: The depth limit of our searches in the evaluation; by default their own, or 1 on a slow game.
         exact: Whether to solve the game and rank by NashConv; by default, if the game numbers its states.
+        sweep: For many candidates: each plays only `agents`, and has no curves.
         config: An experiment's TOML file, or a dict of its content. The arguments above override it.
         jobs: How many run side by side; by default one. With an `executor`, the most that it has at one time.
         executor: What runs the jobs: anything with `submit`, as in `concurrent.futures` and `submitit`.
@@ -101,6 +103,7 @@ def benchmark(
         "exploit_minutes": exploit_minutes,
         "depth": depth,
         "exact": exact,
+        "sweep": sweep,
     }
     resources = Resources.of(jobs, executor, threads, progress, distributed)
     return run_benchmark(game, Path(out), arguments, config, resources)

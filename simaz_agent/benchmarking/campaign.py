@@ -114,7 +114,7 @@ class Campaign:
 
     def _add_replays(self, results: Results) -> None:
         plan, jobs = self._plan(), []
-        for pair in typical_pairings(results):
+        for pair in () if self._experiment.sweep else typical_pairings(results):
             first, second = (plan.finalist(results.names[agent], results.seed) for agent in pair)
             assert first and second
             returns = results.returns[pair]

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypedDict
 from simaz_agent.agents import SearchAgent
 from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.records import Constants
+from simaz_agent.search.nash import NashSettings
 from simaz_agent.training.clock import SNAPSHOT_PROGRESS
 from simaz_envs.settings import as_plain
 
@@ -40,7 +41,9 @@ def search_of(entrant: Entrant) -> SearchAgent | None:
 
 def traits_of(entrant: Entrant) -> Traits:
     search = search_of(entrant)
-    can_vary = search is not None and search.settings.depth > 1 and not search.options.get("seconds")
+    can_vary = search is not None and not search.options.get("seconds")
+    if search and isinstance(search.settings, NashSettings) and search.settings.depth == 1:
+        can_vary = False  # One expansion completes it.
     return {
         "seats": list(entrant.seats),
         "remembers": entrant.remembers,

@@ -2,11 +2,11 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeAlias
 
-from simaz_agent.agents import AGENTS
+from simaz_agent.agents import AGENTS, play_settings
 from simaz_agent.learners import LEARNERS
 from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec, import_object, is_import_path, split_spec
@@ -15,7 +15,7 @@ from simaz_envs.game import Game
 from simaz_envs.settings import abridged, as_plain, check_choice, normalise_keys, unknown
 
 _INTERFACE = "A learner is built as Class(game, seed), and has train(clock) and agent()"
-_TABLE_KEYS = ("learner", "name", "options")
+_TABLE_KEYS = ("learner", "name", "options", "play")
 
 
 @dataclass(frozen=True)
@@ -24,17 +24,25 @@ class BuiltInLearner:
     algo: str
     options: Constants  # As they were given.
     settings: Constants  # All of them.
+    play: dict[str, Constants] = field(default_factory=dict)  # The settings of its agents' searches, by name.
+    is_alone: bool = False  # Whether it leaves out the second kind of agent that plays its model.
 
     @property
     def main_kind(self) -> str:
         """The name in `AGENTS` of the agent that bears the learner's own name."""
         return LEARNERS[self.algo].variant_of or self.algo
 
-    def agent_kinds(self) -> dict[str, str]:
-        """The names in `AGENTS` of all that play its model, by their names in the tables."""
+    def usual_kinds(self) -> dict[str, str]:
+        """The names in `AGENTS` of all kinds that play its model, by their names in the tables."""
         head, colon, options = self.name.partition(":")
         kinds = [name for name, kind in AGENTS.items() if kind.learner == self.main_kind]
         return {head + kind.removeprefix(self.main_kind) + colon + options: kind for kind in kinds}
+
+    def agent_kinds(self) -> dict[str, str]:
+        """Likewise, for the agents that it enters. Any other name in `play` is one more of its main kind."""
+        usual = self.usual_kinds()
+        entered = {self.name: self.main_kind} if self.is_alone else usual
+        return entered | {name: usual.get(name, self.main_kind) for name in self.play}
 
     def changed_settings(self, game: Game) -> Constants:
         defaults = learner_settings(self.algo, game, {}).as_dict()
@@ -42,6 +50,19 @@ class BuiltInLearner:
 
     def spec(self, game: Game) -> str:
         return as_spec(self.algo, self.changed_settings(game))
+
+    def play_of(self, agent: str, game: Game) -> Constants:
+        return play_settings(self.agent_kinds()[agent], game, self.play.get(agent, {}))
+
+    def play_specs(self, game: Game) -> dict[str, str]:
+        """For captions: what those of its agents are that do not play as their names suggest."""
+        specs = {}
+        for name, kind in self.agent_kinds().items():
+            defaults = play_settings(kind, game, {})
+            changed = {key: value for key, value in self.play_of(name, game).items() if value != defaults[key]}
+            if changed or name not in self.usual_kinds():
+                specs[name] = f"{as_spec(kind, changed)} on the models of {self.spec(game)}"
+        return specs
 
 
 @dataclass(frozen=True)
@@ -98,7 +119,9 @@ def read_learners(learners: Any, game: Game) -> list[Learner]:
 
 def _read_learner(given: Any, name: str | None, game: Game) -> Learner:
     options: Constants = {}
+    play = {}
     if isinstance(given, Mapping):
+        play = given.get("play", {})
         given, name, options = _from_table(given, name)
     head = ""
     if isinstance(given, str):
@@ -107,7 +130,9 @@ def _read_learner(given: Any, name: str | None, game: Game) -> Learner:
     if isinstance(given, str) and not is_import_path(head):
         algo = _find_algo(head)
         name = _check_name(options.pop("name", None) or name or algo + given.removeprefix(head))
-        return _built_in(name, algo, normalise_keys(options), game)
+        return _built_in(name, algo, normalise_keys(options), play, game)
+    if play:
+        raise ValueError("play sets the searches of our own learners. Give a learner of yours options instead")
     factory = import_object(head) if head else given
     if isinstance(factory, partial) and not factory.args:
         options = factory.keywords | options
@@ -138,13 +163,19 @@ def _check_name(name: Any) -> str:
     return str(name)
 
 
-def _built_in(name: str, algo: str, options: Constants, game: Game) -> BuiltInLearner:
+def _built_in(name: str, algo: str, options: Constants, play: Any, game: Game) -> BuiltInLearner:
     try:
+        if not (isinstance(play, Mapping) and all(isinstance(own, Mapping) for own in play.values())):
+            raise ValueError(f'play needs a table for each agent\'s name, as in play."{name}" = {{ queries = 100 }}')
         settings = learner_settings(algo, game, options).as_dict()
+        by_name = {_check_name(agent): dict(own) for agent, own in play.items()}
+        learner = BuiltInLearner(name, algo, {key: settings[key] for key in options}, settings, by_name)
+        for agent in by_name:
+            learner.play_of(agent, game)
     except ValueError as error:
         error.add_note(f"(learner {name!r})")
         raise
-    return BuiltInLearner(name, algo, {key: settings[key] for key in options}, settings)
+    return learner
 
 
 def _own(learner: OwnLearner) -> OwnLearner:

@@ -1,22 +1,26 @@
 """All that decides a benchmark's results, and nothing of how it is run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from simaz_agent.agents import AGENTS, available_agents
-from simaz_agent.benchmarking.entries import Learner, OwnLearner, built_in_agents, read_learners
+from simaz_agent.benchmarking.entries import BuiltInLearner, Learner, OwnLearner, built_in_agents, read_learners
 from simaz_agent.evaluation.entrants import named
 from simaz_agent.evaluation.matches import check_episodes
 from simaz_agent.learners import BENCHMARK_LEARNERS
 from simaz_agent.limits import MAX_DEPTH
+from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec
 from simaz_agent.training.config import Budget
 from simaz_envs.game import Game
 from simaz_envs.settings import check_count, check_flag, check_real, check_seed
 
 DEFAULT_MINUTES, DEFAULT_SEEDS = 5.0, 3
-KEYS = ("minutes", "steps", "seeds", "seed", "episodes", "depth", "exact", "exploit_minutes", "learners", "agents")
+KEYS = (
+    *("minutes", "steps", "seeds", "seed", "episodes", "depth"),
+    *("exact", "exploit_minutes", "sweep", "learners", "agents"),
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Experiment:
     depth: int | None
     exact: bool | None
     exploit_minutes: float
+    sweep: bool = False  # The learners are measured only once trained, and play only the guests.
     exploit_episodes: int = 0  # Once it is settled.
 
     @classmethod
@@ -46,6 +51,10 @@ class Experiment:
             raise ValueError("seeds is how many there are, and seed is the first of them")
         seeds = check_count("seeds", values.get("seeds", DEFAULT_SEEDS), low=1)
         first_seed = check_seed(values.get("seed", 0))
+        sweep = check_flag("sweep", values.get("sweep", False))
+        learners = read_learners(values.get("learners", BENCHMARK_LEARNERS), game)
+        if sweep:
+            learners = [replace(one, is_alone=True) if isinstance(one, BuiltInLearner) else one for one in learners]
         return cls(
             game=game,
             budget=_budget(values.get("minutes"), values.get("steps")),
@@ -55,7 +64,8 @@ class Experiment:
             exact=check_flag("exact", values["exact"]) if "exact" in values else None,
             exploit_minutes=check_real("exploit_minutes", values.get("exploit_minutes", 0.0), low=0),
             guests=named(values.get("agents", ())),
-            learners=read_learners(values.get("learners", BENCHMARK_LEARNERS), game),
+            learners=learners,
+            sweep=sweep,
         )
 
     @property
@@ -65,7 +75,7 @@ class Experiment:
     @property
     def fixed_agents(self) -> list[str]:
         """Ours that need no training."""
-        return [name for name in available_agents(self.game) if not AGENTS[name].learner]
+        return [] if self.sweep else [name for name in available_agents(self.game) if not AGENTS[name].learner]
 
     @property
     def names(self) -> list[str]:
@@ -80,6 +90,11 @@ class Experiment:
 
     def learner(self, name: str) -> Learner:
         return next(learner for learner in self.learners if learner.name == name)
+
+    def play_of(self, learner: str, agent: str) -> Constants:
+        """The settings of the search of a learner's agent. Empty unless it is one of ours that searches."""
+        entered = self.learner(learner)
+        return entered.play_of(agent, self.game) if isinstance(entered, BuiltInLearner) else {}
 
     def own_learner(self, name: str) -> OwnLearner:
         return next(learner for learner in self.own_learners if learner.name == name)

@@ -66,10 +66,11 @@ def experiment_as_toml(experiment: Experiment) -> str:
         "episodes": experiment.episodes,
         **({"depth": experiment.depth} if experiment.depth else {}),
         "exact": experiment.exact,
+        **({"sweep": True} if experiment.sweep else {}),
         "exploit_minutes": experiment.exploit_minutes,
         "game_settings": as_plain(game.settings),
         "agents": {name: agent if _is_text(agent) else _IN_PYTHON for name, agent in experiment.guests.items()},
-        "learners": [_learner_table(learner) for learner in experiment.learners],
+        "learners": [_learner_table(learner, game) for learner in experiment.learners],
     }
     if "game" in values and not _holds_placeholder(values):
         advice = "simaz benchmark --config experiment.toml --out DIR"
@@ -88,9 +89,12 @@ def _naming(game: Game) -> dict[str, Any]:
     return naming
 
 
-def _learner_table(learner: Learner) -> dict[str, Any]:
+def _learner_table(learner: Learner, game: Game) -> dict[str, Any]:
     if isinstance(learner, BuiltInLearner):
-        return {"learner": learner.algo, "name": learner.name, "options": learner.settings}
+        table = {"learner": learner.algo, "name": learner.name, "options": learner.settings}
+        play = {name: learner.play_of(name, game) for name in learner.agent_kinds()}
+        play = {name: settings for name, settings in play.items() if settings or name in learner.play}
+        return table | {"play": play} if play else table
     path = _import_path(learner.factory)
     if is_import_path(learner.label) and learner.label != getattr(learner.factory, "__qualname__", None):
         path = learner.label

@@ -26,6 +26,7 @@ from simaz_agent.storage import (
 from simaz_agent.training.config import learner_settings
 from simaz_agent.training.folder import new_previous
 from simaz_agent.training.lock import locked
+from simaz_agent.training.migration import with_later_settings
 from simaz_agent.training.trial_play import trial_play
 from simaz_envs.game import Game
 from simaz_envs.settings import differences
@@ -106,9 +107,10 @@ class BenchmarkFolder:
             return learner
         first = self.choices["learners"].get(learner.name)
         if first and first["algo"] == learner.algo:
-            is_same = learner_settings(learner.algo, self._game, first["settings"]).as_dict() == learner.settings
+            settings = with_later_settings(learner.algo, first["settings"])
+            is_same = learner_settings(learner.algo, self._game, settings).as_dict() == learner.settings
             if is_same or first["options"] == learner.options:
-                return replace(learner, settings=first["settings"])
+                return replace(learner, settings=settings)
         chosen: ChosenSettings = {"algo": learner.algo, "options": learner.options, "settings": learner.settings}
         self.choices["learners"][learner.name] = chosen
         return learner

@@ -16,6 +16,7 @@ from simaz_agent.search.forest import count_threads
 from simaz_agent.training.config import Budget
 
 _CURVE_STREAM, _SEARCH_STREAM = 1, 2
+_DEAREST_SEARCH = 50  # Queries. A search that has more by default is shallow, and they are cheap.
 
 
 def _named(agent: Contestant) -> str:
@@ -84,7 +85,7 @@ class NashConv(Measurement[NashConvMeasurement]):
 
     @property
     def cost(self) -> float:
-        return 1.0 + self.search_size + (10 if self.bound_budget else 0)
+        return 1.0 + min(self.search_size, _DEAREST_SEARCH) + (10 if self.bound_budget else 0)
 
     def run(self, bench: Workbench) -> NashConvMeasurement:
         return bench.meter.measure(bench.entrant(self.agent), self.seed, self.bound_budget)

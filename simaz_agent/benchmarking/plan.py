@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from simaz_agent.agents import AGENTS
 from simaz_agent.benchmarking.contestants import FINAL, Contestant, Traits, traits_of
 from simaz_agent.benchmarking.entries import BuiltInLearner, Learner, built_in_agents
 from simaz_agent.benchmarking.experiment import Experiment, cheapest_search
@@ -49,7 +50,8 @@ class Plan:
         if (trained := self.trained.get((learner.name, seed))) is None:
             return None
         contestant = Contestant(name, None, kind, learner.name, seed)
-        return Finalist(self._at(contestant, trained["stages"][-1]), trained["traits"][name])
+        traits = traits_of(self._bench.entrant(contestant)) if kind else trained["traits"][name]
+        return Finalist(self._at(contestant, trained["stages"][-1]), traits)
 
     def _at(self, agent: Contestant, stage: Stage) -> Contestant:
         return agent._replace(identity=self._bench.identity_at(agent, stage), stage=stage["number"])
@@ -66,15 +68,24 @@ class Plan:
         for learner in self.experiment.learners:
             yield from filter(None, self.finalists[learner.name])
 
+    def _further_agents(self) -> Iterator[str]:
+        """Our learners' other agents that the leaderboard lists: those that the user adds, and any without search."""
+        for name, kind, learner in built_in_agents(self.experiment.learners):
+            if name != learner.name and (name not in learner.usual_kinds() or not AGENTS[kind].search):
+                yield name
+
     def measurements(self) -> list[Measurement[Any]]:
         jobs: list[Measurement[Any]] = [*self._matches(), *self._search_curves()]
         for contestant, traits in self._learners_finalists():
             assert contestant.owner and contestant.seed is not None
             for stage in self.trained[contestant.owner, contestant.seed]["stages"]:
                 jobs += stage_jobs(self.experiment, self._at(contestant, stage), traits)
-        for name in ("random", *self.experiment.guests):
+        for name in self._further_agents():
             for contestant, traits in filter(None, self.finalists[name]):
-                jobs += _nash_convs(self.experiment, contestant, traits)
+                jobs += _nash_convs(self.experiment, contestant, traits, has_curves=False)
+        for name in () if self.experiment.sweep else ("random", *self.experiment.guests):
+            for contestant, traits in filter(None, self.finalists[name]):
+                jobs += _nash_convs(self.experiment, contestant, traits, has_curves=True)
         return [*jobs, *self._exploitations()]
 
     def _matches(self) -> Iterator[Match]:
@@ -82,12 +93,18 @@ class Plan:
             finalists = [finalist for name in self.finalists if (finalist := self.finalist(name, seed))]
             for first in finalists:
                 for second in finalists:
-                    if 0 in first.traits["seats"] and 1 in second.traits["seats"]:
+                    if self._can_meet(first, second):
                         yield Match(seed, first.contestant, second.contestant, self.experiment.episodes_per_seed)
+
+    def _can_meet(self, first: Finalist, second: Finalist) -> bool:
+        guests = self.experiment.guests
+        if self.experiment.sweep and (first.contestant.name in guests) == (second.contestant.name in guests):
+            return False
+        return 0 in first.traits["seats"] and 1 in second.traits["seats"]
 
     def _search_curves(self) -> Iterator[CurveMatch]:
         """Our learners' searches at each size, against the first of them at its own."""
-        for seed in self.experiment.seeds:
+        for seed in () if self.experiment.sweep else self.experiment.seeds:
             ours = [
                 self.finalist(one.name, seed) for one in self.experiment.learners if isinstance(one, BuiltInLearner)
             ]
@@ -117,18 +134,20 @@ def stage_jobs(experiment: Experiment, agent: Contestant, traits: Traits) -> lis
     """What measures a learner at one stage. An agent that lacks a seat has no curves."""
     if len(traits["seats"]) < 2:
         return []
+    if experiment.sweep:
+        return [*_nash_convs(experiment, agent, traits, has_curves=False)] if agent.stage == FINAL else []
     assert agent.seed is not None
     opponents = ("heuristic" if has_heuristic(experiment.game) else "random", "sm-mcts")
     curves = [CurveMatch(agent.seed, agent, _fixed(name), _curve_episodes(experiment)) for name in opponents]
-    return [*curves, *_nash_convs(experiment, agent, traits)]
+    return [*curves, *_nash_convs(experiment, agent, traits, has_curves=True)]
 
 
-def _nash_convs(experiment: Experiment, agent: Contestant, traits: Traits) -> Iterator[NashConv]:
+def _nash_convs(experiment: Experiment, agent: Contestant, traits: Traits, has_curves: bool) -> Iterator[NashConv]:
     """A search and a lower bound each take minutes, so those are measured at fewer stages."""
     if not experiment.exact or len(traits["seats"]) < 2:
         return
     seed = experiment.seeds[0] if agent.seed is None else agent.seed
-    own_queries = traits["queries"] or 0
+    own_queries = (traits["queries"] or 0) if has_curves else 0
     if traits["remembers"]:
         if agent.stage in (2, 4, FINAL):
             yield NashConv(seed, agent, _bound_budget(experiment), 0)

@@ -34,7 +34,7 @@ class Maker(TypedDict):
 
 class Trained(Maker):
     stages: list[Stage]  # The last is `FINAL`.
-    traits: dict[str, Traits]  # Of the agents that it gives, by name.
+    traits: dict[str, Traits]  # Of a user's learner's agent, by name. Ours depend on the settings of play.
     folds: bool  # Whether it used the game's symmetries.
     ranks: int
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from simaz_agent.benchmarking.contestants import FINAL, STAGES, Contestant
-from simaz_agent.benchmarking.entries import OwnLearner
+from simaz_agent.benchmarking.entries import BuiltInLearner, OwnLearner
 from simaz_agent.benchmarking.experiment import cheapest_search
 from simaz_agent.benchmarking.jobs import Job, Measurement
 from simaz_agent.benchmarking.measurements import CurveMatch, Exploitation, Match, NashConv, Played
@@ -62,6 +62,10 @@ def _cross_play(plan: Plan, matches: Mapping[Match, Played]) -> Results:
             samples = np.concatenate([played["outcomes"][outcome] for played in by_seed])
             outcomes[outcome][pair] = estimate(samples, max(len(options[agent]) for agent in pair), scale=1.0)
     specs = {learner.name: learner.spec(experiment.game) for learner in experiment.learners}
+    entries = entries_of(specs | experiment.guests)
+    for learner in experiment.learners:
+        if isinstance(learner, BuiltInLearner):
+            entries |= learner.play_specs(experiment.game)
     return Results(
         game=describe_play(experiment.game),
         seed=seeds[0],
@@ -70,7 +74,7 @@ def _cross_play(plan: Plan, matches: Mapping[Match, Played]) -> Results:
         returns=returns.reshape(len(names), len(names), -1),
         outcomes={name: without_nan(matrix) for name, matrix in outcomes.items()},
         seconds_per_decision=[seconds[name] / max(decisions[name], 1) for name in names],
-        entries=entries_of(specs | experiment.guests),
+        entries=entries,
         simaz_version=installed_version(),
     )
 
@@ -99,6 +103,8 @@ def _describe(plan: Plan, unfinished: list[str]) -> BenchmarkSummary:
         summary["steps"] = experiment.budget.steps
     if experiment.depth:
         summary["depth"] = experiment.depth
+    if experiment.sweep:
+        summary["opponents"] = list(experiment.guests)
     if unfinished:
         summary["unfinished"] = unfinished
     return summary

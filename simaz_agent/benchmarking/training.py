@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simaz_agent.benchmarking.contestants import FINAL, Contestant, traits_of
+from simaz_agent.benchmarking.contestants import FINAL
 from simaz_agent.benchmarking.entries import BuiltInLearner
 from simaz_agent.benchmarking.identities import digest
 from simaz_agent.benchmarking.jobs import Job
@@ -32,6 +32,7 @@ from simaz_agent.models.model import load_model
 from simaz_agent.storage import write_atomically
 from simaz_agent.training.api import train
 from simaz_agent.training.config import Budget, RunConfig, Stopped, read_config
+from simaz_agent.training.migration import without_later_settings
 from simaz_agent.training.folder import CONFIG
 from simaz_envs.arrays import is_opaque
 from simaz_envs.game import Game
@@ -100,7 +101,8 @@ class KeptTraining(Training):
 
 
 def built_in_key(game_identity: str | None, learner: BuiltInLearner, seed: int, budget: Budget) -> str | None:
-    return game_identity and digest(game_identity, learner.algo, learner.settings, seed, budget.as_dict())
+    settings = without_later_settings(learner.algo, learner.settings)
+    return game_identity and digest(game_identity, learner.algo, settings, seed, budget.as_dict())
 
 
 def run_config(game: Game, learner: BuiltInLearner, seed: int, budget: Budget) -> RunConfig:
@@ -154,14 +156,10 @@ class BuiltInTraining(KeptTraining):
         for number in range(1, FINAL):
             with suppress(OSError, ValueError):  # It was skipped, or a crash left only a part of it.
                 stages.append(_stage(folder, number))
-        traits = {
-            name: traits_of(bench.entrant(Contestant(name, None, kind, self.name, self.seed)))
-            for name, kind in self._learner(bench).agent_kinds().items()
-        }
         stages.append(_stage(folder, FINAL))
         model = load_model(folder)
         ranks = model.metadata["effort"].get("ranks", 1)
-        return {**maker, "stages": stages, "traits": traits, "folds": model.folds, "ranks": ranks}
+        return {**maker, "stages": stages, "traits": {}, "folds": model.folds, "ranks": ranks}
 
 
 def _has_finished_model(folder: Path, config: RunConfig) -> bool:

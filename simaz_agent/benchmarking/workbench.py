@@ -50,14 +50,17 @@ class Workbench:
             self._check_unchanged(contestant, run)
             folder = stage_folder(run, stage)
             if kind:
-                entrant = make_entrant(name, load(kind, model=folder), self.game)
+                entrant = make_entrant(
+                    name, load(kind, model=folder, **self.experiment.play_of(owner, name)), self.game
+                )
             else:
                 entrant = self.in_memory.get((owner, seed)) or self.reload(owner, seed, folder)
         return self._with_queries(entrant, queries) if queries else entrant
 
     def identity_at(self, agent: Contestant, stage: Stage) -> str | None:
-        """A trained agent is known by its files, and by the code that reads them."""
-        code = agent.kind or self.identities.owners[str(agent.owner)]
+        """A trained agent is known by its files, and by the code and the settings that play them."""
+        owner = str(agent.owner)
+        code = (agent.kind, self.experiment.play_of(owner, agent.name)) if agent.kind else self.identities.owners[owner]
         return digest(code, stage["files"]) if code and stage["files"] else None
 
     def _check_unchanged(self, agent: Contestant, run: Path) -> None:

@@ -90,6 +90,11 @@ def build_parser() -> argparse.ArgumentParser:
         action=argparse.BooleanOptionalAction,
         help="rank by NashConv (default: if the game numbers its states)",
     )
+    benchmark.add_argument(
+        "--sweep",
+        action=argparse.BooleanOptionalAction,
+        help="for many candidates: each plays only the --agent entries, and has no curves",
+    )
     benchmark.add_argument("--out", help="default: runs/benchmark-GAME-PRESET")
 
     train = add("train", commands.train, "train one learner")

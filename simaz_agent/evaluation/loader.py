@@ -15,4 +15,4 @@ class Loader(NamedTuple):
 
     def __call__(self, name: str, **options: Any) -> Agent:
         limit: Constants = {"depth": self.depth} if self.depth and AGENTS[name].search else {}
-        return load_agent(name, self.game, threads=self.threads, **limit, **options)
+        return load_agent(name, self.game, threads=self.threads, **(options | limit))

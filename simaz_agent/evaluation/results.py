@@ -1,5 +1,6 @@
 """Everything that an evaluation measured, and its JSON file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, cast
@@ -127,12 +128,30 @@ class Results:
         Raises:
             ValueError: A name is unknown.
         """
-        row, column = self._indices(agent, opponent)
+        return self.against(agent, [opponent])
+
+    def against(self, agent: str, opponents: Sequence[str]) -> Estimate:
+        """An agent's seat-balanced utility, averaged over several opponents.
+
+        Args:
+            agent: Whose utility it is.
+            opponents: Against whom.
+
+        Returns:
+            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if one was not played.
+
+        Raises:
+            ValueError: A name is unknown, or there is no opponent.
+        """
+        if isinstance(opponents, str) or not opponents:
+            raise ValueError(f"opponents must be a list of at least one name, got {opponents!r}")
+        row, *columns = self._indices(agent, *opponents)
         # Both seatings share their starts, so the pairing removes much of the noise.
-        gains = (self.returns[row, column] - self.returns[column, row]) / 2
+        gains = (self.returns[row, columns] - self.returns[columns, row]).mean(axis=0) / 2
         if np.isnan(gains).any():
             return NOT_PLAYED
-        return estimate(gains, self._seeds(row, column), self._balanced_scale(row, column))
+        scale = float(np.mean([self._balanced_scale(row, column) for column in columns]))
+        return estimate(gains, self._seeds(row, *columns), scale)
 
     def outcome(self, name: str, first: str, second: str) -> Estimate:
         """The rate of an ending, or the mean share of steps under a condition.

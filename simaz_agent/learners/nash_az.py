@@ -1,16 +1,21 @@
 """nash-az: self-play value iteration with exact backups and multi-step targets."""
 
+import math
 import time
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from simaz_agent.learners.common.fitted import FittedLearner, FittedSettings
+from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
 from simaz_agent.learners.common.learner import Setup
 from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp
+from simaz_agent.learners.common.strategy_losses import cross_entropy, duality_gaps, log_strategies
 from simaz_agent.limits import MAX_QUERIES, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.forest import SearchResult, count_threads, oracle_values
@@ -40,6 +45,9 @@ class NashAZSettings(FittedSettings):
     tremble: float = setting(0.0, low=0, below=1)  # The targets' chance that a move is random.
     priority: float = setting(0.6, low=0, below=1)
     overlap: bool = setting(False)  # Play while fitting the games before, so that a second thread has work.
+    strategy_loss_weight: float = setting(0.1, low=0)
+    gap_loss_weight: float = setting(0.5, low=0)  # Of the strategies' duality gap in the search's payoff matrix.
+    fits_values: bool = setting(True)  # False keeps the values of `init`, and spends every step on the strategies.
 
 
 class _Move(NamedTuple):
@@ -77,6 +85,46 @@ class NashAZ(FittedLearner):
         self.exploration = np.minimum(self.settings.exploration * (spread + 1) * draws**spread, 1)  # [2, games]
         # Compiles before the clock starts.
         nash_search(self.game, self.probe, network_oracle(self.game, self.networks()), self._search, rng=self.start_rng)
+
+    @classmethod
+    def check(cls, setup: Setup) -> None:
+        super().check(setup)
+        if not (setup.settings.fits_values or setup.is_warm):
+            raise ValueError("fits_values=False keeps the values of a trained model, so it needs one as init")
+
+    @classmethod
+    def memory_needs(cls, settings: FittedSettings, footprint: Footprint) -> dict[str, float]:
+        assert isinstance(settings, NashAZSettings)
+        needs = super().memory_needs(settings, footprint)
+        if settings.gap_loss_weight:
+            cause = f"replay_size={settings.replay_size:,} times the payoffs of {footprint.joint_actions:,} moves"
+            needs[cause] = STORED_COPIES * FLOAT * footprint.joint_actions * settings.replay_size / footprint.ranks
+        return needs
+
+    def further_columns(self) -> dict[str, int]:
+        return {"payoffs": math.prod(self.game.num_actions)} if self.settings.gap_loss_weight else {}
+
+    def heads_to_fit(self, step: int) -> tuple[str, ...]:
+        return super().heads_to_fit(step) if self.settings.fits_values else ("strategy",)
+
+    def errors(self, columns: Mapping[str, Array]) -> Array:
+        if self.settings.fits_values or not self.settings.gap_loss_weight:
+            return super().errors(columns)
+        logits = export_mlp(self.modules["strategy"])(columns["features"])
+        outputs, payoffs, legal = (torch.tensor(one).float() for one in (logits, columns["payoffs"], columns["legal"]))
+        actions = self.game.num_actions
+        return duality_gaps(log_strategies(outputs, legal, actions), payoffs, legal, actions).abs().numpy()
+
+    def losses(self, head: str, output: torch.Tensor, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+        """Cross-entropy treats a fatal mistake like a harmless one, and the gap does not.
+
+        Neither is corrected for priority here, since an exploiter too seeks out the hard states.
+        """
+        if head != "strategy" or not self.settings.gap_loss_weight:
+            return super().losses(head, output, batch)
+        logs = log_strategies(output, batch["legal"], self.game.num_actions)
+        gaps = duality_gaps(logs, batch["payoffs"], batch["legal"], self.game.num_actions)
+        return {"strategy": cross_entropy(logs, batch["strategy"]), "gap": gaps.mean()}
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         if not (self.settings.overlap and self.buffer.added):

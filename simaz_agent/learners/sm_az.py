@@ -17,16 +17,25 @@ from simaz_agent.models.model import network_oracle
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
+from simaz_agent.search.sm_mcts_lanes import compile_lanes
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import verify_for_search
-from simaz_envs.settings import setting
+from simaz_envs.settings import check_choice, check_real, setting
+
+
+_SAME = "same"
+
+
+def _share_or_same(name: str, value: object) -> float | str:
+    return check_choice(name, value, [_SAME]) if isinstance(value, str) else check_real(name, value, low=0, high=1)
 
 
 @dataclass(frozen=True, kw_only=True)
 class SMAZSettings(FittedSettings):
     queries: int = setting(16, low=2, high=MAX_QUERIES)
-    exploration: float = setting(0.3, low=0, high=1)  # In search and in play; falls linearly.
+    exploration: float = setting(0.3, low=0, high=1)  # Of self-play; falls linearly.
     final_exploration: float = setting(0.1, low=0, high=1)
+    search_exploration: float | str = setting(_SAME, convert=_share_or_same)  # Or the same as in self-play.
     ema_decay: float = setting(0.5, low=0, below=1)  # Per iteration; 0 turns the averaged oracle off.
     regret_loss_weight: float = setting(0.1, low=0)
 
@@ -42,11 +51,16 @@ class SMAZ(FittedLearner):
         # Training never transfers, so the averaged oracle only needs the value network.
         self.modules["averaged_value"] = copy.deepcopy(self.modules["value"]).requires_grad_(False)
         self._searcher(0.0)(self.probe, self.start_rng)  # Compiles before the clock starts.
+        if self.settings.depth == 1:
+            compile_lanes()
 
     def _searcher(self, exploration: float) -> Callable[[Array, np.random.Generator], SearchResult]:
+        """`exploration` is that of self-play at present."""
         value = export_mlp(self.modules["averaged_value"], self.game.value_scale)
         oracle = network_oracle(self.game, {"value": value})
         own = self.settings
+        if not isinstance(own.search_exploration, str):
+            exploration = own.search_exploration
         search = MCTSSettings(queries=own.queries, depth=own.depth, exploration=exploration, outcomes=own.outcomes)
         return lambda states, rng: sm_mcts(self.game, states, rng, oracle, search, threads=self.threads)
 

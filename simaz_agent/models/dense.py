@@ -117,8 +117,10 @@ def forward(inputs: Array, parameters: Array, sizes: Array, outputs: Array) -> N
     length = _UNITS * _ROWS
     for size in sizes:
         length = max(length, (size + _UNITS) * _ROWS)
-    memory = np.zeros(2 * length + _CACHE_LINE // 4, np.float32)
+    memory = np.empty(2 * length + _CACHE_LINE // 4, np.float32)
     aligned = memory[(_CACHE_LINE - np.int64(memory.ctypes.data) % _CACHE_LINE) // 4 :]
+    if len(inputs) < _ROWS:  # Unused lanes are computed too, and whatever memory held might be slow to compute with.
+        aligned[: sizes[0] * _ROWS] = 0
     for start in range(0, len(inputs), _ROWS):
         rows = slice(start, start + _ROWS)
         _through_layers(inputs[rows], parameters, sizes, outputs[rows], aligned[:length], aligned[length:])

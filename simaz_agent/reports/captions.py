@@ -61,7 +61,8 @@ def _training(results: Results) -> str:
     seeds = f"seed {first}" if first == last else f"each of the seeds {first} to {last}"
     threads = ", on one thread" if "minutes" in benchmark else ", so any times depend on the machine's load"
     depth = f" Our searches played at depth {benchmark['depth']}." if "depth" in benchmark else ""
-    return f"Each learner trained for {budget_text(benchmark)} on {seeds}{threads}.{depth}"
+    sweep = " This is a sweep, so luck is likely to flatter its best score." if "opponents" in benchmark else ""
+    return f"Each learner trained for {budget_text(benchmark)} on {seeds}{threads}.{depth}{sweep}"
 
 
 def _made_by(version: str | None) -> str:

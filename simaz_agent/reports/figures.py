@@ -111,6 +111,8 @@ def _nash_convs(
 
 
 def nash_conv_charts(gallery: Gallery, results: Results) -> list[Chart]:
+    if "opponents" in results.benchmark:  # A sweep has no curves.
+        return []
     return [
         *_nash_convs(gallery, results, results.nash_convs, _effort_axes(results)),
         *_nash_convs(gallery, results, results.nash_conv_budgets, {_QUERIES: lambda point: point["queries"]}),

@@ -96,7 +96,7 @@ def as_html(results: Results, replays: Sequence[Link], gallery: Gallery) -> str:
         one_seed=max(map(len, results.options)) == 1,
         replays=replays,
         efforts=[_table(table) for table in tables.effort_tables(results)],
-        ranking=_table(tables.ranking_table(results)),
+        rankings=[_table(table) for table in tables.ranking_tables(results)],
         utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],
         outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
         leaderboards=[_table(table) for table in tables.leaderboard_tables(results)],

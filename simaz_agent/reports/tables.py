@@ -57,7 +57,19 @@ def matrix_table(results: Results, title: str, measure: Callable[[str, str], Est
     return Table(marked(title, results), ["", *results.names], rows)
 
 
+def _sweep_table(results: Results, opponents: list[str]) -> Table:
+    """A candidate or an opponent that lacks a seat has empty cells here, and its utilities in the CSV files."""
+    rows: list[list[Cell]] = [
+        [name, *(results.seat_balanced(name, opponent) for opponent in opponents), results.against(name, opponents)]
+        for name in results.names
+        if name not in opponents
+    ]
+    return Table(marked("Seat-balanced utility of the row", results), ["", *opponents, "mean"], rows)
+
+
 def utility_tables(results: Results) -> list[Table]:
+    if opponents := results.benchmark.get("opponents"):
+        return [_sweep_table(results, opponents)]
     first, second = results.game["players"]
     return [
         matrix_table(results, f"Player 1's utility (row as {first}, column as {second})", results.utility),
@@ -66,6 +78,8 @@ def utility_tables(results: Results) -> list[Table]:
 
 
 def outcome_tables(results: Results) -> list[Table]:
+    if "opponents" in results.benchmark:
+        return []
     return [
         matrix_table(
             results, f"{name.replace('_', ' ').capitalize()} (row as player 1)", partial(results.outcome, name)
@@ -74,7 +88,10 @@ def outcome_tables(results: Results) -> list[Table]:
     ]
 
 
-def ranking_table(results: Results) -> Table:
+def ranking_tables(results: Results) -> list[Table]:
+    """None for a sweep, whose candidates do not meet."""
+    if "opponents" in results.benchmark:
+        return []
     times = dict(zip(results.names, results.seconds_per_decision, strict=True))
     rows: list[list[Cell]] = [
         [one.name, f"{one.weight:.2f}", one.nash_average, one.mean_utility, f"{1e6 * times[one.name]:,.1f}"]
@@ -84,7 +101,7 @@ def ranking_table(results: Results) -> Table:
     reason = "not ranked" if results.benchmark.get("unfinished") else "one seat"
     rows += [[f"{name} ({reason})", "", "", "", f"{1e6 * times[name]:,.1f}"] for name in times if name not in ranked]
     header = ["agent", "Nash weight", "Nash average", "mean utility", "microseconds per decision"]
-    return Table(marked("Ranking by Nash averaging", results), header, rows)
+    return [Table(marked("Ranking by Nash averaging", results), header, rows)]
 
 
 def leaderboard_tables(results: Results) -> list[Table]:

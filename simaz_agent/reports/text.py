@@ -11,7 +11,7 @@ from simaz_agent.reports.tables import (
     format_rows,
     leaderboard_tables,
     printable,
-    ranking_table,
+    ranking_tables,
     utility_tables,
 )
 
@@ -52,6 +52,6 @@ def format_results(results: Results) -> str:
     heading = [*map(printable, describe(results)), "Each cell is a mean ± half its 95% interval."]
     blocks = [for_terminal("\n".join(heading))]
     blocks += [for_terminal(printable(f"Note: {note}.")) for note in notes(results)]
-    tables = [*effort_tables(results), *utility_tables(results), ranking_table(results), *leaderboard_tables(results)]
+    tables = [*effort_tables(results), *utility_tables(results), *ranking_tables(results), *leaderboard_tables(results)]
     tables += map(exploit_table, results.exploits)
     return "\n\n".join(blocks + [format_table(table) for table in tables])

@@ -92,9 +92,11 @@ class Scratch:
 
     def empty(self, name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
         """Under one name, only the length may change."""
-        if name not in self._arrays or len(self._arrays[name]) < shape[0]:
-            self._arrays[name] = np.empty(shape, dtype)
-        return self._arrays[name][: shape[0]]
+        kept = self._arrays.get(name)
+        if kept is not None and len(kept) >= shape[0]:
+            return kept[: shape[0]]
+        fresh = self._arrays[name] = np.empty(shape, dtype)
+        return fresh
 
 
 class StatePool:
@@ -114,6 +116,7 @@ class StatePool:
         self._used = len(roots)
         self._all_legal = np.ones((len(roots), sum(game.num_actions)), dtype=bool)
         self._is_masked = game.legal_actions(roots) is not None
+        self._is_plain = game.has_trusted_expand and not self._is_masked and not game.idle_actions
 
     def _values(self, states: Array) -> Array:
         if self._oracle.value is None:
@@ -123,9 +126,20 @@ class StatePool:
     def take(self, rows: Array) -> Array:
         return self._states.take(rows, axis=0)
 
-    def expand(self, states: Array) -> Expansion:
+    def _keep(self, successors: Array) -> Array:
+        """Add successors [k, A1, A2, S], and return them as rows."""
+        rows = successors.reshape(-1, successors.shape[3])
+        start, self._used = self._used, self._used + len(rows)
+        self._states[start : self._used] = rows
+        return rows
+
+    def expand(self, states: Array) -> tuple[Array, ...]:
+        """The fields of an `Expansion`."""
+        successors, rewards, terminal = self._game.expand(states)
+        if self._is_plain and terminal.size < _FEW_ROWS:  # One tree of a built-in game, where each step here counts.
+            values = oracle_values(self._oracle, self._keep(successors))
+            return rewards, terminal, values.reshape(rewards.shape), self._all_legal
         game, shape = self._game, (len(states), *self._game.num_actions)
-        successors, rewards, terminal = game.expand(states)
         if not game.has_trusted_expand:
             successors = check_shape("the next states from expand", successors, (*shape, states.shape[1]))
             rewards = check_shape("the rewards from expand", rewards, shape, np.float64)
@@ -140,9 +154,7 @@ class StatePool:
                 legal[: len(idle)] & ~idle,
                 terminal | idle[:, : shape[1], None] | idle[:, None, shape[1] :],
             )
-        successors = successors.reshape(-1, states.shape[1])
-        self._states[self._used : self._used + len(successors)] = successors
-        self._used += len(successors)
+        successors = self._keep(successors)
         # Skipping a few terminal states costs more than evaluating them, where they are valid input.
         few = 1 if game.idle_actions else _FEW_ENDINGS * terminal.size + _FEW_ROWS
         if game.has_trusted_expand and np.count_nonzero(terminal) < few:
@@ -150,15 +162,14 @@ class StatePool:
         else:
             values, live = np.zeros(shape), np.flatnonzero(~terminal)
             values.reshape(-1)[live] = self._values(successors.take(live, axis=0))
-        return Expansion(rewards, terminal, values, legal)
+        return rewards, terminal, values, legal
 
-    def with_idle_actions(self, payoffs: Array) -> Array:
-        """The roots' `payoffs` [n, A1, A2], in which each action that was skipped has those of action 0."""
-        if self._idle_at_roots is None:
-            return payoffs
-        first, second = np.hsplit(self._idle_at_roots, [payoffs.shape[1]])
-        payoffs = np.where(first[:, :, None], payoffs[:, :1], payoffs)
-        return np.where(second[:, None, :], payoffs[:, :, :1], payoffs)
+    def fill_idle_actions(self, payoffs: Array) -> None:
+        """In the roots' `payoffs` [n, A1, A2], give each action that was skipped those of action 0."""
+        if self._idle_at_roots is not None:
+            first, second = np.hsplit(self._idle_at_roots, [payoffs.shape[1]])
+            payoffs[:] = np.where(first[:, :, None], payoffs[:, :1], payoffs)
+            payoffs[:] = np.where(second[:, None, :], payoffs[:, :, :1], payoffs)
 
 
 class ChancePool(StatePool):
@@ -170,7 +181,7 @@ class ChancePool(StatePool):
         offsets = np.zeros(capacity * game.num_actions[0] * game.num_actions[1] + 1, dtype=np.int64)
         self.chance = np.empty(0, BRANCH), offsets, np.zeros(capacity, dtype=np.int64)
 
-    def expand(self, states: Array) -> Expansion:
+    def expand(self, states: Array) -> tuple[Array, ...]:
         assert self.chance is not None
         found, (branches, offsets, taken) = branch(self._game, states, self._sampling), self.chance
         start, moves = int(offsets[self._edges]), found.moves()
@@ -186,9 +197,7 @@ class ChancePool(StatePool):
         offsets[self._edges + 1 :][: found.counts.size] = start + np.cumsum(found.counts)
         self._edges, self.chance = self._edges + found.counts.size, (branches, offsets, taken)
         legal = np.concatenate([found.counts.any(axis=2), found.counts.any(axis=1)], axis=1)
-        return Expansion(
-            found.expected(found.rewards), found.expected(~found.terminal) == 0, found.expected(values), legal
-        )
+        return found.expected(found.rewards), found.expected(~found.terminal) == 0, found.expected(values), legal
 
 
 def _with_room(array: Array, rows: int, dtype: DTypeLike) -> Array:
@@ -248,23 +257,26 @@ def search_in_chunks(
 ) -> SearchResult:
     """Call `search_chunk(rows, result, scratch)` over all roots; it fills `result`, a view of those rows."""
     count, (count_1, count_2) = len(roots), game.num_actions
-    check_memory(
-        {f"the payoffs of {count:,} searches with {count_1} × {count_2} actions": 8 * count * count_1 * count_2}
-    )
-    strategies, regrets = ((np.zeros((count, count_1)), np.zeros((count, count_2))) for _ in range(2))
-    value, payoffs, expansions = np.zeros(count), np.zeros((count, count_1, count_2)), np.zeros(count, dtype=np.int64)
-
-    own = threading.local()
-
-    def run(start: int) -> None:
-        scratch = vars(own).setdefault("scratch", Scratch())
-        rows = slice(start, start + size)
-        pairs = [(pair[0][rows], pair[1][rows]) for pair in (strategies, regrets)]
-        search_chunk(rows, SearchResult(pairs[0], value[rows], pairs[1], payoffs[rows], expansions[rows]), scratch)
-
     most = _CHUNK_TREES * 16 if nodes <= 4 else _CHUNK_TREES  # Tiny trees need more company per call.
     weight = max(_SLOW_WEIGHT * is_slow(game, roots), outcomes // 4 * game.has_chance, 1)  # Few have them all.
     size = min(max(_CHUNK_EDGES // (weight * nodes * count_1 * count_2), 1), most)
+    if threads is not None:
+        count_threads(threads)
+    if 0 < count <= size:  # As for a single decision, which would notice the cost of the rest.
+        result = _empty_result(count, count_1, count_2)
+        search_chunk(slice(0, size), result, Scratch())
+        return result
+
+    check_memory(
+        {f"the payoffs of {count:,} searches with {count_1} × {count_2} actions": 8 * count * count_1 * count_2}
+    )
+    result = _empty_result(count, count_1, count_2)
+    own = threading.local()
+
+    def run(start: int) -> None:
+        rows = slice(start, start + size)
+        search_chunk(rows, _rows_of(result, rows), vars(own).setdefault("scratch", Scratch()))
+
     starts = range(0, count, size)
     workers = min(count_threads(threads), len(starts))
     if workers > 1 and game.thread_safe:
@@ -274,7 +286,22 @@ def search_in_chunks(
     else:
         for start in starts:
             run(start)
-    return SearchResult(strategies, value, regrets, payoffs, expansions)
+    return result
+
+
+def _empty_result(count: int, count_1: int, count_2: int) -> SearchResult:
+    return SearchResult(
+        strategies=(np.zeros((count, count_1)), np.zeros((count, count_2))),
+        value=np.zeros(count),
+        regrets=(np.zeros((count, count_1)), np.zeros((count, count_2))),
+        payoffs=np.zeros((count, count_1, count_2)),
+        expansions=np.zeros(count, dtype=np.int64),
+    )
+
+
+def _rows_of(result: SearchResult, rows: slice) -> SearchResult:
+    strategies, regrets = ((first[rows], second[rows]) for first, second in (result.strategies, result.regrets))
+    return SearchResult(strategies, result.value[rows], regrets, result.payoffs[rows], result.expansions[rows])
 
 
 def check_finite(status: int) -> int:

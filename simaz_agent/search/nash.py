@@ -55,6 +55,9 @@ class NashSettings(Settings):
     temperature: float = setting(0.0, low=0)
 
 
+_DEFAULTS = NashSettings()
+
+
 def nash_search(
     game: Game,
     states: Array,
@@ -88,7 +91,7 @@ def nash_search(
         (4, 3, 3)
     """
     verify_for_search(game)
-    states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or NashSettings()
+    states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or _DEFAULTS
     nodes = nodes_per_tree(game, settings.queries, settings.depth, MAX_QUERIES if rng is None else settings.outcomes)
     seed = int(rng.integers(2**63)) if rng is not None and game.has_chance else None
 
@@ -103,7 +106,8 @@ def nash_search(
             strategies = soften(payoffs, legal, strategies, settings.temperature * game.value_scale)
         split = game.num_actions[0]
         first, second = strategies[:, :split], strategies[:, split:]
-        result.value[:], result.payoffs[:] = value, pool.with_idle_actions(payoffs)
+        result.value[:], result.payoffs[:] = value, payoffs
+        pool.fill_idle_actions(result.payoffs)
         result.strategies[0][:], result.strategies[1][:] = first, second
         result.regrets[0][:] = (np.einsum("nab,nb->na", payoffs, second) - value[:, None]) * legal[:, :split]
         result.regrets[1][:] = (value[:, None] - np.einsum("nab,na->nb", payoffs, first)) * legal[:, split:]
@@ -131,7 +135,7 @@ def _grow(
     used, waiting = 0, count
     while waiting and (not used or time.perf_counter() < deadline):
         states = pool.take(queue.state_rows[:waiting])
-        new_nodes = tuple(pool.expand(states))
+        new_nodes = pool.expand(states)
         waiting = check_finite(kernels.run_round(parameters, groups, new_nodes, pool.chance, used))
         used += len(states)
     return trees.payoffs[:count], trees.legal[:count]

@@ -19,6 +19,7 @@ from simaz_agent.search.forest import (
     search_in_chunks,
 )
 from simaz_agent.search.oracle import Oracle
+from simaz_agent.search.sm_mcts_lanes import FEWEST_TREES, simulate_roots
 from simaz_envs.arrays import Array, check_shape
 from simaz_envs.chance import DEFAULT_OUTCOMES, Sampling
 from simaz_envs.checks.verify import verify_for_search
@@ -55,6 +56,9 @@ class MCTSSettings(Settings):
     outcomes: int = setting(DEFAULT_OUTCOMES, low=1, high=MAX_OUTCOMES)
 
 
+_DEFAULTS = MCTSSettings()
+
+
 def sm_mcts(
     game: Game,
     states: Array,
@@ -87,14 +91,14 @@ def sm_mcts(
         (4,)
     """
     verify_for_search(game)
-    states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or MCTSSettings()
+    states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or _DEFAULTS
     nodes = nodes_per_tree(game, settings.queries, settings.depth, settings.outcomes)
     seeds = rng.integers(2**64, size=len(states), dtype=np.uint64)
 
     def search_chunk(rows: slice, result: SearchResult, scratch: Scratch) -> None:
         trees, pool = _grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch)
-        _read_roots(game, trees, result)
-        result.payoffs[:] = pool.with_idle_actions(result.payoffs)
+        kernels.read_roots(float(game.discount), trees, *result)
+        pool.fill_idle_actions(result.payoffs)
 
     with announce_compilation(kernels.run_round):
         return search_in_chunks(game, states, nodes, settings.outcomes, threads, search_chunk)
@@ -102,13 +106,16 @@ def sm_mcts(
 
 def _grow(
     game: Game, roots: Array, seeds: Array, oracle: Oracle, settings: MCTSSettings, nodes_each: int, scratch: Scratch
-) -> tuple[kernels.Trees, StatePool]:
+) -> tuple[tuple[Array, ...], StatePool]:
+    """Returns the fields of `Trees`, and the states."""
     count, capacity, width = len(roots), len(roots) * nodes_each, sum(game.num_actions)
     weights = (settings.regret_weight, settings.strategy_weight, settings.count_weight)
     masses = [settings.prior_mass * weight for weight in weights]
     parameters = np.array([(game.discount, settings.depth, settings.exploration, *masses)], dtype=kernels.PARAMETERS)
     searches = np.zeros(count, dtype=kernels.SEARCH)
-    searches["queries_left"] = settings.queries - 1  # The first query only expands the root.
+    simulations = settings.queries - 1  # The first query only expands the root.
+    uses_lanes = settings.depth == 1 and count >= FEWEST_TREES and not game.has_chance
+    searches["queries_left"] = 0 if uses_lanes else simulations
     searches["random_state"], searches["waiting_at"] = seeds, kernels.NO_NODE
     searches["root_value"] = oracle_values(oracle, roots)
     trees = kernels.Trees(
@@ -119,34 +126,25 @@ def _grow(
     )
     sampling = Sampling(settings.outcomes, np.random.default_rng(seeds[0]) if game.has_chance else None)
     pool, no_prior = make_pool(game, oracle, roots, capacity, scratch, sampling), np.zeros((count, width))
-
-    def prior(part: Callable[[Array], Array] | None, name: str, states: Array) -> Array:
-        if part is None or not any(masses):
-            return no_prior
-        return check_shape(name, part(states), (len(states), width), np.float64)
+    # The learned strategies also give the reach, which is 1 at a root.
+    reads_strategies = any(masses) if settings.depth > 1 else any(masses[1:])
+    regrets = _prior(oracle.regret if masses[0] else None, "the oracle's regrets", no_prior)
+    strategies = _prior(oracle.strategy if reads_strategies else None, "the oracle's strategies", no_prior)
 
     queue, used, waiting = make_queue(count), 0, count
     groups = tuple(trees), tuple(queue)
     while waiting:
         states = pool.take(queue.state_rows[:waiting])
-        regrets = prior(oracle.regret, "the oracle's regrets", states)
-        priors = regrets, prior(oracle.strategy, "the oracle's strategies", states)
-        new_nodes = tuple(pool.expand(states))
-        waiting = check_finite(kernels.run_round(parameters, groups, new_nodes, priors, pool.chance, used))
+        priors = regrets(states), strategies(states)
+        waiting = check_finite(kernels.run_round(parameters, groups, pool.expand(states), priors, pool.chance, used))
         used += len(states)
-    return trees, pool
+    if uses_lanes:
+        simulate_roots(parameters, groups[0], simulations)
+    return groups[0], pool
 
 
-def _read_roots(game: Game, trees: kernels.Trees, result: SearchResult) -> None:
-    searches, nodes, edges, actions = (part[: len(trees.searches)] for part in trees)
-    updates = np.maximum(edges["visits"].sum(axis=(1, 2)), 1e-300)[:, None]
-    split = game.num_actions[0]
-    for seat, own in enumerate((actions[:, :split], actions[:, split:])):
-        sums = own["strategy_sum"]
-        total = sums.sum(axis=1, keepdims=True)
-        result.strategies[seat][:] = own["uniform"]
-        np.divide(sums, total, out=result.strategies[seat], where=total > 0)
-        result.regrets[seat][:] = own["prior_free_regret"] / updates
-    result.value[:] = nodes["payoff_sum"] / nodes["visits"]
-    result.payoffs[:] = edges["reward"] + game.discount * edges["value"]
-    result.expansions[:] = searches["expansions"]
+def _prior(part: Callable[[Array], Array] | None, name: str, zeros: Array) -> Callable[[Array], Array]:
+    """`part` with its shape verified, or else `zeros` [n, A1 + A2]."""
+    if part is None:
+        return lambda states: zeros
+    return lambda states: check_shape(name, part(states), (len(states), zeros.shape[1]), np.float64)

@@ -16,6 +16,7 @@ from simaz_envs.arrays import Array
 from simaz_envs.jit import helper_kernel, inline_kernel, kernel
 
 NO_NODE = -1
+SPLITMIX_STEP = np.uint64(0x9E3779B97F4A7C15)
 
 SEARCH = np.dtype(
     [
@@ -78,13 +79,18 @@ class Priors(NamedTuple):
 
 
 @inline_kernel
-def _draw(search: Any) -> float:
-    """The next number in [0, 1) of the tree's own SplitMix64 stream."""
-    search.random_state += np.uint64(0x9E3779B97F4A7C15)
-    z = search.random_state
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+def splitmix(state: np.uint64) -> float:
+    """The number in [0, 1) that SplitMix64 makes of a state."""
+    z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@inline_kernel
+def _draw(search: Any) -> float:
+    """The next number of the tree's own stream."""
+    search.random_state += SPLITMIX_STEP
+    return splitmix(search.random_state)
 
 
 @helper_kernel
@@ -266,3 +272,31 @@ def run_round(
             queue.roots[waiting], queue.state_rows[waiting] = root, len(queue.roots) + leaf
             waiting += 1
     return waiting
+
+
+@helper_kernel
+def _read_player(actions: Array, updates: float, strategy: Array, regrets: Array) -> None:
+    total = 0.0
+    for a in range(len(actions)):
+        total += actions[a].strategy_sum
+    for a in range(len(actions)):
+        strategy[a] = actions[a].strategy_sum / total if total > 0.0 else actions[a].uniform
+        regrets[a] = actions[a].prior_free_regret / updates
+
+
+@kernel
+def read_roots(
+    discount: float, groups: Any, strategies: Any, values: Array, regrets: Any, payoffs: Array, expansions: Array
+) -> None:
+    """Fill the fields of a `SearchResult`."""
+    trees, split = Trees(*groups), payoffs.shape[1]
+    for root in range(len(values)):
+        node, edges, actions = trees.nodes[root], trees.edges[root], trees.actions[root]
+        updates = max(node.visits - 1, 1e-300)  # The visit that expanded the root made none.
+        _read_player(actions[:split], updates, strategies[0][root], regrets[0][root])
+        _read_player(actions[split:], updates, strategies[1][root], regrets[1][root])
+        values[root] = node.payoff_sum / node.visits
+        expansions[root] = trees.searches[root].expansions
+        for a1 in range(split):
+            for a2 in range(edges.shape[1]):
+                payoffs[root, a1, a2] = edges[a1, a2].reward + discount * edges[a1, a2].value

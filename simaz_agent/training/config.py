@@ -16,6 +16,7 @@ from simaz_agent.models.model import changed_arguments, game_arguments
 from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
 from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
+from simaz_agent.training.migration import migrate
 from simaz_agent.training.starting_point import StartingPoint
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
 from simaz_envs.core.hooks import innermost
@@ -209,18 +210,6 @@ def _assignments(flag: str, values: Mapping[str, Any], defaults: Mapping[str, An
     return [word for key, text in changed.items() for word in (flag, f"{key}={text}")]
 
 
-def _from_version_1(values: dict[str, Any]) -> dict[str, Any]:
-    """Spell out what version 1 had no settings for, so that its runs resume and repeat as they were."""
-    nash_az = {"exploration_spread": 0.0, "tremble": 0.0} if values.get("algo") == "nash-az" else {}
-    return {"optimizer": "adam"} | nash_az | values
-
-
-def _from_version_3(values: dict[str, Any]) -> dict[str, Any]:
-    """Likewise. A file that names no learner is no run's, so it may go with any."""
-    nash_az = {"priority": 0.0, "overlap": False} if values.get("algo") == "nash-az" else {}
-    return {"fold": False} | nash_az | values
-
-
 def _explain(text: str, error: str) -> str:
     """What is wrong in the line that `error` points to, where the eye would miss it."""
     place = re.search(r"line (\d+)", error)
@@ -249,10 +238,7 @@ def read_config(path: str | Path) -> dict[str, Any]:
     if not values:
         raise ValueError(f"{path} holds no settings")
     check_version(version := values.pop("format_version", FORMAT_VERSION), path)
-    if version == 1:
-        values = _from_version_1(values)
-    if version < 4:
-        values = _from_version_3(values)
+    values = migrate(values, version)
     values = with_game_version(values) if version < 3 else _swap(values, _NONE, None)
     for key in ("game_settings", "game_arguments"):
         if not isinstance(values.get(key, {}), dict):

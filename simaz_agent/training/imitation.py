@@ -11,7 +11,8 @@ from torch import nn
 
 from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.learner import Learner
-from simaz_agent.learners.common.networks import ILLEGAL_LOGIT, export_mlp, hidden_sizes, make_mlp, make_optimizer
+from simaz_agent.learners.common.networks import export_mlp, hidden_sizes, make_mlp, make_optimizer
+from simaz_agent.learners.common.strategy_losses import cross_entropy, log_strategies
 from simaz_agent.models.model import network_oracle
 from simaz_agent.models.network import Network
 from simaz_agent.training.teacher import Teacher, ValueFunction
@@ -34,9 +35,7 @@ def _squared_error(outputs: torch.Tensor, targets: torch.Tensor, masks: torch.Te
 def _cross_entropy(
     num_actions: tuple[int, int], outputs: torch.Tensor, targets: torch.Tensor, masks: torch.Tensor
 ) -> torch.Tensor:
-    logits = (outputs + ILLEGAL_LOGIT * (1 - masks)).T.contiguous()  # [A1 + A2, n]
-    log_strategies = torch.cat([own.log_softmax(dim=0) for own in logits.split(list(num_actions))])
-    return -(targets.T * log_strategies).sum() / (2 * len(outputs))
+    return cross_entropy(log_strategies(outputs, masks, num_actions), targets)
 
 
 class Imitator:

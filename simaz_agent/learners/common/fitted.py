@@ -16,7 +16,6 @@ from torch.nn import functional
 from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
 from simaz_agent.learners.common.learner import Learner, LearnerSettings, Setup, interpolate
 from simaz_agent.learners.common.networks import (
-    ILLEGAL_LOGIT,
     OPTIMIZERS,
     export_mlp,
     import_mlp,
@@ -25,9 +24,10 @@ from simaz_agent.learners.common.networks import (
 )
 from simaz_agent.learners.common.ranks import average_gradients
 from simaz_agent.learners.common.replay_buffer import ReplayBuffer
+from simaz_agent.learners.common.strategy_losses import cross_entropy, log_strategies
 from simaz_agent.limits import MAX_DEPTH, MAX_OUTCOMES, MAX_REPEATS, MAX_ROWS, MAX_WIDTH
 from simaz_agent.models.network import Network
-from simaz_agent.search.forest import SearchResult
+from simaz_agent.search.forest import SearchResult, nodes_per_tree
 from simaz_envs.arrays import Array
 from simaz_envs.chance import DEFAULT_OUTCOMES
 from simaz_envs.checks.verify import verify_for_search
@@ -84,9 +84,8 @@ class FittedLearner(Learner):
         self._parameters = list(self.modules.parameters())
         self.optimizer = make_optimizer(settings.optimizer, self.modules)
         widths = {"features": self.num_features, "legal": width} | {head: sizes[-1] for head, sizes in layers.items()}
-        self.buffer = ReplayBuffer(
-            self.cluster.share(settings.replay_size), widths | ({"weight": 1} if settings.priority else {})
-        )
+        widths |= self.further_columns() | ({"weight": 1} if settings.priority else {})
+        self.buffer = ReplayBuffer(self.cluster.share(settings.replay_size), widths)
 
     @classmethod
     def check(cls, setup: Setup) -> None:
@@ -105,23 +104,40 @@ class FittedLearner(Learner):
 
     @classmethod
     def most_calls_per_game(cls, setup: Setup) -> int:
-        search = setup.settings.queries * math.prod(setup.game.num_actions)
-        return int(setup.settings.rollout_steps * (search + 1))
+        own = setup.settings
+        search = nodes_per_tree(setup.game, own.queries, own.depth, own.outcomes) * math.prod(setup.game.num_actions)
+        return int(own.rollout_steps * (search + 1))
 
     @abstractmethod
     def collect(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         """Search, and `remember` the results. Returns metrics."""
 
+    def further_columns(self) -> dict[str, int]:
+        """The widths of what else the replay keeps for `losses`. `remember` offers the root's `payoffs`."""
+        return {}
+
+    def heads_to_fit(self, step: int) -> tuple[str, ...]:
+        return self.heads if step % self.settings.prior_interval == 0 else ("value",)
+
+    def errors(self, columns: Mapping[str, Array]) -> Array:
+        """How badly the networks fit new samples [n], for their priority."""
+        return np.abs(export_mlp(self.modules["value"])(columns["features"]).ravel() - columns["value"])
+
     def remember(self, states: Array, result: SearchResult, values: Array) -> None:
-        targets = {"value": values / self.scales["value"], "strategy": np.concatenate(result.strategies, axis=1)}
+        columns = {
+            "features": self.game.observe(states),
+            "legal": np.concatenate(legal_masks(self.game, states), axis=1),
+            "value": values / self.scales["value"],
+            "strategy": np.concatenate(result.strategies, axis=1),
+        }
         if "regret" in self.heads:
-            targets["regret"] = np.concatenate(result.regrets, axis=1) / self.scales["regret"]
-        features = self.game.observe(states)
-        legal = np.concatenate(legal_masks(self.game, states), axis=1)
+            columns["regret"] = np.concatenate(result.regrets, axis=1) / self.scales["regret"]
+        if "payoffs" in self.buffer.widths:
+            columns["payoffs"] = result.payoffs.reshape(len(states), -1) / self.scales["value"]
         if share := self.settings.priority:
-            errors = np.abs(export_mlp(self.modules["value"])(features).ravel() - targets["value"]) + 1e-12
-            targets["weight"] = 1 - share + share * errors / errors.mean()
-        self.buffer.add(features=features, legal=legal, **targets)
+            errors = self.errors(columns) + 1e-12
+            columns["weight"] = 1 - share + share * errors / errors.mean()
+        self.buffer.add(**columns)
 
     def effort(self, results: list[SearchResult], moves: int) -> dict[str, float]:
         expansions = sum(int(result.expansions.sum()) for result in results)
@@ -148,12 +164,12 @@ class FittedLearner(Learner):
         prioritised = self.buffer.by_priority(*wanted)
         for step in range(settings.gradient_steps):
             batch = next(prioritised) if settings.priority else self.buffer.sample(*wanted)
-            heads = self.heads if step % settings.prior_interval == 0 else ("value",)
             self.optimizer.zero_grad()
-            for head in heads:
-                loss = self._loss(head, self.modules[head](batch["features"]), batch)
-                (loss if head == "value" else loss * getattr(settings, f"{head}_loss_weight")).backward()
-                history[f"{head}_loss"].append(loss.item())
+            for head in self.heads_to_fit(step):
+                losses = self.losses(head, self.modules[head](batch["features"]), batch)
+                torch.autograd.backward([self._weighted(name, loss) for name, loss in losses.items()])
+                for name, loss in losses.items():
+                    history[f"{name}_loss"].append(loss.item())
             average_gradients(self._parameters, self.cluster)
             nn.utils.clip_grad_norm_(self._parameters, settings.max_gradient_norm, foreach=True)
             self.optimizer.step()
@@ -170,17 +186,18 @@ class FittedLearner(Learner):
             if isinstance(layer, nn.Linear):
                 layer.weight.mul_(max(1 - share, 0.9))
 
-    def _loss(self, head: str, output: torch.Tensor, batch: dict[str, torch.Tensor]) -> torch.Tensor:
+    def _weighted(self, name: str, loss: torch.Tensor) -> torch.Tensor:
+        return loss if name == "value" else loss * getattr(self.settings, f"{name}_loss_weight")
+
+    def losses(self, head: str, output: torch.Tensor, batch: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+        """Those of one network, by name. Each but the value's has its weight in the setting `NAME_loss_weight`."""
         weights = batch.get("weight")
-        if head != "strategy":
-            if weights is None:
-                return functional.huber_loss(output, batch[head])
-            return (functional.huber_loss(output, batch[head], reduction="none") * weights).mean()
-        # Transposed, since PyTorch's softmax is several times slower along a short last axis.
-        logits = (output + ILLEGAL_LOGIT * (1 - batch["legal"])).T.contiguous()
-        log_strategies = torch.cat([own.log_softmax(dim=0) for own in logits.split(list(self.game.num_actions))])
-        targets = batch["strategy"] if weights is None else batch["strategy"] * weights
-        return -(targets.T * log_strategies).sum() / (2 * len(output))
+        if head == "strategy":
+            targets = batch["strategy"] if weights is None else batch["strategy"] * weights
+            return {head: cross_entropy(log_strategies(output, batch["legal"], self.game.num_actions), targets)}
+        if weights is None:
+            return {head: functional.huber_loss(output, batch[head])}
+        return {head: (functional.huber_loss(output, batch[head], reduction="none") * weights).mean()}
 
     def networks(self) -> dict[str, Network]:
         return {head: export_mlp(self.modules[head], self.scales[head]) for head in self.heads}

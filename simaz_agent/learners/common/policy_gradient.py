@@ -79,6 +79,10 @@ class TwoSeatNetworks(nn.Module):
         features, seat, _ = observations.split([self._features, 1, self._width], dim=1)
         return self.value(features) * (1 - 2 * seat)
 
+    @torch.no_grad()
+    def values(self, observations: Array) -> Array:
+        return self.forward_critic(torch.from_numpy(observations)).numpy().ravel()
+
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(observations), self.forward_critic(observations)
 
@@ -134,7 +138,7 @@ class PolicyGradient(Learner):
     def _set_up(self, rng: np.random.Generator) -> None:
         """Stable-Baselines3 fixes the number of environments, so this is done again when that changes."""
         game, settings = self.game, self.settings
-        self.env = SelfPlayVecEnv(self.episodes, self.learner_seats(), rng)
+        self.env = SelfPlayVecEnv(self.episodes, self.learner_seats(), self.modules.values, rng)
         samples = self.env.num_envs * settings.rollout_steps
         batches = max(round(samples / self.cluster.share(settings.batch_size)), 1)
         while samples % batches or samples // batches < 2:  # Equal minibatches, of about the size asked for.

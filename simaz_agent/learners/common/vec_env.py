@@ -1,7 +1,7 @@
 """Self-play as a Stable-Baselines3 `VecEnv` over the batched `Game`."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -12,18 +12,23 @@ from simaz_envs.arrays import Array
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.policies.basic import StrategyFunction, sample_actions
 
+Critic: TypeAlias = Callable[[Array], Array]  # From observations [k, size] to values [k].
+
 
 class SelfPlayVecEnv(VecEnv):
     """Each slot is one seat of one game. Its observation is the features, the seat and the legal-action mask.
 
     `is_learner` [2, games] marks the slots. The games with a free seat are shared out among
     `opponents`. Rewards are divided by the game's value scale.
+
+    A truncated episode's last reward includes the discounted value that `critic` gives its last observation.
+    Stable-Baselines3 would add that itself, but with one network call for each episode.
     """
 
-    def __init__(self, episodes: Episodes, is_learner: Array, rng: np.random.Generator) -> None:
+    def __init__(self, episodes: Episodes, is_learner: Array, critic: Critic, rng: np.random.Generator) -> None:
         self.episodes, self.game, self.rng = episodes, episodes.game, rng
         self.opponents: list[StrategyFunction] = []
-        self._is_learner = is_learner
+        self._is_learner, self._critic = is_learner, critic
         self._seats, self._games = np.nonzero(is_learner)  # [slots]
         self._width = max(self.game.num_actions)
         size = self.game.observe(episodes.states[:1]).shape[1] + 1 + self._width
@@ -57,12 +62,11 @@ class SelfPlayVecEnv(VecEnv):
         joint[self._seats, self._games] = self._actions
         step = self.episodes.step(joint[0], joint[1], self.rng)
         rewards = step.rewards[self._games] * (1 - 2 * self._seats) / self.game.value_scale
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        rewards = rewards.astype(np.float32)
         if len(cut := np.flatnonzero(step.truncated[self._games])):
             last = self._observations(step.next_states[self._games[cut]], np.arange(len(cut)), self._seats[cut])
-            for slot, observation in zip(cut, last, strict=True):  # These keys make PPO bootstrap.
-                infos[slot] = {"TimeLimit.truncated": True, "terminal_observation": observation}
-        return self.reset(), rewards.astype(np.float32), (step.terminal | step.truncated)[self._games], infos
+            rewards[cut] += self.game.discount * self._critic(last)
+        return self.reset(), rewards, (step.terminal | step.truncated)[self._games], [{}] * self.num_envs
 
     def close(self) -> None:
         pass

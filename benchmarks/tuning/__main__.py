@@ -1,0 +1,184 @@
+"""Tune every learner on one game, from its present defaults, and record each trial in `results/tuning/GAME.csv`.
+
+Each round is a sweep of the benchmark, so an interrupted search continues. No result uses these seeds.
+"""
+
+import argparse
+import csv
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.tuning.ranges import ONE_MOVE_AHEAD, PLAY, TRAINING
+from benchmarks.tuning.trials import crossed, near
+from simaz_agent import benchmark
+from simaz_agent.evaluation.results import Results
+from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.records import Constants
+from simaz_agent.storage import FORMAT_VERSION
+from simaz_agent.training.config import learner_settings
+from simaz_envs import make_game
+
+RECORDS = Path(__file__).parents[1] / "results" / "tuning"
+
+
+class Ground(NamedTuple):
+    """Where a game's trials are judged: by NashConv if it is solved, and else against the opponents."""
+
+    preset: str
+    opponents: list[str]
+    episodes: int
+
+
+class Round(NamedTuple):
+    name: str
+    trials: int
+    seconds: int
+    seed: int
+
+
+class Trial(NamedTuple):
+    learner: str
+    round: str
+    name: str
+    settings: Constants
+    score: Estimate
+    loss: float  # Lower is better.
+    seconds_per_decision: float
+
+
+GROUNDS = {
+    "dubins_grid": Ground("small", ["heuristic"], 20),
+    "dubins_tag": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 3000),
+    "sda_custody": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 600),
+    "sda_custody_3d": Ground("standard", ["nash-az:version=0,queries=1", "ppo:version=0"], 300),
+}
+FIRST, SECOND, FINAL = Round("first", 12, 20, 100), Round("second", 8, 20, 101), Round("final", 3, 60, 102)
+
+
+class Search:
+    def __init__(self, name: str, out: Path, jobs: int) -> None:
+        self._ground, self._out, self._jobs = GROUNDS[name], out, jobs
+        self.game = make_game(name, self._ground.preset)
+        self.trials: list[Trial] = []
+
+    def _sweep(self, round: Round, learners: list[Constants]) -> Results:
+        return benchmark(
+            self.game,
+            self._out / round.name,
+            minutes=round.seconds / 60,
+            seeds=1,
+            seed=round.seed,
+            learners=learners,
+            agents=self._ground.opponents,
+            episodes=self._ground.episodes,
+            sweep=True,
+            jobs=self._jobs,
+            threads=1,
+        )
+
+    def _record(self, results: Results, learner: str, round: str, name: str, settings: Constants) -> None:
+        if places := {place.name: place for place in results.leaderboard()}:
+            score, seconds = places[name].nash_conv, places[name].seconds_per_decision
+            loss = score.mean
+        else:
+            score = results.against(name, self._ground.opponents)
+            seconds = results.seconds_per_decision[results.names.index(name)]
+            loss = -score.mean
+        self.trials.append(Trial(learner, round, name, settings, score, loss, seconds))
+
+    def train(self, round: Round, candidates: dict[str, list[Constants]]) -> None:
+        tables = [
+            {"learner": learner, "name": f"{learner} {round.name} {number}", "options": settings}
+            for learner, own in candidates.items()
+            for number, settings in enumerate(own)
+        ]
+        for table in tables:
+            if table["learner"] in ONE_MOVE_AHEAD:
+                table["play"] = {table["name"]: ONE_MOVE_AHEAD[table["learner"]]}
+        results = self._sweep(round, tables)
+        for table in tables:
+            self._record(results, table["learner"], round.name, table["name"], table["options"])
+
+    def play(self, learners: list[str]) -> None:
+        """On the model of each search's best trial."""
+        tables = []
+        for learner in learners:
+            best = self.ranked(learner, FINAL.name)[0]
+            play = {f"{learner} play {number}": settings for number, settings in enumerate(PLAY[learner])}
+            play[best.name] = ONE_MOVE_AHEAD[learner]
+            tables.append({"learner": learner, "name": best.name, "options": best.settings, "play": play})
+        results = self._sweep(FINAL, tables)
+        for learner in learners:
+            for number, settings in enumerate(PLAY[learner]):
+                self._record(results, learner, "play", f"{learner} play {number}", settings)
+
+    def ranked(self, learner: str, *rounds: str) -> list[Trial]:
+        """Best first."""
+        own = [trial for trial in self.trials if trial.learner == learner and trial.round in rounds]
+        return sorted(own, key=lambda trial: trial.loss)
+
+
+def tune(search: Search, starts: dict[str, Constants]) -> None:
+    rngs = {
+        learner: np.random.default_rng([FIRST.seed, *f"{learner} {search.game.name}".encode()]) for learner in starts
+    }
+
+    def best_first(learner: str, *rounds: Round) -> list[Constants]:
+        return [trial.settings for trial in search.ranked(learner, *(round.name for round in rounds))]
+
+    def finalists(learner: str) -> list[Constants]:
+        """Short trials favour small networks and high rates, so the start gets a longer one too."""
+        others = [settings for settings in best_first(learner, FIRST, SECOND) if settings != starts[learner]]
+        return [starts[learner], *others[: FINAL.trials - 1]]
+
+    search.train(FIRST, {one: near(starts[one], TRAINING[one], FIRST.trials, rngs[one]) for one in starts})
+    search.train(
+        SECOND, {one: crossed(best_first(one, FIRST), TRAINING[one], SECOND.trials, rngs[one]) for one in starts}
+    )
+    search.train(FINAL, {one: finalists(one) for one in starts})
+    if searches := [learner for learner in starts if learner in PLAY]:
+        search.play(searches)
+
+
+def changes(trial: Trial, start: Constants) -> Constants:
+    if trial.round == "play":
+        return trial.settings
+    return {name: value for name, value in trial.settings.items() if value != start[name]}
+
+
+def write_trials(trials: list[Trial], starts: dict[str, Constants], path: Path) -> None:
+    """A learner's first row has all its settings, and the others have what differs from those."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["learner", "round", "score", "interval_95", "microseconds", "settings", "format_version"])
+        for learner, start in starts.items():
+            for number, trial in enumerate(one for one in trials if one.learner == learner):
+                numbers = trial.score.mean, trial.score.interval, 1e6 * trial.seconds_per_decision
+                settings = json.dumps(changes(trial, start) if number else start)
+                writer.writerow([learner, trial.round, *(f"{one:.4g}" for one in numbers), settings, FORMAT_VERSION])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("game", choices=GROUNDS)
+    parser.add_argument("--out", type=Path, help="for the runs; default: runs/tuning-GAME")
+    parser.add_argument("--jobs", type=int, default=2)
+    arguments = parser.parse_args()
+    search = Search(arguments.game, arguments.out or Path(f"runs/tuning-{arguments.game}"), arguments.jobs)
+    starts = {learner: learner_settings(learner, search.game, {}).as_dict() for learner in TRAINING}
+    tune(search, starts)
+    write_trials(search.trials, starts, RECORDS / f"{arguments.game}.csv")
+    for learner, start in starts.items():
+        print(f"[learners.{learner}] {changes(search.ranked(learner, FINAL.name)[0], start)}")
+    # SM-AZ may take as long for a decision as `nash-az` does, and no longer.
+    chosen = search.ranked("nash-az", "play")[0]
+    quick = [one for one in search.ranked("sm-az", "play") if one.seconds_per_decision <= chosen.seconds_per_decision]
+    print(f"[agents.sm-az] {quick[0].settings}\n[agents.nash-az] {chosen.settings}")
+
+
+if __name__ == "__main__":
+    main()
