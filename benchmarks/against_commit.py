@@ -1,6 +1,7 @@
-"""This checkout beside another commit: `python -m benchmarks.against_commit COMMIT`.
+"""This checkout beside another commit: `python -m benchmarks.against_commit COMMIT [TEXT]`.
 
 Each side lives in a process of its own, and the two take turns at every case. Times are CPU times.
+With TEXT, it runs only the cases whose names contain that.
 """
 
 import os
@@ -56,8 +57,9 @@ def cases() -> dict[str, Callable[[], object]]:
         states, actions = game.sample_initial(4096, rng), rng.integers(3, size=(2, 4096))
         env, (sm_az, nash_az) = (
             getattr(simaz_envs, f"{name}_v0").parallel_env(),
-            (load_agent(agent, game, threads=1) for agent in ("sm-az", "nash-az")),
+            (load_agent(agent, game, version=0, threads=1) for agent in ("sm-az", "nash-az")),
         )
+        shallow = load_agent("sm-az", game, version=0, threads=1, queries=1000, depth=1)
         env.reset(seed=0)
         own = {
             "ParallelEnv.step": partial(play, env, 5000),
@@ -67,6 +69,7 @@ def cases() -> dict[str, Callable[[], object]]:
             "Game.observe": partial(repeat, partial(game.observe, states), 100),
             "sm-az": partial(sm_az.strategy, states[:512], 0, rng),
             "sm-az, one state": partial(repeat, partial(sm_az.strategy, states[:1], 0, rng), 50),
+            "sm-az, 1,000 simulations at depth 1": partial(shallow.strategy, states[:1024], 0, rng),
             "nash-az": partial(nash_az.strategy, states[:128], 0, rng),
             "nash-az, one state": partial(repeat, partial(nash_az.strategy, states[:1], 0, rng), 20),
             "exact backups, no network": partial(nash_search, game, states[:512], threads=1),
@@ -94,16 +97,17 @@ def ask(side: Any, case: str) -> float:
     return float(side.stdout.readline())
 
 
-def measure(folders: tuple[Path, Path], rounds: int = 11) -> dict[str, np.ndarray]:
+def measure(folders: tuple[Path, Path], text: str, rounds: int = 11) -> dict[str, np.ndarray]:
     """The ratio of the two sides' times in each round of each case."""
     start = partial(subprocess.Popen, [sys.executable, __file__, "--serve"], stdin=-1, stdout=-1, text=True)
     with start(cwd=folders[0]) as ours, start(cwd=folders[1]) as theirs:
         names = [side.stdout.readline().strip().split("\t") for side in (ours, theirs)][-1]
+        names = [name for name in names if text in name]
         times = {case: [[ask(ours, case), ask(theirs, case)] for _ in range(rounds + 1)] for case in names}
     return {case: np.divide(*np.transpose(pairs[1:])) for case, pairs in times.items()}  # The first round compiles.
 
 
-def measure_starts(folders: tuple[Path, Path]) -> dict[str, np.ndarray]:
+def measure_starts(folders: tuple[Path, Path], text: str) -> dict[str, np.ndarray]:
     """The ratios for new processes: with nothing compiled, and then with a warm cache."""
 
     def run(program: str, folder: Path, cache: str) -> tuple[float, float]:
@@ -115,27 +119,29 @@ def measure_starts(folders: tuple[Path, Path]) -> dict[str, np.ndarray]:
 
     ratios = {}
     for label, program in STARTS.items():
+        if text not in label:
+            continue
         with tempfile.TemporaryDirectory() as cache:
             rounds = np.array([np.divide(*(run(program, folder, cache) for folder in folders)) for _ in range(4)])
         ratios |= {f"{label}, compiling": rounds[:1, 0], label: rounds[1:, 0], f"{label}, memory": rounds[1:, 1]}
     return ratios
 
 
-def compare(commit: str) -> None:
+def compare(commit: str, text: str = "") -> None:
     from benchmarks.checkouts import ROOT, checkout
 
     if hasattr(os, "sched_setaffinity"):  # On a shared host, two cores can differ by half.
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     with checkout(commit) as other:
-        runs = [measure((ROOT, other)) | measure_starts((ROOT, other)) for _ in range(PROCESSES)]
+        runs = [measure((ROOT, other), text) | measure_starts((ROOT, other), text) for _ in range(PROCESSES)]
     print(f"Time as a multiple of {commit}'s: the median, and its range over {PROCESSES} pairs of processes")
     for case in runs[0]:
         medians = [np.median(run[case]) for run in runs]
-        print(f"  {case:42} {np.median([run[case] for run in runs]):.3f}  ({min(medians):.3f} to {max(medians):.3f})")
+        print(f"  {case:50} {np.median([run[case] for run in runs]):.3f}  ({min(medians):.3f} to {max(medians):.3f})")
 
 
 if __name__ == "__main__":
     if sys.argv[1] == "--serve":
         serve()
     else:
-        compare(sys.argv[1])
+        compare(*sys.argv[1:3])

@@ -56,7 +56,8 @@ def report(name: str) -> None:
         f"{theirs / ours:.1f} times as fast",
     )
     single = mctx_search(network, 1)
-    times = seconds(lambda: [single() for _ in range(SINGLES)], lambda: [search(one[None]) for one in states[:SINGLES]])
+    turns = lambda: [single() for _ in range(SINGLES)], lambda: [search(one[None]) for one in states[:SINGLES]]
+    times = seconds(*turns, rounds=41)  # They are short, and a shared host is unsteady.
     theirs, ours = np.divide(times, SINGLES)
     print(f"  single:  mctx {theirs * 1e6:.0f} µs; ours {ours * 1e6:.0f} µs; {theirs / ours:.2f} times as fast")
 

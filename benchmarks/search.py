@@ -5,11 +5,13 @@ from functools import partial
 import numpy as np
 
 from benchmarks.timing import SHAPES, random_network, seconds, value_oracle
-from simaz_agent import MCTSSettings, load_agent, nash_search, sm_mcts
+from simaz_agent import MCTSSettings, load_agent, load_model, nash_search, sm_mcts
 from simaz_agent.evaluation.entrants import make_entrant
 from simaz_agent.evaluation.matches import Arena
 from simaz_agent.models.network import Network
-from simaz_envs import make_game
+from simaz_agent.models.shipped import shipped_model
+from simaz_agent.specs import split_spec
+from simaz_envs import as_parallel_env, make_game
 from simaz_envs.jit import allocating_kernel
 from tests.agent.search.plain_search import PlainSearch
 
@@ -84,7 +86,31 @@ def report_reuse(name: str) -> None:
     print(f"  shipped nash-az with reuse: {np.median(ratios):.2f} times as fast, identical results")
 
 
+def report_act(name: str, spec: str, moves: int = 100) -> None:
+    """One `act` in a PettingZoo loop, beside a decision in a batch and beside the calls to its value network alone."""
+    env, rng = as_parallel_env(make_game(name)), np.random.default_rng(0)
+    env.reset(seed=0)
+    kind, settings = split_spec(spec)
+    agent = load_agent(kind, env.game, threads=1, **settings)
+    states = np.tile(env.game_state, (256, 1))
+    network = load_model(shipped_model(kind, env.game, agent.options["version"])).networks["value"]
+    successors = np.ones((9, network.inputs), "f4")
+    calls = round(agent.search(states, rng).expansions.mean() * moves)
+    single, batched, alone = seconds(
+        lambda: [agent.act(env, 0) for _ in range(moves)],
+        partial(agent.strategy, states, 0, rng),
+        lambda: [network(successors) for _ in range(calls)],
+    )
+    print(
+        f"  {spec}: one act takes {single / moves * 1e6:,.0f} µs,",
+        f"{single / moves / (batched / len(states)):.1f} times a decision in a batch,",
+        f"{single / alone:.1f} times its value network alone",
+    )
+
+
 if __name__ == "__main__":
     for game_name in SHAPES:
         report(game_name)
         report_reuse(game_name)
+        for agent_spec in ("sm-az:version=0", "sm-az:queries=1000,depth=1", "nash-az"):
+            report_act(game_name, agent_spec)

@@ -10,7 +10,7 @@ from simaz_agent.evaluation.leaderboard import EXACT, LOWER_BOUND, SAMPLED
 from simaz_agent.evaluation.statistics import Estimate
 from simaz_agent.exact.solution import Solution, solve
 from simaz_agent.exploitability.asking import default_samples
-from simaz_agent.exploitability.exact_response import exact_nash_conv
+from simaz_agent.exploitability.exact_response import between_estimates, exact_nash_conv
 from simaz_agent.exploitability.exploit import exploit
 from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.records import NashConvMeasurement
@@ -65,12 +65,7 @@ class NashConvMeter:
         threads = count_threads(self._threads)
         samples = default_samples(solution, _LEAST_SAMPLES)
         found = exact_nash_conv(solution, entrant, samples, seed, threads, self._progress, explain=False)
-        assert found.nash_conv and found.exact
-        score, cautious = found.nash_conv, found.exact["cautious"]
-        if cautious is None:
-            return EXACT if found.is_exact else SAMPLED, score
-        half = (score.mean - cautious) / 2  # The truth lies between the two.
-        return SAMPLED, score._replace(mean=cautious + half, interval=score.interval - half)
+        return EXACT if found.is_exact else SAMPLED, between_estimates(found)
 
     def _seconds_per_decision(self, entrant: Entrant) -> float:
         rng = np.random.default_rng(0)

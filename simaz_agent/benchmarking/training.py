@@ -32,8 +32,8 @@ from simaz_agent.models.model import load_model
 from simaz_agent.storage import write_atomically
 from simaz_agent.training.api import train
 from simaz_agent.training.config import Budget, RunConfig, Stopped, read_config
-from simaz_agent.training.migration import without_later_settings
 from simaz_agent.training.folder import CONFIG
+from simaz_agent.training.migration import without_later_settings
 from simaz_envs.arrays import is_opaque
 from simaz_envs.game import Game
 

@@ -138,10 +138,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     play.add_argument("--no-browser", dest="browser", action="store_false", help="with human: only print the address")
 
-    reproduce = add("reproduce", commands.reproduce, "repeat one of the paper's experiments", game=False)
+    reproduce = add(
+        "reproduce", commands.reproduce, "repeat an experiment of the paper, or test one of its claims", game=False
+    )
     reproduce.add_argument("experiment", choices=EXPERIMENTS)
     reproduce.add_argument("--out", help="a new folder for the results")
     reproduce.add_argument("--trials", type=count, default=32, help="transfer: paired trials (default 32)")
     reproduce.add_argument("--episodes", type=count, help="games: per pairing (default 6000 and 3000)")
-    reproduce.add_argument("--model", action="append", help="games: a model per training seed (default: the shipped)")
+    reproduce.add_argument("--model", action="append", help="an SM-AZ model per training seed (default: the shipped)")
     return parser

@@ -22,7 +22,6 @@ from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import verify_for_search
 from simaz_envs.settings import check_choice, check_real, setting
 
-
 _SAME = "same"
 
 

@@ -18,9 +18,11 @@ from simaz_agent.search.matrix import solve_batch
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, as_json, read_json, with_game_version, write_together
 from simaz_envs.arrays import Array, check_shape
-from simaz_envs.checks.verify import caveats_of
+from simaz_envs.checks.verify import caveats_of, is_ours
 from simaz_envs.core.checked import checked_fold, legal_masks
+from simaz_envs.core.hooks import innermost
 from simaz_envs.game import Game
+from simaz_envs.jit import kernel
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import as_plain, differences
 from simaz_envs.wrapper import original_of, translate
@@ -44,6 +46,27 @@ def _evaluate(game: Game, part: str, network: Network, states: Array) -> Array:
     return outputs.ravel() if part == "value" else outputs
 
 
+@kernel
+def _unfold(outputs: Array, first: Array, second: Array, unfolded: Array) -> None:
+    """Reorder outputs [n, A1 + A2] by each player's verified map of actions."""
+    split = first.shape[1]
+    for row in range(len(outputs)):
+        for a in range(split):
+            unfolded[row, a] = outputs[row, first[row, a]]
+        for a in range(second.shape[1]):
+            unfolded[row, split + a] = outputs[row, split + second[row, a]]
+
+
+def _evaluate_own_folded(game: Game, part: str, network: Network, states: Array) -> Array:
+    """For a built-in game, whose `fold` needs no checks. They would cost a single decision more than the rest."""
+    representatives, first, second = game.fold(states)
+    outputs = _evaluate(game, part, network, representatives)
+    if part == "value":
+        return outputs
+    _unfold(outputs, first, second, unfolded := np.empty(outputs.shape))
+    return unfolded
+
+
 def _evaluate_folded(game: Game, part: str, network: Network, states: Array) -> Array:
     original = original_of(game)  # A table need not hold the representatives.
     representatives, first, second = checked_fold(original, np.asarray(translate(states, game, original)))
@@ -55,7 +78,9 @@ def _evaluate_folded(game: Game, part: str, network: Network, states: Array) -> 
 
 def network_oracle(game: Game, networks: Mapping[str, Network], folds: bool = False) -> Oracle:
     """A picklable oracle from whichever of `value`, `regret`, `strategy` and `payoffs` are among the networks."""
-    evaluate = _evaluate_folded if folds else _evaluate
+    evaluate = _evaluate
+    if folds:
+        evaluate = _evaluate_own_folded if is_ours(game) and innermost(game) is game else _evaluate_folded
     parts = {"value": "value", "regret": "regret", "strategy": "strategy", "payoffs": "strategy"}
     return Oracle(**{parts[name]: partial(evaluate, game, name, networks[name]) for name in parts if name in networks})
 
@@ -63,7 +88,8 @@ def network_oracle(game: Game, networks: Mapping[str, Network], folds: bool = Fa
 def seat_strategy(game: Game, states: Array, both: Array, seat: int) -> Array:
     """One seat's part of strategies [n, A1 + A2], restricted to its legal actions."""
     both = check_shape("the oracle's strategies", both, (len(states), sum(game.num_actions)))
-    own = np.hsplit(both, [game.num_actions[0]])[seat] * legal_masks(game, states)[seat]
+    split = game.num_actions[0]
+    own = (both[:, :split], both[:, split:])[seat] * legal_masks(game, states)[seat]
     return own / own.sum(axis=1, keepdims=True)
 
 

@@ -16,6 +16,8 @@ from simaz_agent.evaluation.statistics import Estimate, student_t
 from simaz_agent.limits import MAX_REPEATS
 from simaz_agent.models.shipped import shipped_model
 from simaz_agent.paper import published
+from simaz_agent.paper.lattice_search import search_budget, transfer_parts
+from simaz_agent.paper.lattice_values import value_error
 from simaz_agent.paper.transfer import TransferStudy
 from simaz_agent.reports.captions import describe
 from simaz_agent.reports.folder import write_files
@@ -26,7 +28,17 @@ from simaz_agent.training.lock import claimed
 from simaz_envs.games import make_game
 from simaz_envs.settings import check_count, check_seed, unknown
 
-EXPERIMENTS = ("transfer", "dubins_tag", "sda_custody")
+_ARGUMENTS = {  # Those that each experiment takes, of the two that have no default.
+    "transfer": (),
+    "dubins_tag": ("episodes", "models"),
+    "sda_custody": ("episodes", "models"),
+    "search_budget": ("models",),
+    "transfer_parts": ("models",),
+    "value_error": (),
+}
+EXPERIMENTS = tuple(_ARGUMENTS)
+_ON_THE_LATTICE = ("search_budget", "transfer_parts", "value_error")
+_LATTICE_PRESET = "small"
 _EPISODES = {"dubins_tag": 6_000, "sda_custody": 3_000}
 _SWEPT_WEIGHTS = (0.005, 0.025, 0.1, 0.4, 1.0)
 _SWEPT_PARTS = {"regrets only": {}, "all three parts": {"strategy_weight": 1, "count_weight": 1}}
@@ -128,6 +140,22 @@ def _cross_play(
     ]
 
 
+def _on_the_lattice(
+    experiment: str, models: Sequence[Any] | None, seed: int, threads: int | None, out: Path | None
+) -> tuple[str, list[Table]]:
+    game = make_game("dubins_grid", _LATTICE_PRESET)
+    if experiment == "value_error":
+        return value_error(game, seed, threads)
+    # The further seeds belong to version 1.
+    folders: Sequence[Any] = models or [
+        shipped_model("sm-az", game, version=1),
+        *(shipped_model(f"sm-az-v1-seed{number}", game) for number in (1, 2)),
+    ]
+    if experiment == "search_budget":
+        return search_budget(game, folders, seed, threads, out)
+    return transfer_parts(game, folders, seed, threads)
+
+
 def _with_standard_errors(table: Table) -> Table:
     """The published figures have those, so ours must have them too."""
 
@@ -147,19 +175,21 @@ def reproduce(
     models: Sequence[Any] | None = None,
     threads: int | None = None,
 ) -> str:
-    """Repeat one of the paper's experiments.
+    """Repeat one of the paper's experiments, or test one of its claims on the solved lattice.
 
     Args:
-        experiment: `transfer`, `dubins_tag` or `sda_custody`.
+        experiment: The paper's `transfer`, `dubins_tag` or `sda_custody`; or on the lattice `search_budget`,
+            `transfer_parts` or `value_error`.
         out: A new folder for the results.
         seed: For all draws.
         trials: For `transfer`: the paired trials.
-        episodes: For the games: per pairing; by default 6,000 and 3,000.
-        models: For the games: an SM-AZ model for each training seed; by default the shipped ones.
+        episodes: For the paper's games: per pairing; by default 6,000 and 3,000.
+        models: An SM-AZ model for each training seed; by default the shipped ones. `transfer` and `value_error`
+            take none.
         threads: For search; by default every core.
 
     Returns:
-        The tables as text, with our figures beside the published ones.
+        The tables as text, with our figures beside any published ones.
 
     Raises:
         ValueError: The experiment is unknown, or does not take an argument that is given.
@@ -167,13 +197,17 @@ def reproduce(
     """
     if experiment not in EXPERIMENTS:
         raise unknown("experiment", experiment, EXPERIMENTS)
-    if experiment == "transfer" and (episodes is not None or models):
-        raise ValueError("the transfer experiment takes trials, not episodes or models")
+    for name, is_given in (("episodes", episodes is not None), ("models", bool(models))):
+        if is_given and name not in _ARGUMENTS[experiment]:
+            instead = "trials, not episodes or models" if experiment == "transfer" else f"no {name}"
+            raise ValueError(f"the {experiment} experiment takes {instead}")
     seed, trials = check_seed(seed), check_count("trials", trials, low=2, high=MAX_REPEATS)
     with ranks(None, out) as cluster, ExitStack() as stack:
         folder = stack.enter_context(claimed(Path(out))) if out and cluster.is_leader else None
         if experiment == "transfer":
             heading, tables = _transfer(trials, seed, threads, folder)
+        elif experiment in _ON_THE_LATTICE:
+            heading, tables = _on_the_lattice(experiment, models, seed, threads, folder)
         else:
             count = _EPISODES[experiment] if episodes is None else episodes
             heading, tables = _cross_play(experiment, models, count, seed, threads, folder)
@@ -181,8 +215,9 @@ def reproduce(
             content = {"experiment": experiment, "seed": seed, "heading": heading}
             content["tables"] = [table._asdict() for table in tables]
             write_json("reproduction", content, folder / "reproduction.json")
-    blocks = [
-        for_terminal(f"{heading}\nEach ± is a standard error."),
-        *(format_table(_with_standard_errors(table)) for table in tables),
-    ]
-    return "\n\n".join(blocks)
+    if experiment in _ON_THE_LATTICE:
+        heading += "\nEach ± is half a 95% interval."
+    else:
+        heading += "\nEach ± is a standard error."
+        tables = list(map(_with_standard_errors, tables))
+    return "\n\n".join([for_terminal(heading), *map(format_table, tables)])

@@ -20,8 +20,10 @@ from simaz_agent.limits import MAX_THREADS, MAX_TREE_EDGES
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.arrays import Array, check_shape
 from simaz_envs.chance import Sampling, branch, evaluate
+from simaz_envs.checks.verify import is_ours
 from simaz_envs.core.abilities import is_slow
 from simaz_envs.core.checked import legal_masks
+from simaz_envs.core.hooks import CompiledRules
 from simaz_envs.game import Game
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_count
@@ -116,7 +118,6 @@ class StatePool:
         self._used = len(roots)
         self._all_legal = np.ones((len(roots), sum(game.num_actions)), dtype=bool)
         self._is_masked = game.legal_actions(roots) is not None
-        self._is_plain = game.has_trusted_expand and not self._is_masked and not game.idle_actions
 
     def _values(self, states: Array) -> Array:
         if self._oracle.value is None:
@@ -126,20 +127,10 @@ class StatePool:
     def take(self, rows: Array) -> Array:
         return self._states.take(rows, axis=0)
 
-    def _keep(self, successors: Array) -> Array:
-        """Add successors [k, A1, A2, S], and return them as rows."""
-        rows = successors.reshape(-1, successors.shape[3])
-        start, self._used = self._used, self._used + len(rows)
-        self._states[start : self._used] = rows
-        return rows
-
     def expand(self, states: Array) -> tuple[Array, ...]:
         """The fields of an `Expansion`."""
-        successors, rewards, terminal = self._game.expand(states)
-        if self._is_plain and terminal.size < _FEW_ROWS:  # One tree of a built-in game, where each step here counts.
-            values = oracle_values(self._oracle, self._keep(successors))
-            return rewards, terminal, values.reshape(rewards.shape), self._all_legal
         game, shape = self._game, (len(states), *self._game.num_actions)
+        successors, rewards, terminal = game.expand(states)
         if not game.has_trusted_expand:
             successors = check_shape("the next states from expand", successors, (*shape, states.shape[1]))
             rewards = check_shape("the rewards from expand", rewards, shape, np.float64)
@@ -154,7 +145,9 @@ class StatePool:
                 legal[: len(idle)] & ~idle,
                 terminal | idle[:, : shape[1], None] | idle[:, None, shape[1] :],
             )
-        successors = self._keep(successors)
+        successors = successors.reshape(-1, states.shape[1])
+        self._states[self._used : self._used + len(successors)] = successors
+        self._used += len(successors)
         # Skipping a few terminal states costs more than evaluating them, where they are valid input.
         few = 1 if game.idle_actions else _FEW_ENDINGS * terminal.size + _FEW_ROWS
         if game.has_trusted_expand and np.count_nonzero(terminal) < few:
@@ -170,6 +163,26 @@ class StatePool:
             first, second = np.hsplit(self._idle_at_roots, [payoffs.shape[1]])
             payoffs[:] = np.where(first[:, :, None], payoffs[:, :1], payoffs)
             payoffs[:] = np.where(second[:, None, :], payoffs[:, :, :1], payoffs)
+
+
+class LonePool(StatePool):
+    """For a single decision in a built-in game. Each round has one node, so its fixed costs are what counts."""
+
+    def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int, scratch: Scratch) -> None:
+        assert isinstance(game, CompiledRules)
+        super().__init__(game, oracle, roots, capacity, scratch)
+        shape, width = (1, *game.num_actions), roots.shape[1]
+        self._expand_into = game._simaz_expander()
+        self._rewards, self._terminal = np.empty(shape), np.empty(shape, bool)
+        self._successors = np.empty((*shape, width))
+        self._rows = self._successors.reshape(-1, width)
+        self._places = iter(self._states[1:].reshape(capacity, -1, width))
+
+    def expand(self, states: Array) -> tuple[Array, ...]:
+        self._expand_into(states, self._successors, self._rewards, self._terminal)
+        next(self._places)[:] = self._rows
+        values = oracle_values(self._oracle, self._rows.copy())  # An oracle may keep its argument.
+        return self._rewards, self._terminal, values.reshape(self._rewards.shape), self._all_legal
 
 
 class ChancePool(StatePool):
@@ -213,6 +226,8 @@ def make_pool(
 ) -> StatePool:
     if game.has_chance:
         return ChancePool(game, oracle, roots, capacity, sampling)
+    if len(roots) == 1 and isinstance(game, CompiledRules) and is_ours(game) and not game.idle_actions:
+        return LonePool(game, oracle, roots, capacity, scratch)
     return StatePool(game, oracle, roots, capacity, scratch)
 
 

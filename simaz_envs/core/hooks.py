@@ -3,7 +3,8 @@
 They are a class apart from `Game`, so that their names collide with no attribute of a user's game.
 """
 
-from collections.abc import Hashable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from simaz_envs.arrays import Array
@@ -51,6 +52,14 @@ class Hooks:
     def own_action(self, seat: int, index: int) -> int:
         """What the other library calls an action."""
         return index
+
+
+class CompiledRules(ABC):
+    """What the built-in games tell a search, for which their checks would cost more than their rules."""
+
+    @abstractmethod
+    def _simaz_expander(self) -> Callable[[Array, Array, Array, Array], None]:
+        """`expand` without any check: it takes valid states, and writes into the three arrays that follow."""
 
 
 _DEFAULTS = Hooks()

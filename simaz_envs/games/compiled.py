@@ -1,7 +1,8 @@
 """The checked shell that the built-in games put around their Numba kernels."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any, ClassVar
@@ -10,6 +11,7 @@ import numpy as np
 
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import Transition
+from simaz_envs.core.hooks import CompiledRules
 from simaz_envs.core.seats import check_actions
 from simaz_envs.core.subclassing import overrides_after, own_rules
 from simaz_envs.core.trail import Trail
@@ -29,7 +31,7 @@ def _all_finite(states: Array) -> bool:
     return finite
 
 
-class CompiledGame(Game):
+class CompiledGame(CompiledRules, Game):
     """A game made from a folder of modules.
 
     `rule_set` has the rules for one state, for `make_kernels`, and the columns `INFO`. `features` has the
@@ -137,6 +139,9 @@ class CompiledGame(Game):
         result = np.empty((*shape, self.state_size)), np.empty(shape), np.empty(shape, dtype=bool)
         self.kernels.expand(self.rules, states, *result)
         return result
+
+    def _simaz_expander(self) -> Callable[[Array, Array, Array, Array], None]:
+        return partial(self.kernels.expand, self.rules)
 
     def observe(self, states: Array) -> Array:
         states = self.check_states(states)

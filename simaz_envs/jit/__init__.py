@@ -103,7 +103,7 @@ class _CompileNotice(event.Listener):
 @contextmanager
 def announce_compilation(entry_kernel: Any) -> Iterator[None]:
     """Explain the pause if the first use of `entry_kernel` finds nothing in the disk cache."""
-    if not IS_COMPILED or entry_kernel.signatures:
+    if not IS_COMPILED or entry_kernel.overloads:
         yield
     else:
         with event.install_listener("numba:compile", _CompileNotice()):

@@ -1,8 +1,11 @@
+from importlib import import_module
+
 import numpy as np
 import pytest
 
 from simaz_agent import MCTSSettings, Oracle, cross_play, load_agent, sm_mcts
 from simaz_agent.exact import shapley_backup
+from simaz_agent.search.sm_mcts_lanes import LANES
 from simaz_envs import make_game
 from tests.agent.search.plain_search import PlainSearch
 from tests.games import TableGame
@@ -47,6 +50,27 @@ def test_the_compiled_search_is_the_pseudo_code(game, settings, rng):
         strategies, value, regrets = PlainSearch(game, oracle, settings, seed).search(states[row])
         compiled = [part[row] for part in (*result.strategies, result.value, *result.regrets)]
         np.testing.assert_allclose(np.hstack(compiled), np.hstack([*strategies, value, *regrets]), atol=1e-9)
+
+
+@pytest.mark.parametrize("game", GAMES)
+@pytest.mark.parametrize("parts", [{}, {"prior_mass": 3, "strategy_weight": 0.5, "count_weight": 1}])
+def test_trees_side_by_side_are_those_one_by_one(game, parts, rng, monkeypatch):
+    game, settings = GAMES[game](), MCTSSettings(queries=200, depth=1, **parts)
+    oracle, states = arbitrary_oracle(game), game.sample_initial(LANES + 7, rng)
+    together = sm_mcts(game, states, np.random.default_rng(7), oracle, settings)
+    monkeypatch.setattr(import_module("simaz_agent.search.sm_mcts"), "FEWEST_TREES", 10**6)
+    apart = sm_mcts(game, states, np.random.default_rng(7), oracle, settings)
+    for found, expected in zip(together, apart, strict=True):
+        np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-13 if parts else 0)
+
+
+@pytest.mark.parametrize("agent", ["sm-az", "nash-az"])
+def test_a_single_decision_is_the_first_of_a_batch(agent, name, rng):
+    game = make_game(name)
+    agent, states = load_agent(agent, game, queries=30), game.sample_initial(3, rng)
+    alone, together = (agent.search(own, np.random.default_rng(1)) for own in (states[:1], states))
+    np.testing.assert_array_equal(alone.payoffs[0], together.payoffs[0])
+    np.testing.assert_array_equal(np.hstack(alone.strategies)[0], np.hstack(together.strategies)[0])
 
 
 def test_it_approaches_the_exact_value(rng):

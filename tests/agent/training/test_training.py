@@ -85,16 +85,17 @@ def test_exploration_varies_over_games_and_seats_around_its_mean(dubins, rng):
     assert np.mean(np.array(actions) != 0) == pytest.approx(0.2 * 2 / 3, abs=0.015)
 
 
-def test_ppo_is_told_of_truncation_and_of_nothing_else(rng):
-    game = make_game("sda_custody", max_cycles=2)
+def test_truncated_episodes_are_bootstrapped_in_one_call_and_no_others(rng):
+    game, asked = make_game("sda_custody", max_cycles=2), []
     episodes = Episodes(game, 2, rng)
     episodes.ages[:] = [1, 0]
-    env = SelfPlayVecEnv(episodes, np.ones((2, 2), bool), rng)
+    env = SelfPlayVecEnv(episodes, np.ones((2, 2), bool), lambda seen: asked.append(seen) or np.array([3, 5]), rng)
     after, rewards, _ = game.step(episodes.states, [0, 1], [2, 2])
     _, paid, done, infos = env.step(np.array([0, 1, 2, 2]))
-    assert done.tolist() == [info.get("TimeLimit.truncated", False) for info in infos] == [True, False] * 2
-    assert infos[2]["terminal_observation"].tolist() == [*game.observe(after)[0], 1, 1, 1, 1]
-    np.testing.assert_allclose(paid, np.r_[rewards, -rewards] / game.value_scale, rtol=1e-6)
+    assert done.tolist() == [True, False] * 2 and not any(infos)  # Or Stable-Baselines3 would bootstrap again.
+    assert [seen.tolist() for seen in asked] == [[[*game.observe(after)[0], seat, 1, 1, 1] for seat in (0, 1)]]
+    expected = np.r_[rewards, -rewards] / game.value_scale + game.discount * np.array([3, 0, 5, 0])
+    np.testing.assert_allclose(paid, expected, rtol=1e-6)
 
 
 def test_ppo_bootstraps_past_the_time_limit():
