@@ -93,7 +93,7 @@ def sm_mcts(
     verify_for_search(game)
     states, oracle, settings = game.check_states(states), oracle or Oracle(), settings or _DEFAULTS
     nodes = nodes_per_tree(game, settings.queries, settings.depth, settings.outcomes)
-    seeds = rng.integers(2**64, size=len(states), dtype=np.uint64)
+    seeds = _draw_seeds(len(states), rng)
 
     def search_chunk(rows: slice, result: SearchResult, scratch: Scratch) -> None:
         trees, pool = _grow(game, states[rows], seeds[rows], oracle, settings, nodes, scratch)
@@ -102,6 +102,12 @@ def sm_mcts(
 
     with announce_compilation(kernels.run_round):
         return search_in_chunks(game, states, nodes, settings.outcomes, threads, search_chunk)
+
+
+def _draw_seeds(count: int, rng: np.random.Generator) -> Array:
+    if count == 1:  # The same number, in a third of the time.
+        return np.array([rng.integers(2**64, dtype=np.uint64)])
+    return rng.integers(2**64, size=count, dtype=np.uint64)
 
 
 def _grow(

@@ -44,6 +44,8 @@ _METHODS = frozenset(name for name, _ in inspect.getmembers(Game, inspect.isfunc
 
 def _patches(game: Game) -> list[int]:
     own = vars(game)
+    if _METHODS.isdisjoint(own):  # Every search asks.
+        return []
     return [id(own[name]) for name in sorted(_METHODS.intersection(own)) if callable(own[name])]
 
 

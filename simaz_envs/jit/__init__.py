@@ -2,8 +2,8 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from types import ModuleType
 from typing import Any
 
@@ -100,11 +100,8 @@ class _CompileNotice(event.Listener):
         pass
 
 
-@contextmanager
-def announce_compilation(entry_kernel: Any) -> Iterator[None]:
+def announce_compilation(entry_kernel: Any) -> AbstractContextManager[None]:
     """Explain the pause if the first use of `entry_kernel` finds nothing in the disk cache."""
     if not IS_COMPILED or entry_kernel.overloads:
-        yield
-    else:
-        with event.install_listener("numba:compile", _CompileNotice()):
-            yield
+        return nullcontext()
+    return event.install_listener("numba:compile", _CompileNotice())

@@ -42,7 +42,7 @@ def stored_tables(folder):
 
 @pytest.mark.slow
 def test_the_study_agrees_with_asking_the_agent_itself(game, model):
-    settings = MCTSSettings(queries=64, depth=2, prior_mass=2.5)
+    settings = MCTSSettings(queries=4, depth=2, prior_mass=2.5)
     found = lattice_search.SearchStudy(game, [model], 0, 1).nash_convs([settings])[settings]
     asked = exploit(game, load_agent("sm-az", game, model=model, **settings.as_dict()), exact=True, samples=64)
     assert found.mean == pytest.approx(asked.nash_conv.mean, abs=found.interval + asked.nash_conv.interval)

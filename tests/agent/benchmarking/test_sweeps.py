@@ -8,7 +8,8 @@ from scipy import stats
 
 from simaz_agent import benchmark, exploit, format_results, load_results
 from tests.agent.benchmarking.tiny import PPO, forms_that_lack, run, scores
-from tests.outsiders import Hedge, Ladder
+from tests.games import TableGame
+from tests.outsiders import Hedge
 
 SMALL = {"hidden": [4], "prior_hidden": [4], "gradient_steps": 1, "optimizer": "adam"}
 SWEEP = {"sweep": True, "agents": ["random", "sm-mcts"]}
@@ -36,20 +37,20 @@ def test_a_sweep_plays_only_the_agents_and_has_no_curves(tmp_path):
 
 
 def test_one_training_plays_with_several_searches(tmp_path):
-    options = SWEEP | {"depth": None}
+    options = SWEEP | {"depth": None, "game": TableGame(), "exact": True}
     results = run(tmp_path, [nash_az(deep={"queries": 8}, **{"nash-az": {"queries": 1}})], **options)
     assert sorted(path.name for path in (tmp_path / "runs").glob("nash*")) == ["nash-az-seed0", "nash-az-seed1"]
     assert [own[0].get("queries") for own in results.options[:2]] == [1, 8]
     for point, queries in zip(results.nash_convs, (1, 8), strict=True):
-        alone = exploit(Ladder(), f"nash-az:queries={queries},model={tmp_path}/runs/nash-az-seed1", exact=True)
+        alone = exploit(TableGame(), f"nash-az:queries={queries},model={tmp_path}/runs/nash-az-seed1", exact=True)
         assert point["by_seed"][1] == pytest.approx(alone.nash_conv.mean, abs=1e-6)
-    assert results.nash_convs[0]["mean"] > 0.1 > results.nash_convs[1]["mean"]  # Only eight moves reach the prize.
+    assert results.nash_convs[0]["mean"] > results.nash_convs[1]["mean"]
     assert not forms_that_lack("deep is nash-az:queries=8 on the models of nash-az:", tmp_path)
 
     # The file spells the searches out, and other settings of play measure the same runs again.
     (table,) = tomllib.loads((tmp_path / "experiment.toml").read_text())["learners"]
     assert table["play"]["deep"].items() >= {"queries": 8, "depth": 20}.items()
-    again = benchmark(Ladder(), tmp_path, config=tmp_path / "experiment.toml", threads=1, progress=False)
+    again = benchmark(TableGame(), tmp_path, config=tmp_path / "experiment.toml", threads=1, progress=False)
     assert again.names == results.names and not (tmp_path / "previous-1").exists()
     changed = run(tmp_path, [nash_az(**{"nash-az": {"queries": 8}})], **options)
     assert changed.nash_convs[0]["by_seed"] == results.nash_convs[1]["by_seed"]

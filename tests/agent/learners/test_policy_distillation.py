@@ -35,7 +35,8 @@ def test_the_gap_alone_leads_to_the_equilibrium(rng):
 def test_a_student_leaves_its_teachers_values_alone():
     game, metrics = TableGame(masked=True), []
     teacher = train(game, "nash-az", iterations=1, **SMALL)
-    student = train(game, "nash-az", init=teacher, iterations=6, fits_values=False, callback=metrics.append, **SMALL)
+    options = {"init": teacher, "fits_values": False, "learning_rate": 0.02, "callback": metrics.append}
+    student = train(game, "nash-az", iterations=6, **options, **SMALL)
     states = game.all_states()
     np.testing.assert_array_equal(student.oracle(game).value(states), teacher.oracle(game).value(states))
     assert metrics[-1]["gap_loss"] < metrics[0]["gap_loss"] / 2 and "value_loss" not in metrics[-1]
