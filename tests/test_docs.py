@@ -80,6 +80,13 @@ def test_the_example_experiment(tmp_path):
     assert experiment.learner("wide").settings["hidden"] == [128, 128] and "sm-az:queries=200" in experiment.names
 
 
+def test_the_example_of_play(tmp_path, dubins):
+    (tmp_path / "my.toml").write_text(blocks(ROOT / "docs/benchmark.md", "toml")[1])
+    experiment = Experiment.resolve(dubins, read_experiment(tmp_path / "my.toml", dubins, {}))
+    searches = [experiment.play_of("sm-az", name) for name in ("sm-az", "sm-az with the paper's search")]
+    assert [(search["depth"], search["queries"]) for search in searches] == [(1, 1000), (5, 50)]
+
+
 def test_the_first_examples_are_short():
     assert blocks(ROOT / "docs/evaluation.md")[0].count("\n") <= 15
     assert blocks(ROOT / "docs/own_games.md")[0].count("\n") < 40

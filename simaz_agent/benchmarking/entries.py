@@ -1,5 +1,6 @@
 """The learners that enter a benchmark, from the forms in which users give them."""
 
+import difflib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -54,14 +55,16 @@ class BuiltInLearner:
     def play_of(self, agent: str, game: Game) -> Constants:
         return play_settings(self.agent_kinds()[agent], game, self.play.get(agent, {}))
 
-    def play_specs(self, game: Game) -> dict[str, str]:
-        """For captions: what those of its agents are that do not play as their names suggest."""
+    def play_specs(self, game: Game, depth: int | None) -> dict[str, str]:
+        """For captions: those of its agents that do not play as their names suggest. `depth` overrides their own."""
         specs = {}
         for name, kind in self.agent_kinds().items():
-            defaults = play_settings(kind, game, {})
-            changed = {key: value for key, value in self.play_of(name, game).items() if value != defaults[key]}
+            defaults, own = play_settings(kind, game, {}), self.play_of(name, game)
+            changed = {key: value for key, value in own.items() if value != defaults[key]}
             if changed or name not in self.usual_kinds():
-                specs[name] = f"{as_spec(kind, changed)} on the models of {self.spec(game)}"
+                size = {key: own[key] for key in ("queries", "depth") if key in own}
+                limit = {"depth": depth} if depth and size else {}
+                specs[name] = f"{as_spec(kind, size | changed | limit)}, trained as {self.spec(game)}"
         return specs
 
 
@@ -171,11 +174,27 @@ def _built_in(name: str, algo: str, options: Constants, play: Any, game: Game) -
         by_name = {_check_name(agent): dict(own) for agent, own in play.items()}
         learner = BuiltInLearner(name, algo, {key: settings[key] for key in options}, settings, by_name)
         for agent in by_name:
-            learner.play_of(agent, game)
+            _check_play(learner, agent, game)
     except ValueError as error:
         error.add_note(f"(learner {name!r})")
         raise
     return learner
+
+
+def _check_play(learner: BuiltInLearner, agent: str, game: Game) -> None:
+    """A slip in a name would add an agent, whose label says that it is another."""
+    usual = learner.usual_kinds()
+    if agent not in usual and difflib.get_close_matches(agent.lower().replace("_", "-"), AGENTS, cutoff=0.9):
+        raise ValueError(
+            f"the agents of this learner are {' and '.join(map(repr, usual))}, but play names {agent!r}. "
+            "To add an agent, give it a name that is less like one of ours"
+        )
+    if any(isinstance(value, Mapping) for value in learner.play[agent].values()):
+        raise ValueError(f"play has a table inside that of {agent!r}. In TOML, put a name with a dot in quotes")
+    try:
+        learner.play_of(agent, game)
+    except ValueError as error:
+        raise ValueError(f"in the play of {agent!r}: {error}") from None
 
 
 def _own(learner: OwnLearner) -> OwnLearner:

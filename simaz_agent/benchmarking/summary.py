@@ -65,7 +65,7 @@ def _cross_play(plan: Plan, matches: Mapping[Match, Played]) -> Results:
     entries = entries_of(specs | experiment.guests)
     for learner in experiment.learners:
         if isinstance(learner, BuiltInLearner):
-            entries |= learner.play_specs(experiment.game)
+            entries |= learner.play_specs(experiment.game, experiment.depth)
     return Results(
         game=describe_play(experiment.game),
         seed=seeds[0],

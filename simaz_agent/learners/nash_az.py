@@ -89,7 +89,10 @@ class NashAZ(FittedLearner):
     @classmethod
     def check(cls, setup: Setup) -> None:
         super().check(setup)
-        if not (setup.settings.fits_values or setup.is_warm):
+        own = setup.settings
+        if not (own.fits_values or own.strategy_loss_weight or own.gap_loss_weight):
+            raise ValueError("with fits_values=False and both loss weights at 0, nothing would learn")
+        if not (own.fits_values or setup.is_warm):
             raise ValueError("fits_values=False keeps the values of a trained model, so it needs one as init")
 
     @classmethod

@@ -20,13 +20,17 @@ from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.search.sm_mcts_lanes import compile_lanes
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import verify_for_search
-from simaz_envs.settings import check_choice, check_real, setting
+from simaz_envs.settings import check_real, setting
 
 _SAME = "same"
 
 
 def _share_or_same(name: str, value: object) -> float | str:
-    return check_choice(name, value, [_SAME]) if isinstance(value, str) else check_real(name, value, low=0, high=1)
+    if not isinstance(value, str):
+        return check_real(name, value, low=0, high=1)
+    if value.strip().lower() != _SAME:
+        raise ValueError(f"{name} must be a number from 0 to 1, or {_SAME!r} for that of self-play, got {value!r}")
+    return _SAME
 
 
 @dataclass(frozen=True, kw_only=True)

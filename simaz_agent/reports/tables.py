@@ -59,12 +59,12 @@ def matrix_table(results: Results, title: str, measure: Callable[[str, str], Est
 
 def _sweep_table(results: Results, opponents: list[str]) -> Table:
     """A candidate or an opponent that lacks a seat has empty cells here, and its utilities in the CSV files."""
+    means = {name: results.against(name, opponents) for name in results.names if name not in opponents}
+    best_first = sorted(means, key=lambda name: -means[name].mean if is_played(means[name]) else math.inf)
     rows: list[list[Cell]] = [
-        [name, *(results.seat_balanced(name, opponent) for opponent in opponents), results.against(name, opponents)]
-        for name in results.names
-        if name not in opponents
+        [name, *(results.seat_balanced(name, opponent) for opponent in opponents), means[name]] for name in best_first
     ]
-    return Table(marked("Seat-balanced utility of the row", results), ["", *opponents, "mean"], rows)
+    return Table(marked("Seat-balanced utility of the row, best first", results), ["", *opponents, "mean"], rows)
 
 
 def utility_tables(results: Results) -> list[Table]:

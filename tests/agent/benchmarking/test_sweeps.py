@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 from simaz_agent import benchmark, exploit, format_results, load_results
+from simaz_agent.reports.tables import utility_tables
 from tests.agent.benchmarking.tiny import PPO, forms_that_lack, run, scores
 from tests.games import TableGame
 from tests.outsiders import Hedge
@@ -33,9 +34,12 @@ def test_a_sweep_plays_only_the_agents_and_has_no_curves(tmp_path):
     found = results.against("ppo", SWEEP["agents"])
     low, high = stats.ttest_1samp(gains.reshape(2, -1).mean(axis=1), 0).confidence_interval()
     assert found.mean == pytest.approx(gains.mean()) and found.interval >= (high - low) / 2 - 1e-12
-    assert "mean" in format_results(results) and "Nash averaging" not in format_results(load_results(tmp_path))
+    means = [row[-1].mean for row in utility_tables(results)[0].rows]
+    assert means == sorted(means, reverse=True) and len(set(means)) == 3
+    assert "Nash averaging" not in format_results(load_results(tmp_path))
 
 
+@pytest.mark.slow
 def test_one_training_plays_with_several_searches(tmp_path):
     options = SWEEP | {"depth": None, "game": TableGame(), "exact": True}
     results = run(tmp_path, [nash_az(deep={"queries": 8}, **{"nash-az": {"queries": 1}})], **options)
@@ -45,13 +49,15 @@ def test_one_training_plays_with_several_searches(tmp_path):
         alone = exploit(TableGame(), f"nash-az:queries={queries},model={tmp_path}/runs/nash-az-seed1", exact=True)
         assert point["by_seed"][1] == pytest.approx(alone.nash_conv.mean, abs=1e-6)
     assert results.nash_convs[0]["mean"] > results.nash_convs[1]["mean"]
-    assert not forms_that_lack("deep is nash-az:queries=8 on the models of nash-az:", tmp_path)
+    assert not forms_that_lack("deep is nash-az:queries=8,depth=20, trained as nash-az:", tmp_path)
 
     # The file spells the searches out, and other settings of play measure the same runs again.
     (table,) = tomllib.loads((tmp_path / "experiment.toml").read_text())["learners"]
     assert table["play"]["deep"].items() >= {"queries": 8, "depth": 20}.items()
     again = benchmark(TableGame(), tmp_path, config=tmp_path / "experiment.toml", threads=1, progress=False)
     assert again.names == results.names and not (tmp_path / "previous-1").exists()
+    limited = run(tmp_path, [nash_az(deep={"depth": 3})], **options | {"depth": 2})
+    assert limited.options[1][0]["depth"] == 2 and limited.entries["deep"].startswith("nash-az:queries=50,depth=2,")
     changed = run(tmp_path, [nash_az(**{"nash-az": {"queries": 8}})], **options)
     assert changed.nash_convs[0]["by_seed"] == results.nash_convs[1]["by_seed"]
     assert changed.options[0][0]["queries"] == 8 and not (tmp_path / "superseded").exists()
@@ -63,7 +69,10 @@ def test_one_training_plays_with_several_searches(tmp_path):
         ({"sweep": True}, "give at least one"),
         ({"learners": [{"learner": "nash-az", "play": {"queries": 5}}]}, "a table for each agent's name"),
         ({"learners": [nash_az(deep={"querys": 5})]}, "Did you mean 'queries'"),
-        ({"learners": [nash_az(random={})]}, "already has an agent named 'random'"),
+        ({"learners": [nash_az(low={})], "agents": {"low": "random"}}, "already has an agent named 'low'"),
+        ({"learners": [nash_az(nash_az_polcy={})]}, "are 'nash-az' and 'nash-az-policy', but play names"),
+        ({"learners": [nash_az(**{"nash-az": {}}) | {"name": "mine"}]}, "are 'mine' and 'mine-policy'"),
+        ({"learners": [nash_az(eps0={"1": {"queries": 5}})]}, "a name with a dot in quotes"),
         ({"learners": [{"learner": "ppo", "play": {"ppo": {"queries": 5}}}]}, "ppo does not search"),
         ({"learners": [{"learner": Hedge, "play": {"Hedge": {}}}]}, "Give a learner of yours"),
     ],

@@ -42,6 +42,10 @@ def test_a_student_leaves_its_teachers_values_alone():
     assert metrics[-1]["gap_loss"] < metrics[0]["gap_loss"] / 2 and "value_loss" not in metrics[-1]
 
 
-def test_values_that_were_never_trained_cannot_be_kept():
-    with pytest.raises(ValueError, match="needs one as init"):
-        train(TableGame(), "nash-az", iterations=1, fits_values=False)
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [({}, "needs one as init"), ({"strategy_loss_weight": 0, "gap_loss_weight": 0}, "nothing would learn")],
+)
+def test_a_student_needs_a_teacher_and_a_loss(weights, message):
+    with pytest.raises(ValueError, match=message):
+        train(TableGame(), "nash-az", iterations=1, fits_values=False, **weights)
