@@ -66,13 +66,17 @@ def _exact_backups(game: Game, states: Array, rng: Any, oracle: Oracle, settings
     return nash_search(game, states, oracle, settings, threads=threads, rng=rng)
 
 
-_NO_TRANSFER = Search(sm_mcts, MCTSSettings, transfers=False)
+# With learned values, a root whose regret matching has converged is worth more than a few deep nodes.
+_SHALLOW = {"depth": 1, "queries": 1000, "exploration": 0.02}
+_UNGUIDED = Search(sm_mcts, MCTSSettings, transfers=False)
+_GUIDED = Search(sm_mcts, MCTSSettings, _SHALLOW, transfers=False)
+_TRANSFERRING = Search(sm_mcts, MCTSSettings, _SHALLOW | {"prior_mass": 2.5})
 AGENTS = {
     "random": AgentKind(),
     "heuristic": AgentKind(),
-    "sm-mcts": AgentKind(search=_NO_TRANSFER),
-    "sm-az-no-rt": AgentKind("sm-az", ("value",), _NO_TRANSFER),
-    "sm-az": AgentKind("sm-az", ("value", "regret", "strategy"), Search(sm_mcts, MCTSSettings, {"prior_mass": 2.5})),
+    "sm-mcts": AgentKind(search=_UNGUIDED),
+    "sm-az-no-rt": AgentKind("sm-az", ("value",), _GUIDED),
+    "sm-az": AgentKind("sm-az", ("value", "regret", "strategy"), _TRANSFERRING),
     "nash-az": AgentKind("nash-az", ("value",), Search(_exact_backups, NashSettings, cheapest={"queries": 1})),
     "nash-az-policy": AgentKind("nash-az", ("strategy",)),
     "psro": AgentKind("psro", draws_member=True),

@@ -14,9 +14,9 @@ import torch
 from simaz_agent.learners.common.fitted import FittedLearner, FittedSettings
 from simaz_agent.learners.common.footprint import FLOAT, STORED_COPIES, Footprint
 from simaz_agent.learners.common.learner import Setup
-from simaz_agent.learners.common.networks import OPTIMIZERS, export_mlp
+from simaz_agent.learners.common.networks import export_mlp
 from simaz_agent.learners.common.strategy_losses import cross_entropy, duality_gaps, log_strategies
-from simaz_agent.limits import MAX_QUERIES, MAX_ROWS, MAX_WIDTH
+from simaz_agent.limits import MAX_QUERIES, MAX_WIDTH
 from simaz_agent.models.model import network_oracle
 from simaz_agent.search.forest import SearchResult, count_threads, oracle_values
 from simaz_agent.search.matrix import solve_batch
@@ -30,20 +30,12 @@ from simaz_envs.settings import setting
 
 @dataclass(frozen=True, kw_only=True)
 class NashAZSettings(FittedSettings):
-    parallel_games: int = setting(4096, low=1, high=1_000_000)
-    replay_size: int = setting(32_768, low=1, high=MAX_ROWS)
-    batch_size: int = setting(1024, low=1, high=1_000_000)
-    optimizer: str = setting("soap", choices=OPTIMIZERS)
-    learning_rate: float = setting(4e-3, above=0)
-    hidden: tuple[int, ...] = setting((64,) * 5, low=1, high=MAX_WIDTH)
     prior_hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=MAX_WIDTH)
-    prior_interval: int = setting(8, low=1)
     queries: int = setting(1, low=1, high=MAX_QUERIES)  # Expansions per target.
     exploration: float = setting(0.25, low=0, high=1)  # The mean over games and seats.
     exploration_spread: float = setting(2.0, low=0, high=100)  # 0 gives them all the same rate.
     trace_decay: float = setting(0.8, low=0, high=1)  # Lambda of the multi-step targets.
     tremble: float = setting(0.0, low=0, below=1)  # The targets' chance that a move is random.
-    priority: float = setting(0.6, low=0, below=1)
     overlap: bool = setting(False)  # Play while fitting the games before, so that a second thread has work.
     strategy_loss_weight: float = setting(0.1, low=0)
     gap_loss_weight: float = setting(0.5, low=0)  # Of the strategies' duality gap in the search's payoff matrix.

@@ -12,7 +12,7 @@ from simaz_agent.learners.common.fitted import FittedLearner, FittedSettings
 from simaz_agent.learners.common.learner import Setup, interpolate
 from simaz_agent.learners.common.networks import export_mlp
 from simaz_agent.learners.common.replay_buffer import ReplayBuffer
-from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_QUERIES
+from simaz_agent.limits import MAX_DEPTH, MAX_EPISODE_STEPS, MAX_QUERIES
 from simaz_agent.models.model import network_oracle
 from simaz_agent.models.network import Network
 from simaz_agent.search.forest import SearchResult
@@ -35,11 +35,12 @@ def _share_or_same(name: str, value: object) -> float | str:
 
 @dataclass(frozen=True, kw_only=True)
 class SMAZSettings(FittedSettings):
-    queries: int = setting(16, low=2, high=MAX_QUERIES)
+    queries: int = setting(100, low=2, high=MAX_QUERIES)
+    depth: int = setting(1, low=1, high=MAX_DEPTH)
     exploration: float = setting(0.3, low=0, high=1)  # Of self-play; falls linearly.
     final_exploration: float = setting(0.1, low=0, high=1)
-    search_exploration: float | str = setting(_SAME, convert=_share_or_same)  # Or the same as in self-play.
-    ema_decay: float = setting(0.5, low=0, below=1)  # Per iteration; 0 turns the averaged oracle off.
+    search_exploration: float | str = setting(0.02, convert=_share_or_same)  # Or the same as in self-play.
+    ema_decay: float = setting(0.0, low=0, below=1)  # Per iteration; 0 turns the averaged oracle off.
     regret_loss_weight: float = setting(0.1, low=0)
 
 

@@ -1,7 +1,8 @@
 """What ships for each game: trained models, and the settings that tuning found.
 
     weights/GAME/tuned.toml                  for all presets
-    weights/GAME/PRESET/tuned.toml           for one
+    weights/paper-presets/tuned.toml         for the `paper` preset of every game
+    weights/GAME/PRESET/tuned.toml           for one preset of one game
     weights/GAME/PRESET/ALGO/                version 0 of a model; later ones are ALGO-v1, ALGO-v2, ...
     weights/GAME/PRESET/ALGO/tuned.toml      the settings that this version plays with, where today's differ
 
@@ -56,7 +57,10 @@ def shipped_model(algo: str, game: Game, version: int | None = None, may_fold: b
 def tuned(section: str, name: str, game: Game, model: Path | None = None) -> dict[str, Any]:
     """The settings for `name` in the section `learners` or `agents`. The most particular file wins."""
     values: dict[str, Any] = {}
-    for folder in [*_game_folders(game), *([model] if model else [])]:
+    folders = _game_folders(game)
+    if folders and game.preset == "paper":
+        folders.insert(1, _WEIGHTS / "paper-presets")
+    for folder in [*folders, *([model] if model else [])]:
         if (path := folder / "tuned.toml").is_file():
             content = tomllib.loads(path.read_text(encoding="utf-8"))
             check_version(content.get("format_version"), path)

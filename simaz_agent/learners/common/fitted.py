@@ -44,18 +44,18 @@ _NOISY_LOSS = 0.01  # Below this value loss, the decay fades.
 class FittedSettings(LearnerSettings):
     """Shared by the learners that fit networks to search results."""
 
-    parallel_games: int = setting(1024, low=1, high=1_000_000)
+    parallel_games: int = setting(4096, low=1, high=1_000_000)
     rollout_steps: int = setting(4, low=1, high=10_000)  # Moves in each game per iteration.
-    replay_size: int = setting(65_536, low=1, high=MAX_ROWS)
+    replay_size: int = setting(32_768, low=1, high=MAX_ROWS)
     gradient_steps: int = setting(32, low=1, high=MAX_REPEATS)  # per iteration
-    batch_size: int = setting(512, low=1, high=1_000_000)
-    optimizer: str = setting("adam", choices=OPTIMIZERS)
-    learning_rate: float = setting(3e-3, above=0)  # Falls linearly to 1% of this.
+    batch_size: int = setting(1024, low=1, high=1_000_000)
+    optimizer: str = setting("soap", choices=OPTIMIZERS)
+    learning_rate: float = setting(4e-3, above=0)  # Falls linearly to 1% of this.
     max_gradient_norm: float = setting(0.5, above=0)
-    hidden: tuple[int, ...] = setting((64, 64, 64), low=1, high=MAX_WIDTH)  # The value network's.
+    hidden: tuple[int, ...] = setting((64,) * 5, low=1, high=MAX_WIDTH)  # The value network's.
     prior_hidden: tuple[int, ...] = setting((64, 64), low=1, high=MAX_WIDTH)  # The other networks'.
-    prior_interval: int = setting(2, low=1)  # They train on one gradient step in this many.
-    priority: float = setting(0.0, low=0, below=1)  # The share of samples that are drawn by their value's error.
+    prior_interval: int = setting(8, low=1)  # They train on one gradient step in this many.
+    priority: float = setting(0.6, low=0, below=1)  # The share of samples that are drawn by their value's error.
     strategy_loss_weight: float = setting(0.5, low=0)
     depth: int = setting(5, low=1, high=MAX_DEPTH)
     outcomes: int = setting(DEFAULT_OUTCOMES, low=1, high=MAX_OUTCOMES)  # Of one joint action, in search.
