@@ -32,8 +32,9 @@ def _from_version_1(values: Constants) -> Constants:
 
 def _from_version_3(values: Constants) -> Constants:
     """A file that names no learner is no run's, so it may go with any."""
-    nash_az = {"priority": 0.0, "overlap": False} if values.get("algo") == "nash-az" else {}
-    return {"fold": False} | nash_az | values
+    fitted = {"priority": 0.0} if values.get("algo") in ("sm-az", "sm-az-mu", "nash-az") else {}
+    nash_az = {"overlap": False} if values.get("algo") == "nash-az" else {}
+    return {"fold": False} | fitted | nash_az | values
 
 
 def _from_version_5(values: Constants) -> Constants:

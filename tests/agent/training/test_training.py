@@ -202,7 +202,7 @@ def test_folders_are_protected(tmp_path):
     train(game, out=tmp_path, iterations=1, **TINY)
     with pytest.raises(FileExistsError, match="not empty"):
         train(game, out=tmp_path, iterations=1, **TINY)
-    with pytest.raises(ValueError, match="queries is 16 there and 9 here"):
+    with pytest.raises(ValueError, match="queries is 100 there and 9 here"):
         train(game, out=tmp_path, resume=True, queries=9)
     with pytest.raises(ValueError, match="holds a sm-az run"):
         train(game, "ppo", out=tmp_path, resume=True)
