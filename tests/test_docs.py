@@ -84,7 +84,7 @@ def test_the_example_of_play(tmp_path, dubins):
     (tmp_path / "my.toml").write_text(blocks(ROOT / "docs/benchmark.md", "toml")[1])
     experiment = Experiment.resolve(dubins, read_experiment(tmp_path / "my.toml", dubins, {}))
     searches = [experiment.play_of("sm-az", name) for name in ("sm-az", "sm-az with the paper's search")]
-    assert [(search["depth"], search["queries"]) for search in searches] == [(1, 1000), (5, 50)]
+    assert [(search["depth"], search["queries"]) for search in searches] == [(2, 4000), (5, 50)]
 
 
 def test_the_first_examples_are_short():

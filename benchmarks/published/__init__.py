@@ -1,0 +1,1 @@
+"""The comparison that the manual publishes: its experiments, their stored scores, and the tables made from them."""

@@ -1,0 +1,32 @@
+"""Run the published comparison on the games that are named, and then write the manual's tables from the stored scores.
+
+An interrupted run continues. With no game, only the tables are written.
+"""
+
+import argparse
+import shutil
+from pathlib import Path
+
+from benchmarks.published.experiments import EXPERIMENTS, run
+from benchmarks.published.pages import PAGES, with_tables
+from benchmarks.published.scores import STORED, write_scores
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("games", nargs="*", metavar="GAME", help=f"any of {', '.join(EXPERIMENTS)}")
+    parser.add_argument("--out", type=Path, default=Path("runs/published"), help="gets a folder for each game")
+    parser.add_argument("--jobs", type=int, default=2, help="no more than there are idle cores")
+    arguments = parser.parse_args()
+    if others := [name for name in arguments.games if name not in EXPERIMENTS]:
+        parser.error(f"no comparison is published for {others[0]}")
+    for name in arguments.games:
+        folder = arguments.out / name
+        write_scores(run(name, folder, arguments.jobs), STORED / f"{name}.csv")
+        shutil.copyfile(folder / "experiment.toml", STORED / f"{name}.toml")
+    for page in PAGES:
+        page.write_text(with_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""Every learner with its defaults for the game, on equal time."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from simaz_agent import MCTSSettings, benchmark
+from simaz_agent.evaluation.results import Results
+from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_envs import make_game
+
+MINUTES, SEEDS = 2, 5
+PAPER_SEARCH = "sm-az with the paper's search"
+
+
+class Experiment(NamedTuple):
+    title: str
+    preset: str
+    episodes: int  # For each ordered pair, over all seeds.
+
+
+EXPERIMENTS = {
+    "dubins_grid": Experiment("Dubins Grid", "small", 1000),
+    "dubins_tag": Experiment("Dubins Tag", "standard", 2000),
+    "sda_custody": Experiment("SDA custody", "standard", 500),
+    "sda_custody_3d": Experiment("3-D custody", "standard", 250),
+}
+
+
+def run(name: str, out: Path, jobs: int) -> Results:
+    experiment = EXPERIMENTS[name]
+    sm_az = {"learner": "sm-az", "play": {PAPER_SEARCH: MCTSSettings(prior_mass=2.5).as_dict()}}
+    return benchmark(
+        make_game(name, experiment.preset),
+        out,
+        learners=[sm_az if learner == "sm-az" else learner for learner in BENCHMARK_LEARNERS],
+        minutes=MINUTES,
+        seeds=SEEDS,
+        episodes=experiment.episodes,
+        jobs=jobs,
+        threads=1,
+    )

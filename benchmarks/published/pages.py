@@ -1,0 +1,28 @@
+"""Fills in each table of the manual that follows a line such as `<!-- generated: comparison dubins_tag -->`."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks.published.score_tables import comparison, headline, leaderboard
+from benchmarks.published.setting_tables import tuned_defaults
+
+_ROOT = Path(__file__).parents[2]
+PAGES = [_ROOT / "README.md", *sorted((_ROOT / "docs").glob("*.md"))]
+_TABLES: dict[str, Callable[..., list[list[str]]]] = {
+    table.__name__: table for table in (comparison, headline, leaderboard, tuned_defaults)
+}
+_MARKED_TABLE = re.compile(r"^(<!-- generated: (.*) -->\n\n)(?:\|.*\n)*", re.MULTILINE)
+
+
+def _markdown(rows: list[list[str]]) -> str:
+    header, *body = ("| " + " | ".join(row) + " |\n" for row in rows)
+    return "".join([header, "|---" * len(rows[0]) + "|\n", *body])
+
+
+def with_tables(text: str) -> str:
+    def filled(match: re.Match[str]) -> str:
+        table, *arguments = match[2].split()
+        return match[1] + _markdown(_TABLES[table](*arguments))
+
+    return _MARKED_TABLE.sub(filled, text)

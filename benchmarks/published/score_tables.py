@@ -1,0 +1,67 @@
+"""The manual's tables of scores."""
+
+from benchmarks.published.experiments import EXPERIMENTS, PAPER_SEARCH
+from benchmarks.published.scores import STORED, Row, read_scores
+from simaz_agent.reports.tables import Cell, Table, format_rows
+
+_OPPONENTS = ("nash-az", "sm-az", "ppo")
+_HEADLINES = (("sm-az", "ppo"), (PAPER_SEARCH, "ppo"), ("nash-az", "ppo"), ("nash-az", "sm-az"))
+
+
+def _measured(game: str, measure: str, opponent: str = "") -> dict[str, Row]:
+    """By agent, in the stored order."""
+    rows = read_scores(STORED / f"{game}.csv")
+    return {row.agent: row for row in rows if (row.measure, row.opponent) == (measure, opponent)}
+
+
+def _label(agent: str) -> str:
+    name, *rest = agent.split(" ", 1)
+    return " ".join([f"`{name}`", *rest])
+
+
+def _microseconds(row: Row) -> str:
+    return f"{row.value:,.0f}" if row.value >= 1 else f"{row.value:.1f}"
+
+
+def _millions(row: Row | None) -> str:
+    if row is None:
+        return ""
+    return f"{row.value / 1e6:,.{0 if row.value >= 1e7 else 1}f}"
+
+
+def comparison(game: str) -> list[list[str]]:
+    """The best against the three opponents comes first."""
+    against = [_measured(game, "seat_balanced", opponent) for opponent in _OPPONENTS]
+    times, calls = _measured(game, "microseconds"), _measured(game, "simulator_calls")
+    best_first = sorted(times, key=lambda agent: -sum(scores[agent].value for scores in against if agent in scores))
+    rows: list[list[Cell]] = [
+        [
+            _label(agent),
+            *(scores[agent].estimate if agent in scores else "–" for scores in against),
+            _microseconds(times[agent]),
+            _millions(calls.get(agent)),
+        ]
+        for agent in best_first
+    ]
+    header = ["Agent", *(f"Against `{name}`" for name in _OPPONENTS), "µs a decision", "Million steps in training"]
+    return format_rows(Table("", header, rows))
+
+
+def leaderboard(game: str) -> list[list[str]]:
+    ranks, times = _measured(game, "rank"), _measured(game, "leaderboard_microseconds")
+    rows: list[list[Cell]] = [
+        [ranks[agent].text, _label(agent), row.estimate, row.text, _microseconds(times[agent])]
+        for agent, row in _measured(game, "nash_conv").items()
+    ]
+    return format_rows(Table("", ["Rank", "Agent", "NashConv", "Kind", "µs a decision"], rows))
+
+
+def headline() -> list[list[str]]:
+    """Each game has a scale of its own, so each column is rounded on its own."""
+    columns = [["", *(f"{_label(agent)} over `{opponent}`" for agent, opponent in _HEADLINES)]]
+    for game, experiment in EXPERIMENTS.items():
+        scores: list[list[Cell]] = [
+            [_measured(game, "seat_balanced", opponent)[agent].estimate] for agent, opponent in _HEADLINES
+        ]
+        columns.append([cell for [cell] in format_rows(Table("", [experiment.title], scores))])
+    return [list(row) for row in zip(*columns, strict=True)]
