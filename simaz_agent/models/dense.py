@@ -121,6 +121,9 @@ def forward(inputs: Array, parameters: Array, sizes: Array, outputs: Array) -> N
     aligned = memory[(_CACHE_LINE - np.int64(memory.ctypes.data) % _CACHE_LINE) // 4 :]
     if len(inputs) < _ROWS:  # Unused lanes are computed too, and whatever memory held might be slow to compute with.
         aligned[: sizes[0] * _ROWS] = 0
-    for start in range(0, len(inputs), _ROWS):
-        rows = slice(start, start + _ROWS)
+    start = 0
+    while start < len(inputs):
+        fills_a_tile = len(inputs) - start > _ROWS - _NARROW_ROWS
+        rows = slice(start, start + (_ROWS if fills_a_tile else _NARROW_ROWS))
+        start = rows.stop
         _through_layers(inputs[rows], parameters, sizes, outputs[rows], aligned[:length], aligned[length:])

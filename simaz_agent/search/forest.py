@@ -32,6 +32,7 @@ from simaz_envs.settings import check_count
 _CHUNK_TREES = 256
 _CHUNK_EDGES = 600_000
 _FEW_ENDINGS, _FEW_ROWS = 0.05, 16
+_LARGE_TREE = 4  # Nodes for each child of the root.
 _SLOW_WEIGHT = 30  # A state of a slow game counts as this many edges.
 
 # A branch's `child` is a node's index, or one of these. Without chance, an edge is its own only branch.
@@ -166,7 +167,10 @@ class StatePool:
 
 
 class LonePool(StatePool):
-    """For a single decision in a built-in game. Each round has one node, so its fixed costs are what counts."""
+    """For a single decision in a built-in game. Each round has one node, so its fixed costs are what counts.
+
+    A large tree needs nearly all of the root's children, so they share one call to the game and one to the oracle.
+    """
 
     def __init__(self, game: Game, oracle: Oracle, roots: Array, capacity: int, scratch: Scratch) -> None:
         assert isinstance(game, CompiledRules)
@@ -177,12 +181,33 @@ class LonePool(StatePool):
         self._successors = np.empty((*shape, width))
         self._rows = self._successors.reshape(-1, width)
         self._places = iter(self._states[1:].reshape(capacity, -1, width))
+        self._is_large = capacity >= _LARGE_TREE * len(self._rows)
+        self._row, self._ready_rows = 0, range(0)
+
+    def take(self, rows: Array) -> Array:
+        self._row = rows.item()
+        return self._states.take(rows, axis=0)
 
     def expand(self, states: Array) -> tuple[Array, ...]:
+        if self._row in self._ready_rows:
+            successors, rewards, terminal, values = self._children
+            next(self._places)[:] = successors[child := self._row - 1]
+            return rewards[child], terminal[child], values[child], self._all_legal
         self._expand_into(states, self._successors, self._rewards, self._terminal)
         next(self._places)[:] = self._rows
         values = oracle_values(self._oracle, self._rows.copy())  # An oracle may keep its argument.
+        if self._row == 0 and self._is_large and not np.count_nonzero(self._terminal):
+            self._expand_children()
         return self._rewards, self._terminal, values.reshape(self._rewards.shape), self._all_legal
+
+    def _expand_children(self) -> None:
+        count, width = self._rows.shape
+        shape = (count, *self._game.num_actions)
+        successors, rewards, terminal = np.empty((*shape, width)), np.empty(shape), np.empty(shape, bool)
+        self._expand_into(self._rows, successors, rewards, terminal)
+        values = oracle_values(self._oracle, successors.reshape(-1, width).copy()).reshape(shape)
+        self._children = successors.reshape(count, count, width), rewards[:, None], terminal[:, None], values[:, None]
+        self._ready_rows = range(1, 1 + count)
 
 
 class ChancePool(StatePool):

@@ -65,9 +65,10 @@ def test_trees_side_by_side_are_those_one_by_one(game, parts, rng, monkeypatch):
 
 
 @pytest.mark.parametrize("agent", ["sm-az", "nash-az"])
-def test_a_single_decision_is_the_first_of_a_batch(agent, name, rng):
+@pytest.mark.parametrize("queries", [30, 60])  # The larger tree expands the root's children together.
+def test_a_single_decision_is_the_first_of_a_batch(agent, queries, name, rng):
     game = make_game(name)
-    agent, states = load_agent(agent, game, queries=30), game.sample_initial(3, rng)
+    agent, states = load_agent(agent, game, queries=queries, depth=5), game.sample_initial(3, rng)
     alone, together = (agent.search(own, np.random.default_rng(1)) for own in (states[:1], states))
     np.testing.assert_array_equal(alone.payoffs[0], together.payoffs[0])
     np.testing.assert_array_equal(np.hstack(alone.strategies)[0], np.hstack(together.strategies)[0])
