@@ -8,11 +8,13 @@ import sys
 import numpy as np
 
 from simaz_agent import exact, exploit, load_agent, train
+from simaz_agent.evaluation.leaderboard import seed_spread
 from simaz_envs import OpenSpielGame, tabulate
 
 
 def over_seeds(values):
-    return f"{np.mean(values):.4f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.4f} (worst seed {max(values):.4f})"
+    score = seed_spread(np.array(values))
+    return f"{score.mean:.4f} ± {score.interval:.4f} (95% interval; worst seed {max(values):.4f})"
 
 
 if __name__ == "__main__":

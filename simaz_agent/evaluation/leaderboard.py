@@ -24,7 +24,7 @@ class Place(NamedTuple):
     seconds_per_decision: float
 
 
-def _spread(values: Array) -> Estimate:
+def seed_spread(values: Array) -> Estimate:
     """Student's t over the seeds' `values` [K], widened by how much they vary for their size.
 
     NashConv cannot fall below 0, so seeds that vary much are skewed. A few of them then tend to miss the
@@ -40,7 +40,7 @@ def _spread(values: Array) -> Estimate:
 def over_seeds(name: str, measured: Sequence[NashConvMeasurement], spent: Spent, is_final: bool) -> NashConvPoint:
     """One point from each seed's measurement. Their own doubt may be a shared bias, so it is added in full."""
     values = np.array([one["mean"] for one in measured])
-    spread = _spread(values)
+    spread = seed_spread(values)
     own_error = float(np.mean([one["standard_error"] for one in measured]))
     own_interval = float(np.mean([one["interval"] for one in measured]))
     return {
