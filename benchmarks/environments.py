@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from mpe2 import simple_tag_v4
 
 from benchmarks.timing import seconds
@@ -20,7 +21,12 @@ def time_steps(env: Any) -> float:
     """Seconds per step of random play, with the resets left out on both sides."""
     rng, total = np.random.default_rng(0), 0.0
     env.reset(seed=0)
-    for pair in rng.integers(env.action_space(env.agents[0]).n, size=(STEPS, 2)).tolist():
+    space = env.action_space(env.agents[0])
+    if isinstance(space, spaces.Box):
+        pairs = rng.uniform(space.low, space.high, (STEPS, 2, *space.shape)).astype(space.dtype)
+    else:
+        pairs = rng.integers(space.n, size=(STEPS, 2)).tolist()
+    for pair in pairs:
         if not env.agents:
             env.reset()
         actions = dict(zip(env.agents, pair, strict=True))
@@ -33,6 +39,16 @@ def time_steps(env: Any) -> float:
 def clone_and_restore(env: Any) -> None:
     for _ in range(STEPS):
         env.restore_state(env.clone_state())
+
+
+def compare_continuous() -> None:
+    sizes = {"num_good": 1, "num_adversaries": 1, "num_obstacles": 0, "max_cycles": 50}
+    rival = simple_tag_v4.parallel_env(continuous_actions=True, **sizes)
+    for module in (dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0):
+        env = module.parallel_env(continuous_actions=True)
+        theirs, ours = np.median([(time_steps(rival), time_steps(env)) for _ in range(7)], axis=0)
+        print(f"{env.game.name} (continuous simple_tag: {theirs * 1e6:.0f} µs a step)")
+        print(f"  ParallelEnv.step   {ours * 1e6:6.1f} µs  {theirs / ours:7.1f} times as fast")
 
 
 def main() -> None:
@@ -56,3 +72,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
+    compare_continuous()

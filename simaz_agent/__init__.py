@@ -14,6 +14,7 @@ from simaz_agent.models.pytorch import torch_oracle
 from simaz_agent.paper.reproduce import reproduce
 from simaz_agent.reports.folder import write_report
 from simaz_agent.reports.text import format_results
+from simaz_agent.search.double_oracle import DoubleOracleSettings, double_oracle
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
@@ -24,11 +25,13 @@ from simaz_agent.viewer.play import play_against, record_episode
 __all__ = [
     "Agent",
     "Clock",
+    "DoubleOracleSettings",
     "MCTSSettings",
     "NashSettings",
     "Oracle",
     "benchmark",
     "cross_play",
+    "double_oracle",
     "exploit",
     "format_results",
     "load_agent",

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
 from simaz_envs.core.abilities import reads_environments
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.hooks import hooks_of
 from simaz_envs.core.seats import seat_index
 from simaz_envs.environments.lookahead import OneEpisode
-from simaz_envs.game import Game
+from simaz_envs.grid import points_in
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.checked import checked_strategies
+from simaz_envs.policies.controls.outputs import as_mixture
 from simaz_envs.policies.env_wrappers import check_wrappers
 from simaz_envs.policies.outputs import as_array
 from simaz_envs.policies.player import Player, player_in
@@ -43,7 +45,7 @@ class _Visits(weakref.WeakKeyDictionary[Any, _Visit]):
         return _Visits()
 
 
-def _are_one_kind(first: Game, second: Game) -> bool:
+def _are_one_kind(first: AnyGame, second: AnyGame) -> bool:
     return type(original_of(first)) is type(original_of(second))
 
 
@@ -66,14 +68,14 @@ class Agent(ABC):
 
     is_symmetric = False  # Ours set it if they answer in every state as in its representative.
 
-    def __init__(self, game: Game, seed: int = 0, options: Mapping[str, Any] | None = None) -> None:
-        self.game = game
+    def __init__(self, game: AnyGame, seed: int = 0, options: Mapping[str, Any] | None = None) -> None:
+        self.game: Any = game  # Of the kind that the subclass plays.
         self.options = dict(options or {})
         # One stream per seat, or two agents with the same seed would draw their actions in step.
         self._rngs = np.random.default_rng(check_seed(seed)).spawn(2)
 
     @abstractmethod
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Any:
         """Decide in a batch of states.
 
         Args:
@@ -82,7 +84,8 @@ class Agent(ABC):
             rng: The source of any randomness.
 
         Returns:
-            Mixed strategies [n, A].
+            Mixed strategies [n, A]. In a continuous game, a pair of controls [n, K, D] and their probabilities [n, K].
+            Your own subclass may instead return one control for each state [n, D].
         """
 
     def act(
@@ -93,7 +96,7 @@ class Agent(ABC):
         *,
         observations: Any = None,
         infos: Any = None,
-    ) -> int:
+    ) -> Any:
         """Draw one action in a running environment.
 
         Args:
@@ -104,7 +107,7 @@ class Agent(ABC):
             infos: The same call's infos, where they hold the action masks.
 
         Returns:
-            The action, as `env.step` takes it.
+            The action, as `env.step` takes it. That is a control if `env` is continuous, also for a discrete agent.
 
         Raises:
             ValueError: `env` is another game, or a wrapper changes what the player sees.
@@ -121,9 +124,13 @@ class Agent(ABC):
         if player := _player_with_memory(self, seat):
             if ours is None:
                 raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
-            return int(_follow(self, ours, player, rng).act(states, rng)[0])
-        index = int(sample_actions(self._checked_strategy(states, seat, rng), rng)[0])
-        return index if ours is not None else hooks_of(self.game).own_action(seat, index)
+            action = _follow(self, ours, player, rng).act(states, rng)[0]
+        elif isinstance(self.game, ContinuousGame):
+            mixture = as_mixture(self.strategy(states, seat, rng), 1, bounds_of(self.game)[seat], type(self).__name__)
+            action = mixture.draw(rng)[0]
+        else:
+            action = sample_actions(self._checked_strategy(states, seat, rng), rng)[0]
+        return _as_taken_by(ours, self.game, seat, action)
 
     def _checked_strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
         returned = self.strategy(states, seat, rng)
@@ -145,7 +152,7 @@ class Agent(ABC):
 
 def _read_states(agent: Agent, env: Any, ours: OneEpisode | None, seat: int, observations: Any, infos: Any) -> Array:
     """The state [1, S] of a running environment. `ours` is the one inside it, if that is one of SimAZ's."""
-    if ours is not None and _are_one_kind(ours.game, agent.game):
+    if ours is not None and (_are_one_kind(ours.game, agent.game) or points_in(ours.game, agent.game)):
         _check_once(agent, env, agent.game.agents[seat])
         return translate(ours.game_state[None], ours.game, agent.game)
     if reads_environments(agent.game):  # An adapter reads what the wrappers show.
@@ -156,6 +163,18 @@ def _read_states(agent: Agent, env: Any, ours: OneEpisode | None, seat: int, obs
     return agent.game.states_of(env)
 
 
+def _as_taken_by(ours: OneEpisode | None, game: AnyGame, seat: int, action: Any) -> Any:
+    """An `action` of `game`, for an environment. `ours` is the one inside it, if that is one of SimAZ's."""
+    action = action if action.ndim else int(action)
+    if ours is None:
+        return hooks_of(game).own_action(seat, action)
+    if not isinstance(ours.game, ContinuousGame):
+        return action
+    if points := points_in(ours.game, game):
+        action = points[seat][action]
+    return action.astype(ours.game.action_spaces[seat].dtype)
+
+
 def _visit_of(agent: Agent, env: Any) -> _Visit:
     return vars(agent).setdefault("_simaz_visits", _Visits()).setdefault(env, _Visit())
 
@@ -164,8 +183,10 @@ def _check_once(agent: Agent, env: Any, name: str) -> None:
     if name in _visit_of(agent, env).checked:
         return
     # A user's own game may mirror one of ours under another name.
-    if agent.game.preset is not None or _are_one_kind(env.unwrapped.game, agent.game):
-        check_same_game("this agent", agent.game, env.unwrapped.game)
+    game = env.unwrapped.game
+    is_continuous = isinstance(game, ContinuousGame) or isinstance(agent.game, ContinuousGame)
+    if agent.game.preset is not None or _are_one_kind(game, agent.game) or is_continuous:
+        check_same_game("this agent", agent.game, game)
     if env is not env.unwrapped and agent.options.get("agent") != "random":
         check_wrappers(env, name)
     _visit_of(agent, env).checked.add(name)

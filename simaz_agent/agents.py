@@ -2,42 +2,49 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simaz_agent.agent import Agent
+from simaz_agent.continuous_agents import DoubleOracleAgent, GaussianAgent, SeatedAgent
+from simaz_agent.discrete_agents import PolicyAgent, PopulationAgent, ScriptedAgent
+from simaz_agent.discrete_agents import SearchAgent as SearchAgent
 from simaz_agent.exact.solution import solve
-from simaz_agent.learners import BENCHMARK_LEARNERS
-from simaz_agent.models.model import Model, load_model, seat_strategy
+from simaz_agent.learners import BENCHMARK_LEARNERS, CONTINUOUS_LEARNERS, find_learner
+from simaz_agent.models.gaussian import CONTROLS, GaussianPolicy
+from simaz_agent.models.model import Model, load_model
 from simaz_agent.models.population import Population
 from simaz_agent.models.shipped import shipped_model, shipped_versions, tuned
 from simaz_agent.records import Constants
-from simaz_agent.search.forest import SearchResult, count_threads, nodes_per_tree
+from simaz_agent.search.double_oracle import DoubleOracleSettings
+from simaz_agent.search.forest import SearchResult
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.search.value_cache import ValueCache
-from simaz_agent.specs import split_spec
+from simaz_agent.specs import as_spec, split_spec
 from simaz_envs.arrays import Array
-from simaz_envs.checks.verify import verify_for_environment, verify_for_search
+from simaz_envs.checks.verify import require_game, verify_for_environment, verify_for_search
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.core.abilities import has_heuristic
-from simaz_envs.core.checked import checked_fold
 from simaz_envs.core.hooks import innermost
 from simaz_envs.core.seats import check_seat
 from simaz_envs.core.subclassing import own_rules
 from simaz_envs.game import Game
-from simaz_envs.policies.basic import built_in_policy
+from simaz_envs.grid import GridGame, discrete_form
+from simaz_envs.points import as_points
 from simaz_envs.policies.player import player_in
-from simaz_envs.policies.policy import PolicyInput
 from simaz_envs.policies.seating import Seated, as_players
 from simaz_envs.policies.stable_baselines.files import load_sb3
 from simaz_envs.settings import as_plain, check_flag, normalise_keys, unknown
 
+# Earlier releases pickled them under these names.
+_ScriptedAgent, _PolicyAgent, _PopulationAgent = ScriptedAgent, PolicyAgent, PopulationAgent
+
+_REFINING = "nash-az"  # The search that leaves the grid in a continuous game.
 _TIMED_QUERIES = 100_000  # The cap on a search that is given only a time limit.
 
 
@@ -47,9 +54,6 @@ class Search(NamedTuple):
     defaults: Mapping[str, Any] = {}
     transfers: bool = True
     cheapest: Mapping[str, Any] = {}  # Settings with which it gets a second row on the leaderboard.
-
-
-_POLICY_CHUNK = 16_384  # States for one thread at a time.
 
 
 class AgentKind(NamedTuple):
@@ -82,119 +86,24 @@ AGENTS = {
     "psro": AgentKind("psro", draws_member=True),
     "equilibrium": AgentKind(solves=True),
 }
-AGENTS |= {name: AgentKind(name, ("strategy",)) for name in BENCHMARK_LEARNERS if name not in AGENTS}
-
-
-class _ScriptedAgent(Agent):
-    def __init__(self, game: Game, seed: int, name: str) -> None:
-        super().__init__(game, seed, {"agent": name})
-        self._policy = built_in_policy(name, game)
-        self.is_symmetric = name == "random"
-
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        seen = PolicyInput(self.game, check_seat(seat), self.game.check_states(states))
-        return self._policy.decide(seen, rng, None).strategies
-
-    def _draws_in(self, most_outcomes: int) -> bool | None:
-        return False if self.options["agent"] == "random" else None
-
-
-class _PolicyAgent(Agent):
-    has_own_model = False  # Whether its oracle is a `Model`, and no code of the user's.
-
-    def __init__(self, game: Game, seed: int, options: Mapping[str, Any], oracle: Oracle, threads: int | None) -> None:
-        super().__init__(game, seed, options)
-        self.oracle, self._threads = oracle, threads
-
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        states = self.game.check_states(states)
-        seat = check_seat(seat)
-
-        def decide(own: Array) -> Array:
-            assert self.oracle.strategy is not None
-            return seat_strategy(self.game, own, self.oracle.strategy(own), seat)
-
-        if len(states) <= _POLICY_CHUNK or not self.game.thread_safe:
-            return decide(states)
-        with ThreadPoolExecutor(count_threads(self._threads)) as pool:
-            chunks = np.split(states, range(_POLICY_CHUNK, len(states), _POLICY_CHUNK))
-            return np.concatenate(list(pool.map(decide, chunks)))
-
-    def _draws_in(self, most_outcomes: int) -> bool | None:
-        return False if self.has_own_model else None
-
-
-class _PopulationAgent(Agent):
-    """Its memory is the member [n] that plays each episode."""
-
-    def __init__(self, game: Game, seed: int, options: Mapping[str, Any], population: Population) -> None:
-        super().__init__(game, seed, options)
-        self._population = population
-
-    def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> Array:
-        return self._population.draw(n, check_seat(seat), rng)
-
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: Array | None = None) -> Any:
-        if memory is None:
-            raise ValueError("this agent has a memory: pass that of initial_memory(n, seat, rng) as a fourth argument")
-        return self._population.strategies(self.game.check_states(states), check_seat(seat), memory), memory
-
-
-class SearchAgent(Agent):
-    has_own_model = False
-
-    def __init__(
-        self,
-        game: Game,
-        seed: int,
-        options: Mapping[str, Any],
-        oracle: Oracle,
-        settings: MCTSSettings | NashSettings,
-        threads: int | None,
-    ) -> None:
-        super().__init__(game, seed, {**options, **settings.as_dict()})
-        self.oracle, self.settings, self._threads = oracle, settings, threads
-        self._search: Any = AGENTS[options["agent"]].search
-        nodes_per_tree(game, settings.queries, settings.depth, settings.outcomes)  # Refuses an oversized search now.
-        count_threads(threads)
-
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        seat = check_seat(seat)
-        return self.search(states, rng).strategies[seat]
-
-    def _draws_in(self, most_outcomes: int) -> bool | None:
-        settings = self.settings
-        if isinstance(settings, MCTSSettings) or settings.seconds or most_outcomes > settings.outcomes:
-            return True
-        return False if self.has_own_model else None
-
-    def search(self, states: Array, rng: np.random.Generator) -> SearchResult:
-        run = partial(self._search.run, self.game, rng=rng, oracle=self.oracle, settings=self.settings)
-        if not self.is_symmetric:
-            return run(states, threads=self._threads)
-        # Unfolded, ties would break differently in mirror images.
-        states, rows, columns = checked_fold(self.game, self.game.check_states(states))
-        found = run(states, threads=self._threads)
-        each = np.arange(len(states))[:, None]
-        return found._replace(
-            strategies=(found.strategies[0][each, rows], found.strategies[1][each, columns]),
-            regrets=(found.regrets[0][each, rows], found.regrets[1][each, columns]),
-            payoffs=found.payoffs[each[:, :, None], rows[:, :, None], columns[:, None, :]],
-        )
+AGENTS |= {
+    name: AgentKind(name, ("strategy",)) for name in (*BENCHMARK_LEARNERS, *CONTINUOUS_LEARNERS) if name not in AGENTS
+}
 
 
 class _SavedAgent(Agent, Seated):
     """From the options after `sb3:`."""
 
-    def __init__(self, game: Game, seed: int, name: str, options: Mapping[str, Any]) -> None:
+    def __init__(self, game: AnyGame, seed: int, name: str, options: Mapping[str, Any]) -> None:
         model, checksums = load_sb3(options, game, name)
         super().__init__(game, seed, {"agent": "sb3", **as_plain(options), **checksums})
         seat = options.get("seat")
         seats = (0, 1) if seat == "both" else (seat,)
         self.players = as_players(model if seat is None else dict.fromkeys(seats, model), game, name)
 
-    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
-        return player_in(self.players, check_seat(seat)).ask(self.game.check_states(states), rng)
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Any:
+        decision = player_in(self.players, check_seat(seat)).consult(self.game.check_states(states), rng)
+        return decision.strategies if decision.controls is None else decision.mixture
 
 
 def _find_model(name: str, model: Any) -> tuple[Any, Constants]:
@@ -227,8 +136,10 @@ def _search_settings(name: str, search: Search, *layers: Mapping[str, Any]) -> M
     return settings
 
 
-def play_settings(name: str, game: Game, overrides: Mapping[str, Any]) -> Constants:
+def play_settings(name: str, game: AnyGame, overrides: Mapping[str, Any]) -> Constants:
     """All the settings with which the agent searches on a model that is not shipped."""
+    if name == _REFINING and isinstance(game, ContinuousGame):
+        return DoubleOracleSettings.from_mapping(tuned("agents", name, game), overrides).as_dict()
     if search := AGENTS[name].search:
         return _search_settings(name, search, tuned("agents", name, game), normalise_keys(overrides)).as_dict()
     if overrides:
@@ -238,13 +149,14 @@ def play_settings(name: str, game: Game, overrides: Mapping[str, Any]) -> Consta
 
 def load_agent(
     name: str,
-    game: Game,
+    game: AnyGame,
     *,
     model: str | Path | Model | Oracle | None = None,
     version: int | None = None,
     seed: int = 0,
     threads: int | None = None,
     reuse: bool = False,
+    discrete: bool = False,
     **settings: Any,
 ) -> Agent:
     """Build an agent by name.
@@ -258,7 +170,9 @@ def load_agent(
         seed: For the draws of `act`.
         threads: For search and large batches; by default every core.
         reuse: For a learned search: keep the values of its trees between moves. It decides the same, at less cost.
-        **settings: The fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches.
+        discrete: In a built-in continuous game: load the discrete game's agent, which plays only that game's actions.
+        **settings: The fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches. In a
+            continuous game, `nash-az` has those of `DoubleOracleSettings`.
 
     Returns:
         An agent, whose `options` record how it was made.
@@ -276,7 +190,7 @@ def load_agent(
     is_saved = isinstance(name, str) and name.startswith("sb3:")
     if not (is_saved or (isinstance(name, str) and name in AGENTS)):
         raise unknown("agent", name, [*AGENTS, "sb3:path=FILE"])
-    if not isinstance(game, Game):
+    if not isinstance(game, AnyGame):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
     algo, _, search, *_ = AGENTS.get(name, AgentKind())
     settings = normalise_keys(settings)
@@ -286,51 +200,131 @@ def load_agent(
         raise ValueError(f"version chooses among shipped models, but here {name} uses none")
     if check_flag("reuse", reuse) and not (algo and search):
         raise ValueError(f"reuse is for a search with learned values, which {name} is not")
-    (verify_for_search if search else verify_for_environment)(game)
+    options = normalise_keys(split_spec(name)[1]) if is_saved else {}
+    request = _Request(name, model, version, seed, threads, reuse, settings)
+    if check_flag("discrete", options.pop("discrete", discrete)):
+        return _load_as_discrete(request, game)
+    if search and isinstance(game, Game):  # A continuous game's grid is verified once it is known.
+        verify_for_search(game)
+    else:
+        verify_for_environment(game)
     if is_saved:
-        options = normalise_keys(split_spec(name)[1]) | settings
-        return _SavedAgent(game, seed, options.get("name", name), options)
+        return _SavedAgent(game, seed, (options | settings).get("name", name), options | settings)
     if settings and not search:
         raise unknown(f"setting of {name}", next(iter(settings)), ["model", "version"] if algo else [])
-    if AGENTS[name].solves:
-        return solve(game, threads=threads, seed=seed)
-    if not (algo or search):
-        return _ScriptedAgent(game, seed, name)
+    return _load_continuous(request, game) if isinstance(game, ContinuousGame) else _load_discrete(request, game)
 
-    shipped = None
-    record = {}
-    if algo and model is None:
-        model = shipped = shipped_model(algo, game, version)
-        if shipped is None:
-            raise ValueError(
-                f"no {algo} model ships for version {game.version} of {game.name}. "
-                "Train one with `simaz train` and pass it as model"
-            )
-        kind = type(innermost(game))
-        if changed := [name for name in own_rules(kind) if name != "sample_initial"]:
-            message = f"the shipped {algo} learned on {game.name} itself, but {kind.__name__} overrides {changed[0]}"
-            warnings.warn(message, stacklevel=2)
-        record = {"model": "shipped", "version": shipped_versions(algo, game).index(shipped)}
-    chosen = _search_settings(name, search, tuned("agents", name, game, shipped), settings) if search else None
-    model, origin = _find_model(name, model) if algo else (Oracle(), {})
-    options = {"agent": name, **origin, **record}
-    if AGENTS[name].draws_member:
-        return _PopulationAgent(game, seed, options, Population.of(model, game))
-    oracle = _as_oracle(name, game, model)
-    if reuse and oracle.value:
-        oracle = replace(oracle, value=ValueCache(oracle.value))
-        options["reuse"] = True
-    agent = (
-        SearchAgent(game, seed, options, oracle, chosen, threads)
-        if chosen
-        else _PolicyAgent(game, seed, options, oracle, threads)
-    )
+
+class _Request(NamedTuple):
+    """The arguments of `load_agent`."""
+
+    name: str
+    model: Any
+    version: int | None
+    seed: int
+    threads: int | None
+    reuse: bool
+    settings: Constants
+
+
+class _Found(NamedTuple):
+    model: Any  # A `Model` or an `Oracle`.
+    options: Constants  # For the agent to record.
+    tuned: Constants  # The settings of its search.
+
+
+def _find_shipped(algo: str, game: AnyGame, version: int | None) -> Path:
+    if (folder := shipped_model(algo, game, version)) is None:
+        advice = ", or pass discrete=true" if isinstance(game, ContinuousGame) and discrete_form(game) else ""
+        raise ValueError(
+            f"no {algo} model ships for version {game.version} of {game.name}. "
+            f"Train one with `simaz train` and pass it as model{advice}"
+        )
+    kind = type(innermost(game))
+    if changed := [name for name in own_rules(kind) if name != "sample_initial"]:
+        message = f"the shipped {algo} learned on {game.name} itself, but {kind.__name__} overrides {changed[0]}"
+        warnings.warn(message, stacklevel=5)
+    return folder
+
+
+def _find(request: _Request, game: AnyGame) -> _Found:
+    name = request.name
+    if not (algo := AGENTS[name].learner):
+        return _Found(Oracle(), {"agent": name}, tuned("agents", name, game))
+    shipped = _find_shipped(algo, game, request.version) if request.model is None else None
+    model, origin = _find_model(name, shipped or request.model)
+    if shipped:
+        origin |= {"model": "shipped", "version": shipped_versions(algo, game).index(shipped)}
+    options = {"agent": name, **origin, **({"reuse": True} if request.reuse else {})}
+    return _Found(model, options, tuned("agents", name, game, shipped))
+
+
+def _oracle_for(request: _Request, game: Game, model: Any) -> Oracle:
+    oracle = _as_oracle(request.name, game, model)
+    return replace(oracle, value=ValueCache(oracle.value)) if request.reuse and oracle.value else oracle
+
+
+def _load_discrete(request: _Request, game: Game, found: _Found | None = None) -> Agent:
+    name, seed, threads = request.name, request.seed, request.threads
+    kind = AGENTS[name]
+    if kind.solves:
+        return solve(game, threads=threads, seed=seed)
+    if not (kind.learner or kind.search):
+        return ScriptedAgent(game, seed, name)
+    if kind.learner:
+        find_learner(kind.learner, game)  # Refuses one that needs continuous actions.
+    model, options, defaults = found or _find(request, game)
+    if kind.draws_member:
+        return PopulationAgent(game, seed, options, Population.of(model, game))
+    agent: SearchAgent | PolicyAgent
+    if kind.search:
+        settings = _search_settings(name, kind.search, defaults, request.settings)
+        agent = SearchAgent(game, seed, options, _oracle_for(request, game, model), kind.search, settings, threads)
+    else:
+        agent = PolicyAgent(game, seed, options, _oracle_for(request, game, model), threads)
     agent.has_own_model = isinstance(model, Model)
     agent.is_symmetric = isinstance(model, Model) and model.folds and game.symmetry is not None
     return agent
 
 
-def available_agents(game: Game) -> list[str]:
+def _load_as_discrete(request: _Request, game: AnyGame) -> Agent:
+    if not (isinstance(game, ContinuousGame) and (discrete := discrete_form(game))):
+        raise ValueError(f"discrete is for a built-in game with continuous actions, which {game.name} is not")
+    head, options = split_spec(request.name)
+    arguments = request._replace(
+        name=as_spec(head, {key: own for key, own in options.items() if key != "discrete"})
+    )._asdict()
+    agent = load_agent(game=discrete[0], **arguments.pop("settings"), **arguments)
+    return SeatedAgent(game, request.seed, agent.options | {"discrete": True}, agent)
+
+
+def _load_continuous(request: _Request, game: ContinuousGame) -> Agent:
+    """A model plays with the actions that it learned with, but `nash-az` refines its grid."""
+    name, seed = request.name, request.seed
+    kind = AGENTS[name]
+    if kind.solves:
+        require_game(game)
+    if not (kind.learner or kind.search):
+        return SeatedAgent(game, seed, {"agent": name}, name)
+    model, options, defaults = found = _find(request, game)
+    metadata = model.metadata if isinstance(model, Model) else {}
+    if (discrete := discrete_form(game)) and metadata.get("game") == discrete[0].name:
+        return _load_as_discrete(request, game)
+    if "action_bounds" in metadata and not kind.search:
+        model.check_game(game)
+        policy = GaussianPolicy(game, model.networks[CONTROLS], metadata["squashes"], model.folds)
+        return GaussianAgent(game, seed, options, policy)
+    grid = model.grid_in(game) if isinstance(model, Model) else GridGame(game, as_points(game))
+    if kind.search:
+        verify_for_search(grid)
+    if name == _REFINING:
+        settings = DoubleOracleSettings.from_mapping(defaults, request.settings)
+        return DoubleOracleAgent(grid, seed, options, _oracle_for(request, grid, model), settings, request.threads)
+    agent = _load_discrete(request, grid, found)
+    return SeatedAgent(game, seed, agent.options | {"grid": list(grid.num_actions)}, agent)
+
+
+def available_agents(game: AnyGame) -> list[str]:
     """The agents that can play `game` without any training or solving."""
     return [
         name

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
+from simaz_envs.grid import as_discrete
 from simaz_envs.policies.basic import RepeatingPolicy
 from simaz_envs.rollout import self_play
 
@@ -21,18 +22,19 @@ MAX_TOTAL_STEPS = 10**11  # in one evaluation; a day's work for the fastest agen
 _TRIAL_STEPS = 2_000
 
 
-def longest_episode(game: Game) -> int:
+def longest_episode(game: AnyGame) -> int:
     """`max_cycles`, unless it is large and simple players all end the game much sooner: then it stands for no limit."""
     if game.max_cycles <= _TRIAL_STEPS:
         return game.max_cycles
     rng = np.random.default_rng(0)
+    game = as_discrete(game)
     choices = np.arange(-1, min(max(game.num_actions), 8))
     rollout = self_play(game, game.sample_initial(len(choices), rng), RepeatingPolicy(choices), rng, _TRIAL_STEPS)
     steps = sum(1 for _ in rollout)
     return game.max_cycles if len(rollout.episodes) else steps
 
 
-def check_steps(game: Game, episodes: int) -> None:
+def check_steps(game: AnyGame, episodes: int) -> None:
     """Refuse to play `episodes` to their end if that could take for ever."""
     limit = min(MAX_EPISODE_STEPS, MAX_TOTAL_STEPS // episodes)
     if game.max_cycles > limit and longest_episode(game) > limit:

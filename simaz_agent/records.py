@@ -18,7 +18,8 @@ class GameDescription(TypedDict):
     game_version: int
     preset: str | None
     game_settings: Constants
-    num_actions: list[int]
+    num_actions: NotRequired[list[int]]
+    action_bounds: NotRequired[list[list[list[float]]]]  # In a continuous game, each player's lows and highs instead.
     game_arguments: NotRequired[Constants]
     caveats: NotRequired[list[str]]
 
@@ -50,13 +51,17 @@ class ExactStep(SearchRoot):
     mistakes: list[bool]
 
 
-class ReplayStep(TypedDict):
+class Moves(TypedDict):
     """Its lists are by seat. A person's seat has no strategy."""
 
-    state: StoredState
     strategies: list[list[float] | None]
     searches: list[SearchRoot | None]
     actions: list[int]
+    controls: NotRequired[list[list[list[float]]]]  # In a continuous game, what each action of this step is.
+
+
+class ReplayStep(Moves):
+    state: StoredState
     reward: float  # Player 1's.
     exact: NotRequired[ExactStep]
 
@@ -65,7 +70,7 @@ class Replay(TypedDict):
     game: ReplayedGame
     players: list[str]
     names: list[str]
-    action_names: list[list[str]]
+    action_names: list[list[str]]  # In a continuous game, those of the numbers of a control.
     steps: list[ReplayStep]
     last_state: StoredState | None
     ending: Ending
@@ -78,6 +83,7 @@ class Replay(TypedDict):
 class LineStep(TypedDict):
     state: StoredState
     strategy: list[float]  # The agent's.
+    controls: NotRequired[list[str]]  # In a continuous game, what that strategy is over.
     actions: list[str]
     reward: float  # The responder's.
     positions: NotRequired[list[list[float]]]

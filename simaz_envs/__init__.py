@@ -3,16 +3,19 @@
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
 from simaz_envs.adapters.pettingzoo.game import PettingZooGame
 from simaz_envs.checks.verify import check_game
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.environments import registration as _registration
 from simaz_envs.environments.any_game import as_aec_env, as_gymnasium_env, as_parallel_env, as_vector_env
 from simaz_envs.environments.lookahead import lookahead
 from simaz_envs.game import Game, seat_observations
 from simaz_envs.games import GAMES as _GAMES
 from simaz_envs.games import make_game
+from simaz_envs.transforms.discretization import discretize
 from simaz_envs.transforms.folding import fold
 from simaz_envs.transforms.tabulation import tabulate
 
 __all__ = [
+    "ContinuousGame",
     "Game",
     "OpenSpielGame",
     "PettingZooGame",
@@ -21,6 +24,7 @@ __all__ = [
     "as_parallel_env",
     "as_vector_env",
     "check_game",
+    "discretize",
     "fold",
     "lookahead",
     "make_game",

@@ -3,7 +3,7 @@
 import inspect
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from simaz_envs.core.abilities import Drawing, Numbering, Playing, Reporting, Sp
 from simaz_envs.core.base import BaseGame, Transition
 from simaz_envs.core.checked import Outcomes, checked_outcomes, checked_step, legal_masks
 from simaz_envs.core.subclassing import overrides_after
+
+if TYPE_CHECKING:
+    from simaz_envs.continuous import AnyGame
 
 # What a game may write as a shortcut for each of these methods, and which is wrong once that method is replaced.
 _DERIVED = {
@@ -154,7 +157,7 @@ class Game(Numbering, Symmetry, Playing, Reporting, Drawing, Speed, Storage, Bas
         return next_states, rewards, terminal
 
 
-def seat_observations(game: Game, states: Array, seat: int) -> Array:
+def seat_observations(game: "AnyGame", states: Array, seat: int) -> Array:
     """What the environments show to one player, for a policy that was trained on them.
 
     Args:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array, check_shape
+from simaz_envs.core.abilities import Reporting
 from simaz_envs.game import Game
 
 
@@ -15,14 +16,14 @@ def _label(name: Any) -> str:
     return name.name if isinstance(name, Enum) else str(name)
 
 
-def declared_action_names(game: Game) -> list[list[str] | None]:
-    """Each player's labels, or None where the game has none for that player."""
+def declared_action_names(game: Reporting, counts: tuple[int, int]) -> list[list[str] | None]:
+    """Each player's labels, or None where the game has none for it. `counts` are of actions, or controls' sizes."""
     names: Any = getattr(game, "action_names", None)
     if names is None:
         return [None, None]
     fault = ValueError(
-        f"action_names must be one sequence of names, or one for each player, to fit num_actions {game.num_actions}. "
-        f"Got {names!r:.200}"
+        f"action_names must be one sequence of names, or one for each player, to fit "
+        f"{'num_actions' if isinstance(game, Game) else 'controls of the sizes'} {counts}. Got {names!r:.200}"
     )
     if isinstance(names, Mapping):
         is_by_player = all(player in names for player in game.agents)
@@ -32,23 +33,27 @@ def declared_action_names(game: Game) -> list[list[str] | None]:
     except TypeError:
         raise fault from None
     if len(names) == 2 and all(isinstance(own, list | tuple | np.ndarray | EnumType) for own in names):
-        if tuple(map(len, names)) == tuple(game.num_actions):
+        if tuple(map(len, names)) == tuple(counts):
             return [list(map(_label, own)) for own in names]
         raise fault
-    if names and len(names) not in game.num_actions:
+    if names and len(names) not in counts:
         raise fault
-    return [list(map(_label, names)) if len(names) == count else None for count in game.num_actions]
+    return [list(map(_label, names)) if len(names) == count else None for count in counts]
 
 
 def action_labels(game: Game) -> list[list[str]]:
     """Each player's names for its actions, or else their numbers."""
+    return labels_for(game, game.num_actions)
+
+
+def labels_for(game: Reporting, counts: tuple[int, int]) -> list[list[str]]:
     declared: list[list[str] | None] = [None, None]
     with suppress(ValueError):  # The entry points have warned of it.
-        declared = declared_action_names(game)
-    return [own or list(map(str, range(count))) for own, count in zip(declared, game.num_actions, strict=True)]
+        declared = declared_action_names(game, counts)
+    return [own or list(map(str, range(count))) for own, count in zip(declared, counts, strict=True)]
 
 
-def positions_of(game: Game, states: Array, seat: int) -> Array | None:
+def positions_of(game: Reporting, states: Array, seat: int) -> Array | None:
     """`game.positions`, checked. A game may use that name for data of its own."""
     found = game.positions(states, seat) if callable(game.positions) else None
     return None if found is None else check_shape(f"the result of {game.name}.positions", found, (len(states), 2))

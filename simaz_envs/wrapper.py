@@ -9,9 +9,9 @@ import numpy as np
 from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches, Sampling
 from simaz_envs.core.abilities import Folded
-from simaz_envs.core.base import Transition, assignable
+from simaz_envs.core.base import BaseGame, Transition, assignable
 from simaz_envs.core.checked import Outcomes
-from simaz_envs.core.hooks import Hooks, hooks_of
+from simaz_envs.core.hooks import G, Hooks, hooks_of
 from simaz_envs.core.trail import Trail
 from simaz_envs.game import Game
 from simaz_envs.labels import positions_of
@@ -191,17 +191,17 @@ class Wrapper(Hooks, Game):
         return hooks_of(self.inner).own_action(seat, index)
 
 
-def to_innermost(game: Game, states: Array) -> Array:
+def to_innermost(game: BaseGame, states: Array) -> Array:
     """Non-terminal `states` of `game`, as those of `innermost(game)`."""
     return to_innermost(game.inner, game.to_inner(states)) if isinstance(game, Wrapper) else states
 
 
-def original_of(game: Game) -> Game:
+def original_of(game: G) -> G | Game:
     """`game` without the wrappers that only write its states otherwise. Models and agents belong to this."""
     return original_of(game.inner) if isinstance(game, Wrapper) and game.is_same_game else game
 
 
-def translate(states: Array, source: Game, target: Game) -> Array:
+def translate(states: Array, source: BaseGame, target: BaseGame) -> Array:
     """Non-terminal states of `source` as those of `target`, where the two have the same original."""
     if isinstance(source, Wrapper) and source.is_same_game:
         return translate(source.to_inner(states), source.inner, target)

@@ -13,7 +13,7 @@ import simaz_envs
 from simaz_agent import bounds, exact
 from simaz_agent.benchmarking.experiment import Experiment
 from simaz_agent.benchmarking.experiment_file import read_experiment
-from simaz_agent.learners import LEARNERS
+from simaz_agent.learners import CONTINUOUS_LEARNERS, LEARNERS
 from simaz_agent.training.config import RunConfig, read_config
 from simaz_envs import astro
 from simaz_envs.games import GAMES
@@ -111,6 +111,14 @@ def own_settings(algo):
     return [name for name in settings_of(LEARNERS[algo].load().settings_type) if name not in shared]
 
 
+def continuous_settings():
+    """Those that the discrete learners do not have."""
+    discrete = settings_of(*(learner.load().settings_type for learner in LEARNERS.values()))
+    kinds = [learner.load().settings_type for learner in CONTINUOUS_LEARNERS.values()]
+    own = [name for name in settings_of(*kinds) if name not in discrete]
+    return [*own, *settings_of(simaz_agent.DoubleOracleSettings), "min_speed_share"]
+
+
 OWN_PAGES = {"mmd": "mmd", "nash-dqn": "nash_dqn", "psro": "psro"}
 
 
@@ -120,6 +128,7 @@ OWN_PAGES = {"mmd": "mmd", "nash-dqn": "nash_dqn", "psro": "psro"}
         ("api", [*simaz_envs.__all__, *simaz_agent.__all__, *exact.__all__, *bounds.__all__, *astro.__all__]),
         ("training", settings_of(*(LEARNERS[algo].load().settings_type for algo in LEARNERS if algo not in OWN_PAGES))),
         *((page, own_settings(algo)) for algo, page in OWN_PAGES.items()),
+        ("continuous", continuous_settings()),
         ("agents", settings_of(simaz_agent.MCTSSettings, simaz_agent.NashSettings)),
         *((name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys]) for name in GAMES),
     ],

@@ -17,6 +17,7 @@ from simaz_agent.exploitability.result import Exploitability
 from simaz_agent.models.model import Model
 from simaz_envs import astro
 from simaz_envs.environments.parallel import GameEnv
+from simaz_envs.transforms.discretization import DiscretizedGame
 
 NAMES = {
     name: getattr(module, name) for module in (simaz_envs, simaz_agent, exact, bounds, astro) for name in module.__all__
@@ -25,6 +26,8 @@ METHODS = {
     simaz_envs.Game: "sample_initial step expand observe legal_actions states_of heuristic endings conditions "
     "sample_step chance_outcomes all_starts index_of states_at start_weights positions draw_scene draw_chart "
     "describe_scene",
+    simaz_envs.ContinuousGame: "step observe draw_strategy",
+    DiscretizedGame: "lift",
     Solution: "value payoffs",
     simaz_envs.PettingZooGame: "states_of",
     simaz_envs.OpenSpielGame: "states_of",

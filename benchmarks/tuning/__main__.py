@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.tuning.ranges import ONE_MOVE_AHEAD, PLAY, TRAINING
+from benchmarks.tuning.ranges import CONTINUOUS, DISCRETE, Space
 from benchmarks.tuning.trials import crossed, near
 from simaz_agent import benchmark
 from simaz_agent.evaluation.results import Results
@@ -30,6 +30,7 @@ class Ground(NamedTuple):
     preset: str
     opponents: list[str]
     episodes: int
+    space: Space = DISCRETE
 
 
 class Round(NamedTuple):
@@ -49,11 +50,18 @@ class Trial(NamedTuple):
     seconds_per_decision: float
 
 
+_REFINED = "benchmarks.tuning.opponents.Refined"
 GROUNDS = {
     "dubins_grid": Ground("small", ["heuristic"], 20),
     "dubins_tag": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 3000),
     "sda_custody": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 600),
     "sda_custody_3d": Ground("standard", ["nash-az:version=0,queries=1", "ppo:version=0"], 300),
+    "dubins_tag_continuous": Ground(
+        "standard", [f"{_REFINED}:version=1", "ppo:discrete=true,version=0"], 2000, CONTINUOUS
+    ),
+    "sda_custody_3d_continuous": Ground(
+        "standard", [f"{_REFINED}:version=0", "ppo:discrete=true,version=0"], 200, CONTINUOUS
+    ),
 }
 FIRST, SECOND, FINAL = Round("first", 12, 20, 100), Round("second", 8, 20, 101), Round("final", 3, 60, 102)
 
@@ -62,6 +70,7 @@ class Search:
     def __init__(self, name: str, out: Path, jobs: int) -> None:
         self._ground, self._out, self._jobs = GROUNDS[name], out, jobs
         self.game = make_game(name, self._ground.preset)
+        self.space = self._ground.space
         self.trials: list[Trial] = []
 
     def _sweep(self, round: Round, learners: list[Constants]) -> Results:
@@ -96,8 +105,8 @@ class Search:
             for number, settings in enumerate(own)
         ]
         for table in tables:
-            if table["learner"] in ONE_MOVE_AHEAD:
-                table["play"] = {table["name"]: ONE_MOVE_AHEAD[table["learner"]]}
+            if table["learner"] in self.space.one_move_ahead:
+                table["play"] = {table["name"]: self.space.one_move_ahead[table["learner"]]}
         results = self._sweep(round, tables)
         for table in tables:
             self._record(results, table["learner"], round.name, table["name"], table["options"])
@@ -107,12 +116,12 @@ class Search:
         tables = []
         for learner in learners:
             best = self.ranked(learner, FINAL.name)[0]
-            play = {f"{learner} play {number}": settings for number, settings in enumerate(PLAY[learner])}
-            play[best.name] = ONE_MOVE_AHEAD[learner]
+            play = {f"{learner} play {number}": settings for number, settings in enumerate(self.space.play[learner])}
+            play[best.name] = self.space.one_move_ahead[learner]
             tables.append({"learner": learner, "name": best.name, "options": best.settings, "play": play})
         results = self._sweep(FINAL, tables)
         for learner in learners:
-            for number, settings in enumerate(PLAY[learner]):
+            for number, settings in enumerate(self.space.play[learner]):
                 self._record(results, learner, "play", f"{learner} play {number}", settings)
 
     def ranked(self, learner: str, *rounds: str) -> list[Trial]:
@@ -126,6 +135,8 @@ def tune(search: Search, starts: dict[str, Constants]) -> None:
         learner: np.random.default_rng([FIRST.seed, *f"{learner} {search.game.name}".encode()]) for learner in starts
     }
 
+    ranges = search.space.training
+
     def best_first(learner: str, *rounds: Round) -> list[Constants]:
         return [trial.settings for trial in search.ranked(learner, *(round.name for round in rounds))]
 
@@ -134,12 +145,12 @@ def tune(search: Search, starts: dict[str, Constants]) -> None:
         others = [settings for settings in best_first(learner, FIRST, SECOND) if settings != starts[learner]]
         return [starts[learner], *others[: FINAL.trials - 1]]
 
-    search.train(FIRST, {one: near(starts[one], TRAINING[one], FIRST.trials, rngs[one]) for one in starts})
+    search.train(FIRST, {one: near(starts[one], ranges[one], FIRST.trials, rngs[one]) for one in starts})
     search.train(
-        SECOND, {one: crossed(best_first(one, FIRST), TRAINING[one], SECOND.trials, rngs[one]) for one in starts}
+        SECOND, {one: crossed(best_first(one, FIRST), ranges[one], SECOND.trials, rngs[one]) for one in starts}
     )
     search.train(FINAL, {one: finalists(one) for one in starts})
-    if searches := [learner for learner in starts if learner in PLAY]:
+    if searches := [learner for learner in starts if learner in search.space.play]:
         search.play(searches)
 
 
@@ -169,7 +180,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     search = Search(arguments.game, arguments.out or Path(f"runs/tuning-{arguments.game}"), arguments.jobs)
-    starts = {learner: learner_settings(learner, search.game, {}).as_dict() for learner in TRAINING}
+    starts = {learner: learner_settings(learner, search.game, {}).as_dict() for learner in search.space.training}
     tune(search, starts)
     write_trials(search.trials, starts, RECORDS / f"{arguments.game}.csv")
     for learner, start in starts.items():

@@ -1,6 +1,6 @@
 """The values that each setting may take in tuning."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from simaz_agent.records import Constants
 
@@ -87,3 +87,52 @@ PLAY: dict[str, list[Constants]] = {
         {"depth": 3},
     ],
 }
+
+# In a continuous game, `sm-az` has the ranges above.
+_CONTINUOUS_NASH_AZ = {
+    name: values for name, values in TRAINING["nash-az"].items() if name not in ("tremble", "queries")
+}
+CONTINUOUS_TRAINING: dict[str, Ranges] = {
+    "sm-az": TRAINING["sm-az"],
+    "nash-az": _CONTINUOUS_NASH_AZ | {"rounds": [0, 1]},
+    "ppo": TRAINING["ppo"]
+    | {
+        "entropy": [0.005, 0.02, 0.05, 0.1],
+        "final_entropy": [0.0, 0.005, 0.02, 0.05],
+        "deviation": [0.2, 0.4, 0.7, 1.5],
+    },
+    "sac": _REGRESSION
+    | {
+        "batch_size": [256, 512, 1024],
+        "rollout_steps": [4, 8, 16],
+        "replay_size": [32_768, 65_536, 131_072, 262_144],
+        "target_rate": [0.02, 0.1, 0.3],
+        "temperature": [0.002, 0.02, 0.1],
+        "target_entropy": [-1.0, 0.0, 0.4],
+        "final_target_entropy": [-3.0, -2.0, -1.0, 0.0],
+        "actor_interval": [1, 2, 4],
+    },
+}
+CONTINUOUS_ONE_MOVE_AHEAD = ONE_MOVE_AHEAD | {"nash-az": {"rounds": 1, "candidates": 6, "refinements": 1}}
+CONTINUOUS_PLAY = PLAY | {
+    "nash-az": [
+        {"rounds": 0, "queries": 3},
+        {"rounds": 1, "candidates": 8, "refinements": 2},
+        {"rounds": 2, "candidates": 8, "refinements": 2},
+        {"rounds": 2, "candidates": 8, "refinements": 2, "temperature": 0.005},
+        {"rounds": 4, "candidates": 8, "refinements": 3, "tolerance": 1e-3},
+        {"rounds": 1, "candidates": 6, "refinements": 1, "queries": 2},
+    ]
+}
+
+
+class Space(NamedTuple):
+    """All that is tried in one kind of game, by learner."""
+
+    training: dict[str, Ranges]
+    one_move_ahead: dict[str, Constants]
+    play: dict[str, list[Constants]]
+
+
+DISCRETE = Space(TRAINING, ONE_MOVE_AHEAD, PLAY)
+CONTINUOUS = Space(CONTINUOUS_TRAINING, CONTINUOUS_ONE_MOVE_AHEAD, CONTINUOUS_PLAY)

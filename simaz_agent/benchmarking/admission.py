@@ -14,8 +14,9 @@ from simaz_agent.evaluation.cross_play import check_size, try_out
 from simaz_agent.evaluation.matches import count_seeds
 from simaz_agent.search.forest import count_threads
 from simaz_envs.checks.members import OUTCOME_METHODS, TRAINING_METHODS
-from simaz_envs.checks.verify import verify_for_play, verify_for_search
+from simaz_envs.checks.verify import require_game, verify_for_play, verify_for_search
 from simaz_envs.extras import needs_extra
+from simaz_envs.grid import as_discrete
 
 
 def check_experiment(experiment: Experiment) -> None:
@@ -25,7 +26,9 @@ def check_experiment(experiment: Experiment) -> None:
     stems = [file_stem(learner.name).casefold() for learner in experiment.learners]
     if len(set(stems)) < len(stems):
         raise ValueError("two learners' names differ only in case, which many file systems cannot tell apart")
-    verify_for_search(experiment.game)
+    if experiment.exact:
+        require_game(experiment.game)
+    verify_for_search(as_discrete(experiment.game))
     verify_for_play(experiment.game, (*OUTCOME_METHODS, *TRAINING_METHODS))
     check_size(experiment.game, len(experiment.names), experiment.episodes or DEFAULT_EPISODES)
     with needs_extra("agent", "The benchmark"):

@@ -23,12 +23,12 @@ from simaz_agent.benchmarking.workers import Parcel, pack_objects
 from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.results import Results
 from simaz_agent.signals import endings_interrupt
-from simaz_envs.checks.verify import require_game
-from simaz_envs.game import Game
+from simaz_envs.checks.verify import require_any_game
+from simaz_envs.continuous import AnyGame
 
 
 def benchmark(
-    game: Game,
+    game: AnyGame,
     out: str | Path,
     *,
     minutes: float | None = None,
@@ -64,8 +64,9 @@ def benchmark(
             adapted game that is slow. Seeds that are added later get as many each as the first.
         seed: The first training seed; 0 by default.
         learners: Names of ours, and classes of yours or their dotted import paths; by default all of ours but
-            `sm-az-mu`. Text takes options, as in `"ppo:entropy=0.01,name=low"`, and a dict names them. Your class is
-            built as `Class(game, seed)`, and has `train(clock)`, `agent()` and, to be reused, `save` and `load`.
+            `sm-az-mu`, and in a continuous game `sm-az`, `nash-az`, `ppo` and `sac`. Text takes options, as in
+            `"ppo:entropy=0.01,name=low"`, and a dict names them. Your class is built as `Class(game, seed)`, and has
+            `train(clock)`, `agent()` and, to be reused, `save` and `load`.
         agents: They join the cross-play as they are, in any form that `cross_play` takes.
         exploit_minutes: If above 0, the budget of `exploit` for each learner's first seed and each of `agents`.
         depth: The depth limit of our searches in the evaluation; by default their own, or 1 on a slow game.
@@ -110,7 +111,7 @@ def benchmark(
 
 
 def run_benchmark(
-    game: Game,
+    game: AnyGame,
     out: Path,
     arguments: Mapping[str, Any],
     config: str | Path | Mapping[str, Any] | None,
@@ -118,7 +119,7 @@ def run_benchmark(
     on_failure: Callable[[Results], object] = lambda results: None,
 ) -> Results:
     """`on_failure` gets what was measured before an error, which a full disk may have kept out of the folder."""
-    require_game(game)
+    require_any_game(game)
     game = as_stored(game, out)
     experiment = Experiment.resolve(game, read_experiment(config, game, arguments) if config else {}, arguments)
     check_experiment(experiment)

@@ -10,9 +10,13 @@ from simaz_agent.training.clock import Clock
 from simaz_agent.training.config import Budget
 from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches, Sampling
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.core.base import Transition
 from simaz_envs.core.checked import Outcomes
+from simaz_envs.core.hooks import hooks_of
 from simaz_envs.game import Game
+from simaz_envs.points import Points
+from simaz_envs.recast import Recast
 from simaz_envs.wrapper import Wrapper
 
 
@@ -66,9 +70,39 @@ class CountedGame(Wrapper):
         return branches
 
 
-def learners_game(game: Game, budget: Budget, tally: Tally) -> Game:
+class CountedControls(Recast, ContinuousGame):
+    """`CountedGame` for a continuous game."""
+
+    def __init__(self, source: ContinuousGame, tally: Tally) -> None:
+        super().__init__(source)
+        self.action_spaces, self.default_points = source.action_spaces, source.default_points
+        self._simaz_tally = tally
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or "source_game" not in vars(self):  # As while it is copied.
+            raise AttributeError(name)
+        return getattr(self.source_game, name)
+
+    def step(self, states: Array, controls_1: Array, controls_2: Array) -> Transition:
+        self._simaz_tally.add(len(states))
+        return self.source_game.step(states, controls_1, controls_2)
+
+    def sample_step(self, states: Array, controls_1: Array, controls_2: Array, rng: np.random.Generator) -> Transition:
+        self._simaz_tally.add(len(states))
+        return self.source_game.sample_step(states, controls_1, controls_2, rng)
+
+    def heuristic(self, states: Array, seat: int) -> Array:
+        return self.source_game.heuristic(states, seat)
+
+    def own_discrete_form(self) -> tuple[Game, Points] | None:
+        return hooks_of(self.source_game).own_discrete_form()
+
+
+def learners_game(game: AnyGame, budget: Budget, tally: Tally) -> AnyGame:
     """Under a budget in minutes nothing rests on the count, so the learner gets the game itself."""
-    return CountedGame(game, tally) if budget.steps else game
+    if not budget.steps:
+        return game
+    return CountedControls(game, tally) if isinstance(game, ContinuousGame) else CountedGame(game, tally)
 
 
 class CountingClock(Clock):

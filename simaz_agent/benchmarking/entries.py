@@ -8,11 +8,11 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from simaz_agent.agents import AGENTS, play_settings
-from simaz_agent.learners import LEARNERS
+from simaz_agent.learners import agent_of, learner_names
 from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec, import_object, is_import_path, split_spec
 from simaz_agent.training.config import learner_settings
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 from simaz_envs.settings import abridged, as_plain, check_choice, normalise_keys, unknown
 
 _INTERFACE = "A learner is built as Class(game, seed), and has train(clock) and agent()"
@@ -31,7 +31,7 @@ class BuiltInLearner:
     @property
     def main_kind(self) -> str:
         """The name in `AGENTS` of the agent that bears the learner's own name."""
-        return LEARNERS[self.algo].variant_of or self.algo
+        return agent_of(self.algo)
 
     def usual_kinds(self) -> dict[str, str]:
         """The names in `AGENTS` of all kinds that play its model, by their names in the tables."""
@@ -45,17 +45,17 @@ class BuiltInLearner:
         entered = {self.name: self.main_kind} if self.is_alone else usual
         return entered | {name: usual.get(name, self.main_kind) for name in self.play}
 
-    def changed_settings(self, game: Game) -> Constants:
+    def changed_settings(self, game: AnyGame) -> Constants:
         defaults = learner_settings(self.algo, game, {}).as_dict()
         return {key: value for key, value in self.settings.items() if value != defaults.get(key)}
 
-    def spec(self, game: Game) -> str:
+    def spec(self, game: AnyGame) -> str:
         return as_spec(self.algo, self.changed_settings(game))
 
-    def play_of(self, agent: str, game: Game) -> Constants:
+    def play_of(self, agent: str, game: AnyGame) -> Constants:
         return play_settings(self.agent_kinds()[agent], game, self.play.get(agent, {}))
 
-    def play_specs(self, game: Game, depth: int | None) -> dict[str, str]:
+    def play_specs(self, game: AnyGame, depth: int | None) -> dict[str, str]:
         """For captions: those of its agents that do not play as their names suggest. `depth` overrides their own."""
         specs = {}
         for name, kind in self.agent_kinds().items():
@@ -87,7 +87,7 @@ class OwnLearner:
             return False
         return True
 
-    def build(self, game: Game, seed: int) -> Any:
+    def build(self, game: AnyGame, seed: int) -> Any:
         learner = self.factory(game, seed, **self.options)
         self.check_methods(learner)
         return learner
@@ -100,14 +100,14 @@ class OwnLearner:
     def record(self, seed: int) -> Constants:
         return {"learner": self.label, "settings": as_plain(self.options), "seed": seed}
 
-    def spec(self, game: Game) -> str:
+    def spec(self, game: AnyGame) -> str:
         return as_spec(self.label, abridged(as_plain(self.options)))
 
 
 Learner: TypeAlias = BuiltInLearner | OwnLearner
 
 
-def read_learners(learners: Any, game: Game) -> list[Learner]:
+def read_learners(learners: Any, game: AnyGame) -> list[Learner]:
     """`learners` is a list, or a mapping that names them. One of ours that is given twice enters once."""
     if isinstance(learners, str) or not hasattr(learners, "__iter__"):
         raise TypeError(f"learners must be a list or a dict, not one {type(learners).__name__}")
@@ -120,7 +120,7 @@ def read_learners(learners: Any, game: Game) -> list[Learner]:
     return entered
 
 
-def _read_learner(given: Any, name: str | None, game: Game) -> Learner:
+def _read_learner(given: Any, name: str | None, game: AnyGame) -> Learner:
     options: Constants = {}
     play = {}
     if isinstance(given, Mapping):
@@ -155,9 +155,9 @@ def _from_table(table: Mapping[str, Any], name: str | None) -> tuple[Any, str | 
 
 def _find_algo(text: str) -> str:
     try:
-        return check_choice("learner", text, LEARNERS)
+        return check_choice("learner", text, learner_names())
     except ValueError:
-        raise unknown("learner", text, [*LEARNERS, "or a dotted import path"]) from None
+        raise unknown("learner", text, [*learner_names(), "or a dotted import path"]) from None
 
 
 def _check_name(name: Any) -> str:
@@ -166,7 +166,7 @@ def _check_name(name: Any) -> str:
     return str(name)
 
 
-def _built_in(name: str, algo: str, options: Constants, play: Any, game: Game) -> BuiltInLearner:
+def _built_in(name: str, algo: str, options: Constants, play: Any, game: AnyGame) -> BuiltInLearner:
     try:
         if not (isinstance(play, Mapping) and all(isinstance(own, Mapping) for own in play.values())):
             raise ValueError(f'play needs a table for each agent\'s name, as in play."{name}" = {{ queries = 100 }}')
@@ -181,7 +181,7 @@ def _built_in(name: str, algo: str, options: Constants, play: Any, game: Game) -
     return learner
 
 
-def _check_play(learner: BuiltInLearner, agent: str, game: Game) -> None:
+def _check_play(learner: BuiltInLearner, agent: str, game: AnyGame) -> None:
     """A slip in a name would add an agent, whose label says that it is another."""
     usual = learner.usual_kinds()
     if agent not in usual and difflib.get_close_matches(agent.lower().replace("_", "-"), AGENTS, cutoff=0.9):

@@ -8,8 +8,10 @@ import numpy as np
 from simaz_agent.cluster import join_cluster
 from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.search.nash import NashSettings, nash_search
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import is_slow
 from simaz_envs.game import Game
+from simaz_envs.grid import as_discrete
 from simaz_envs.policies.basic import RandomPolicy
 from simaz_envs.rollout import self_play
 
@@ -75,7 +77,7 @@ def _affordable(
 
 
 def size_evaluation(
-    game: Game, seats: int, seconds: float | None, episodes: int | None, depth: int | None
+    game: AnyGame, seats: int, seconds: float | None, episodes: int | None, depth: int | None
 ) -> tuple[int, int | None, list[str]]:
     """The episodes, the depth, and notes on what was lowered. Without the training's `seconds`, nothing is timed."""
     if (episodes and depth) or not is_slow(game, game.sample_initial(1, np.random.default_rng(0))):
@@ -84,7 +86,7 @@ def size_evaluation(
     if seconds is None:
         count, limit = episodes or _ENOUGH_EPISODES, depth or 1
     else:
-        count, limit = _affordable(game, seats, seconds, episodes, depth)
+        count, limit = _affordable(as_discrete(game), seats, seconds, episodes, depth)
     notes = []
     if limit != depth:
         notes.append("this game is slow, so our searches look only one move ahead; --depth sets that")

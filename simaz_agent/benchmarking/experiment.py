@@ -8,12 +8,12 @@ from simaz_agent.agents import AGENTS, available_agents
 from simaz_agent.benchmarking.entries import BuiltInLearner, Learner, OwnLearner, built_in_agents, read_learners
 from simaz_agent.evaluation.entrants import named
 from simaz_agent.evaluation.matches import check_episodes
-from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_agent.learners import benchmark_learners
 from simaz_agent.limits import MAX_DEPTH
 from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec
 from simaz_agent.training.config import Budget
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 from simaz_envs.settings import check_count, check_flag, check_real, check_seed
 
 DEFAULT_MINUTES, DEFAULT_SEEDS = 5.0, 3
@@ -25,7 +25,7 @@ KEYS = (
 
 @dataclass(frozen=True)
 class Experiment:
-    game: Game
+    game: AnyGame
     budget: Budget
     seeds: range
     learners: list[Learner]
@@ -39,7 +39,7 @@ class Experiment:
     exploit_episodes: int = 0  # Once it is settled.
 
     @classmethod
-    def resolve(cls, game: Game, *layers: Mapping[str, Any]) -> "Experiment":
+    def resolve(cls, game: AnyGame, *layers: Mapping[str, Any]) -> "Experiment":
         """Merge mappings of `KEYS`. Later layers win, and None means not given."""
         values: dict[str, Any] = {}
         for layer in layers:
@@ -52,7 +52,7 @@ class Experiment:
         seeds = check_count("seeds", values.get("seeds", DEFAULT_SEEDS), low=1)
         first_seed = check_seed(values.get("seed", 0))
         sweep = check_flag("sweep", values.get("sweep", False))
-        learners = read_learners(values.get("learners", BENCHMARK_LEARNERS), game)
+        learners = read_learners(values.get("learners", benchmark_learners(game)), game)
         if sweep:
             learners = [replace(one, is_alone=True) if isinstance(one, BuiltInLearner) else one for one in learners]
         return cls(

@@ -12,8 +12,8 @@ from simaz_agent.models.model import game_arguments
 from simaz_agent.specs import is_import_path
 from simaz_agent.training.config import GAME_KEYS, as_toml, check_describes, read_config
 from simaz_envs.checks.verify import is_ours
-from simaz_envs.game import Game
-from simaz_envs.games import GAMES, is_built_in_name
+from simaz_envs.continuous import AnyGame
+from simaz_envs.games import ALL_GAMES, is_built_in_name
 from simaz_envs.settings import as_plain, normalise_keys, unknown
 from simaz_envs.wrapper import original_of
 
@@ -32,7 +32,9 @@ def check_layout(values: Mapping[str, Any]) -> None:
             raise ValueError(f"{key} belongs to the experiment, so move it above [game_settings]")
 
 
-def read_experiment(config: str | Path | Mapping[str, Any], game: Game, arguments: Mapping[str, Any]) -> dict[str, Any]:
+def read_experiment(
+    config: str | Path | Mapping[str, Any], game: AnyGame, arguments: Mapping[str, Any]
+) -> dict[str, Any]:
     """What the file says beside its game, which must be `game`. `arguments` will override it."""
     is_file = isinstance(config, str | PathLike)
     values = normalise_keys(config) if isinstance(config, Mapping) else read_config(config)
@@ -79,17 +81,17 @@ def experiment_as_toml(experiment: Experiment) -> str:
     return f"# To repeat this: {advice}\n{as_toml(values)}"
 
 
-def _naming(game: Game) -> dict[str, Any]:
+def _naming(game: AnyGame) -> dict[str, Any]:
     """What the command line needs in order to make the game again, as far as it can."""
     naming: dict[str, Any] = {"tabulate": True} if game.is_tabulated else {}
     if game._simaz_origin:
         return {"game": game._simaz_origin.text, **naming, "game_arguments": game_arguments(game)}
-    if type(original := original_of(game)) in GAMES.values() and is_ours(original):
+    if type(original := original_of(game)) in ALL_GAMES.values() and is_ours(original):
         return {"game": game.name, "game_version": game.version, "preset": game.preset, **naming}
     return naming
 
 
-def _learner_table(learner: Learner, game: Game) -> dict[str, Any]:
+def _learner_table(learner: Learner, game: AnyGame) -> dict[str, Any]:
     if isinstance(learner, BuiltInLearner):
         table = {"learner": learner.algo, "name": learner.name, "options": learner.settings}
         play = {name: learner.play_of(name, game) for name in learner.agent_kinds()}

@@ -28,7 +28,7 @@ from simaz_agent.training.folder import new_previous
 from simaz_agent.training.lock import locked
 from simaz_agent.training.migration import with_later_settings
 from simaz_agent.training.trial_play import trial_play
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 from simaz_envs.settings import differences
 
 RECORD, EXPERIMENT = "benchmark.json", "experiment.toml"
@@ -49,7 +49,7 @@ class Choices(TypedDict):
     aliases: dict[str, str]  # As in `Survey.identities`.
 
 
-def as_stored(game: Game, out: Path) -> Game:
+def as_stored(game: AnyGame, out: Path) -> AnyGame:
     """The game with the features that it had when the folder was made."""
     if not (out / RECORD).exists():
         return game

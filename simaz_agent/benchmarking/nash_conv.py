@@ -2,6 +2,7 @@
 
 import copy
 import time
+from typing import cast
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from simaz_agent.records import NashConvMeasurement
 from simaz_agent.search.forest import count_threads
 from simaz_agent.training.config import Budget
 from simaz_envs import fold
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import is_slow
 from simaz_envs.game import Game
 
@@ -27,8 +29,9 @@ _TIMED_STATES = {False: 1024, True: 16}  # By whether the game is slow.
 class NashConvMeter:
     """Measures agents on one finite game. A symmetric agent has the same NashConv on the smaller, folded game."""
 
-    def __init__(self, game: Game, threads: int | None, progress: bool) -> None:
-        self._game, self._threads, self._progress = game, threads, progress
+    def __init__(self, game: AnyGame, threads: int | None, progress: bool) -> None:
+        self._game = cast(Game, game)  # A benchmark of a continuous game measures nothing here.
+        self._threads, self._progress = threads, progress
         self._solutions: dict[bool, Solution] = {}
 
     def with_threads(self, threads: int) -> "NashConvMeter":

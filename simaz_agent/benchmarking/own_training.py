@@ -17,7 +17,8 @@ from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.records import TrainingEffort
 from simaz_agent.storage import names_like
 from simaz_envs.arrays import Array
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
+from simaz_envs.policies.checked import as_answers
 
 _COMPARED_STATES = 128
 _ROUNDING = 1e-4
@@ -65,10 +66,10 @@ def _first_answers(entrant: Entrant, states: Array) -> Array:
     rng = np.random.default_rng(0)
     with seeded_globals(0, torch_seed=0):
         players = [entrant.player(seat).begin(len(states), rng) for seat in entrant.seats]
-        return np.hstack([player.decide(states, rng).strategies for player in players])
+        return np.hstack([as_answers(player.decide(states, rng)) for player in players])
 
 
-def _check_restored(live: Entrant, loaded: Entrant, game: Game, run: Path) -> None:
+def _check_restored(live: Entrant, loaded: Entrant, game: AnyGame, run: Path) -> None:
     """Every figure is of the loaded agent. One with a generator of its own may differ as much as from itself."""
     from simaz_agent.learners.common.episodes import random_play_states
 

@@ -35,7 +35,7 @@ from simaz_agent.training.config import Budget, RunConfig, Stopped, read_config
 from simaz_agent.training.folder import CONFIG
 from simaz_agent.training.migration import without_later_settings
 from simaz_envs.arrays import is_opaque
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 
 _MODEL_FILES = ("model.json", "model.safetensors")
 
@@ -105,7 +105,7 @@ def built_in_key(game_identity: str | None, learner: BuiltInLearner, seed: int, 
     return game_identity and digest(game_identity, learner.algo, settings, seed, budget.as_dict())
 
 
-def run_config(game: Game, learner: BuiltInLearner, seed: int, budget: Budget) -> RunConfig:
+def run_config(game: AnyGame, learner: BuiltInLearner, seed: int, budget: Budget) -> RunConfig:
     return RunConfig.resolve(game, learner.settings, {"algo": learner.algo, "seed": seed, **budget.as_dict()})
 
 

@@ -13,7 +13,7 @@ from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.benchmarking.runs import Stage, read_record, run_folder, stage_folder
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.loader import Loader
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Workbench:
     in_memory: dict[tuple[str, int], Entrant] = field(default_factory=dict)
 
     @property
-    def game(self) -> Game:
+    def game(self) -> AnyGame:
         return self.experiment.game
 
     def on_one_thread(self) -> "Workbench":

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import simaz_agent
 from simaz_agent.benchmarking.benchmark import run_benchmark
@@ -18,7 +18,7 @@ from simaz_agent.evaluation.cross_play import play_all
 from simaz_agent.evaluation.entrants import as_pair, named
 from simaz_agent.evaluation.results import Results
 from simaz_agent.exact import solve
-from simaz_agent.learners import LEARNERS
+from simaz_agent.learners import agent_of
 from simaz_agent.reports.captions import describe_exploit
 from simaz_agent.reports.folder import write_exploit, write_files
 from simaz_agent.reports.tables import (
@@ -34,9 +34,10 @@ from simaz_agent.storage import check_unused, installed_version
 from simaz_agent.training.config import GAME_KEYS, read_config
 from simaz_agent.training.lock import claimed_or_beside
 from simaz_agent.viewer.play import record
-from simaz_envs import Game, tabulate
+from simaz_envs import tabulate
 from simaz_envs.core.abilities import has_scene
 from simaz_envs.core.base import versioned_name
+from simaz_envs.game import Game
 from simaz_envs.games import is_built_in_name
 from simaz_envs.settings import check_real, normalise_keys
 
@@ -48,7 +49,7 @@ def _say(*blocks: str) -> None:
         print(for_terminal("\n\n".join(blocks)))
 
 
-def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) -> Game:
+def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) -> Any:
     """The flags override what a run's `config` says."""
     settings = normalise_keys(parse_assignments(arguments.game_set))
     config = config or {}
@@ -58,7 +59,7 @@ def _load_game(arguments: Namespace, config: Mapping[str, Any] | None = None) ->
         settings |= {"preset": arguments.preset} if arguments.preset else {}
         game = outside_game(arguments.game, stored_arguments(arguments.game, config) | settings)
     is_tabulated = getattr(arguments, "tabulate", False) or config.get("tabulate")
-    return tabulate(game, progress=True) if is_tabulated else game
+    return tabulate(cast(Game, game), progress=True) if is_tabulated else game
 
 
 def benchmark(arguments: Namespace) -> None:
@@ -116,7 +117,7 @@ def train(arguments: Namespace) -> None:
     effort, algo = model.metadata["effort"], model.metadata["algo"]
     _say(
         f"Trained {algo} on {effort['states']:,} states in {effort['iterations']:,} iterations and "
-        f"{effort['seconds']:.0f} s. Play it as {LEARNERS[algo].variant_of or algo}:model={arguments.out}"
+        f"{effort['seconds']:.0f} s. Play it as {agent_of(algo)}:model={arguments.out}"
     )
 
 

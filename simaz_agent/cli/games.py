@@ -12,25 +12,27 @@ import pettingzoo
 
 from simaz_agent.specs import import_object, is_import_path
 from simaz_agent.training.config import is_built_in
-from simaz_envs import Game, OpenSpielGame, PettingZooGame, check_game
+from simaz_envs import OpenSpielGame, PettingZooGame, check_game
 from simaz_envs.adapters.openspiel.rules import is_openspiel_name, parameter_names
 from simaz_envs.adapters.openspiel.rules import load_game as load_openspiel
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.base import Origin
-from simaz_envs.games import GAMES, find_game, split_version
+from simaz_envs.games import GAMES, find_game, split_version, with_actions
 from simaz_envs.settings import check_choice, normalise_keys, unknown
 
 _ADAPTER_SETTINGS = ("discount", "zero_sum", "max_cycles", "value_scale", "chance")
 
 
-def built_in_game(name: str, preset: str | None, settings: dict[str, Any], config: Mapping[str, Any]) -> Game:
+def built_in_game(name: str, preset: str | None, settings: dict[str, Any], config: Mapping[str, Any]) -> AnyGame:
     """The flags override what a configuration file says."""
     bare, version = split_version(name)
-    if config.get("game", bare) != bare:
-        raise ValueError(f"the configuration is for {config['game']}, not {bare}")
     settings = dict(settings)
     kind = find_game(name, settings.pop("version", config.get("game_version") if version is None else None))
-    presets = kind.presets
     stated = normalise_keys(config.get("game_settings", {}))
+    kind = with_actions(kind, settings.pop("continuous_actions", stated.pop("continuous_actions", False)))
+    if config.get("game", bare) not in (bare, kind.name):
+        raise ValueError(f"the configuration is for {config['game']}, not {kind.name}")
+    presets = kind.presets
     own = check_choice("preset", config.get("preset", "standard"), presets)
     if (preset := check_choice("preset", preset or own, presets)) != own:
         # A run's file spells out its preset's every constant, which would undo the flag.
@@ -49,7 +51,7 @@ def stored_arguments(text: str, config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: settings[key] for key, usual in defaults.items() if is_adapted and settings.get(key, usual) != usual}
 
 
-def outside_game(text: str, settings: dict[str, Any]) -> Game:
+def outside_game(text: str, settings: dict[str, Any]) -> AnyGame:
     """The adapter gets those of its settings that the game itself does not take."""
     if is_import_path(text):
         found = import_object(text)
@@ -65,7 +67,7 @@ def outside_game(text: str, settings: dict[str, Any]) -> Game:
         others = "a dotted import path, a PettingZoo id, or with the openspiel extra one of OpenSpiel's games"
         raise unknown("game", text, [*GAMES, others])
     is_openspiel = hasattr(game, "new_initial_state")
-    is_env = hasattr(game, "reset") and not isinstance(game, Game)
+    is_env = hasattr(game, "reset") and not isinstance(game, AnyGame)
     taken = _ADAPTER_SETTINGS[:3] if is_openspiel else _ADAPTER_SETTINGS if is_env else ()
     if refused := [key for key in left if key not in taken]:
         raise ValueError(f"{text} takes no setting {refused[0]!r}")

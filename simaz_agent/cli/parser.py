@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 
 from simaz_agent.agents import AGENTS
 from simaz_agent.cli import commands
-from simaz_agent.learners import BENCHMARK_LEARNERS, DEFAULT_LEARNER, LEARNERS
+from simaz_agent.learners import BENCHMARK_LEARNERS, DEFAULT_LEARNER, learner_names
 from simaz_agent.paper.reproduce import EXPERIMENTS
 from simaz_agent.storage import installed_version
-from simaz_envs.games import GAMES
+from simaz_envs.games import ALL_GAMES, GAMES
 
 _AGENT_HELP = (
     f"{', '.join(AGENTS)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine; or a "
@@ -17,11 +17,11 @@ _AGENT_HELP = (
     "and can run code, so enter only those that you trust"
 )
 _GAME_HELP = (
-    f"{', '.join(GAMES)}, an OpenSpiel game such as 'goofspiel(num_cards=4)', a PettingZoo id such as classic/rps-v2, "
-    "or a dotted import path"
+    f"{', '.join(ALL_GAMES)}, an OpenSpiel game such as 'goofspiel(num_cards=4)', "
+    "a PettingZoo id such as classic/rps-v2, or a dotted import path"
 )
 _LEARNER_HELP = (
-    f"{', '.join(LEARNERS)}, or the dotted import path of your own learner's class, with options as in "
+    f"{', '.join(learner_names())}, or the dotted import path of your own learner's class, with options as in "
     f"ppo:entropy=0.01,name=low (default: {' '.join(BENCHMARK_LEARNERS)})"
 )
 _PRESETS = dict.fromkeys(preset for kind in GAMES.values() for preset in kind.presets)
@@ -98,7 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     benchmark.add_argument("--out", help="default: runs/benchmark-GAME-PRESET")
 
     train = add("train", commands.train, "train one learner")
-    train.add_argument("--algo", type=str.lower, choices=LEARNERS, help=f"default {DEFAULT_LEARNER}")
+    train.add_argument("--algo", type=str.lower, choices=learner_names(), help=f"default {DEFAULT_LEARNER}")
     train.add_argument("--out", required=True, help="the run's folder")
     _add_budget(train, "training", has_steps=True)
     train.add_argument("--init", metavar="DIR", help="a model to start from, of any learner")

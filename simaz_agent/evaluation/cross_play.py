@@ -21,7 +21,7 @@ from simaz_agent.storage import installed_version
 from simaz_envs.arrays import Array
 from simaz_envs.checks.members import OUTCOME_METHODS
 from simaz_envs.checks.verify import verify_for_play
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import as_plain
 
@@ -36,18 +36,18 @@ def try_out(entrant: Entrant, states: Array) -> None:
             player.begin(len(states[:2]), rng).decide(states[:2], rng)
 
 
-def check_size(game: Game, agents: int, episodes: int) -> None:
+def check_size(game: AnyGame, agents: int, episodes: int) -> None:
     returns = agents**2 * check_episodes(episodes)
     check_memory({f"{agents} agents in every pairing over episodes={int(episodes):,}": returns * _BYTES_PER_RETURN})
     check_steps(game, returns)
 
 
-def describe_play(game: Game) -> PlayedGame:
+def describe_play(game: AnyGame) -> PlayedGame:
     return {**describe_game(game), "players": list(game.agents), "max_cycles": int(game.max_cycles)}
 
 
 def cross_play(
-    game: Game,
+    game: AnyGame,
     agents: Mapping[str, Any] | Sequence[Any],
     *,
     episodes: int = 1000,
@@ -86,7 +86,7 @@ def cross_play(
 
 
 def play_all(
-    game: Game,
+    game: AnyGame,
     agents: Mapping[str, Any] | Sequence[Any],
     episodes: int,
     seed: int,

@@ -8,13 +8,13 @@ from simaz_agent.agent import Agent
 from simaz_agent.agents import AGENTS, load_agent
 from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec, import_object, is_import_path, split_spec
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.seats import seat_index
-from simaz_envs.game import Game
 from simaz_envs.policies.player import Player, player_in
 from simaz_envs.policies.seating import as_players, by_seat_index, is_by_seat
 from simaz_envs.settings import unknown
 
-_SHOWN_OPTIONS = ("model", "version", "queries", "depth", "seconds")
+_SHOWN_OPTIONS = ("model", "version", "discrete", "queries", "depth", "seconds")
 _UNINFORMATIVE = (("model", "Model"), ("seconds", 0))  # A model that is no file, and no time limit.
 
 
@@ -50,7 +50,7 @@ def _takes_seat(kind: type) -> bool:
     return any(one.name == "seat" or one.kind is one.VAR_KEYWORD for one in parameters)
 
 
-def _from_spec(spec: str, game: Game, threads: int | None) -> Any:
+def _from_spec(spec: str, game: AnyGame, threads: int | None) -> Any:
     head, options = split_spec(spec)
     if head == "sb3":
         return load_agent(spec, game)
@@ -71,7 +71,7 @@ def _from_spec(spec: str, game: Game, threads: int | None) -> Any:
     return found if seat in (None, "both") else {seat: _in_seat(found, seat_index(game, seat), game, spec)}
 
 
-def _in_seat(policy: Any, seat: int, game: Game, name: str) -> Any:
+def _in_seat(policy: Any, seat: int, game: AnyGame, name: str) -> Any:
     if not is_by_seat(policy):
         return policy
     if seat not in (by_seat := by_seat_index(policy, game, name)):
@@ -79,7 +79,7 @@ def _in_seat(policy: Any, seat: int, game: Game, name: str) -> Any:
     return by_seat[seat]
 
 
-def _by_seed(agent: Any, game: Game, name: str, threads: int | None) -> list[Any]:
+def _by_seed(agent: Any, game: AnyGame, name: str, threads: int | None) -> list[Any]:
     """A policy, or a mapping of policies by seat, for each training seed."""
     if isinstance(agent, str):
         agent = _from_spec(agent, game, threads)
@@ -98,7 +98,7 @@ def _by_seed(agent: Any, game: Game, name: str, threads: int | None) -> list[Any
     ]
 
 
-def make_entrant(name: str, agent: Any, game: Game, threads: int | None = None) -> Entrant:
+def make_entrant(name: str, agent: Any, game: AnyGame, threads: int | None = None) -> Entrant:
     """`agent` is a specification string, any policy, a mapping of those by seat, or a list: one per training seed."""
     if not isinstance(name, str) or not name.strip():
         raise ValueError(f"an agent's name must be non-empty text, got {name!r}")
@@ -114,7 +114,7 @@ def make_entrant(name: str, agent: Any, game: Game, threads: int | None = None) 
     return Entrant(name, by_seed, [_options(one, game) for one in given])
 
 
-def _options(policy: Any, game: Game) -> Constants:
+def _options(policy: Any, game: AnyGame) -> Constants:
     if is_by_seat(policy):
         return {"agent": "by seat"} | {game.agents[seat]: _options(one, game) for seat, one in policy.items()}
     return policy.options if isinstance(policy, Agent) else {"agent": _describe(policy)}

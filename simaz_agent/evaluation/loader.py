@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 from simaz_agent.agent import Agent
 from simaz_agent.agents import AGENTS, load_agent
 from simaz_agent.records import Constants
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 
 
 class Loader(NamedTuple):
-    game: Game
+    game: AnyGame
     threads: int | None
     depth: int | None  # Of every search, in place of its default.
 

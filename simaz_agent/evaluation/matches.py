@@ -1,6 +1,7 @@
 """Playing a bank of starts between two entrants."""
 
 from collections import Counter, defaultdict
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,8 @@ from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_EPISODES, check_steps
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import is_slow
-from simaz_envs.game import Game
-from simaz_envs.policies.policy import Decision
 from simaz_envs.rollout import Rollout, Step, Streams
 from simaz_envs.settings import check_count, check_seed
 
@@ -26,7 +26,7 @@ def check_episodes(episodes: int, seeds: int = 1) -> int:
     return check_count("episodes", episodes, low=max(seeds, 2), high=MAX_EPISODES)
 
 
-def traced(game: Game, states: Array) -> int:
+def traced(game: AnyGame, states: Array) -> int:
     """How many episodes a trace holds."""
     most_states = _TRACED_STATES // 100 if is_slow(game, states) else _TRACED_STATES
     return min(max(most_states // game.max_cycles, 1), _BATCH)
@@ -39,7 +39,7 @@ def _first_episodes(step: Step, count: int) -> Step:
         number=step.number,
         episodes=step.episodes[rows],
         states=step.states[rows],
-        decisions=[Decision(decision.strategies[rows]) for decision in step.decisions],
+        decisions=[decision.take(rows) for decision in step.decisions],
         actions=[own[rows] for own in step.actions],
         next_states=step.next_states[rows],
         rewards=step.rewards[rows],
@@ -62,8 +62,8 @@ class Arena:
     stay unbiased, and a good critic removes most of their variance (AIVAT, Burch et al., 2018).
     """
 
-    def __init__(self, game: Game, episodes: int, seed: int, stream: int = 0, critic: Oracle | None = None) -> None:
-        self.game = game
+    def __init__(self, game: AnyGame, episodes: int, seed: int, stream: int = 0, critic: Oracle | None = None) -> None:
+        self.game: Any = game  # Only a `Game` can have a critic.
         self._critic = critic
         self._cluster = join_cluster()
         self._key = [check_seed(seed), _FIRST_STREAM + stream]

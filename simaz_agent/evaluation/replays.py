@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,20 +11,33 @@ from simaz_agent.agents import SearchAgent
 from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.exact.solution import Solution, solve
 from simaz_agent.models.model import describe_game
-from simaz_agent.records import Ending, ExactStep, GameDescription, Matrix, Replay, ReplayStep, SearchRoot, StoredState
+from simaz_agent.records import (
+    Ending,
+    ExactStep,
+    GameDescription,
+    Matrix,
+    Moves,
+    Replay,
+    ReplayStep,
+    SearchRoot,
+    StoredState,
+)
 from simaz_agent.search.matrix import solve_batch
 from simaz_envs.arrays import Array, is_opaque
+from simaz_envs.checks.verify import require_game
+from simaz_envs.continuous import AnyGame, control_sizes
 from simaz_envs.core.abilities import has_scene
 from simaz_envs.core.checked import checked_fold, checked_step, legal_masks
+from simaz_envs.core.controls import Mixture
 from simaz_envs.core.hooks import hooks_of, innermost
 from simaz_envs.core.seats import reward_sign
-from simaz_envs.core.trail import NO_ACTION, Trail
+from simaz_envs.core.trail import Trail, stack_actions
 from simaz_envs.game import Game
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games import BuiltInGame
 from simaz_envs.labels import action_labels
 from simaz_envs.policies.player import Player
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
-from simaz_envs.rollout import Rollout, Streams
+from simaz_envs.rendering import ShownStrategy
 from simaz_envs.settings import abridged
 from simaz_envs.transforms.folding import fold
 from simaz_envs.wrapper import original_of, to_innermost
@@ -65,15 +78,6 @@ def showing_search(player: Player) -> Player:
     return Player(player.game, player.seat, _ShownSearch(agent), player.name)
 
 
-def recall(player: Player, states: Array, strategy: Array) -> Decision:
-    """A decision [1] that was made earlier. It gets a matrix only if a new search comes to the same strategy."""
-    if (searcher := showing_search(player)) is not player:
-        again = searcher.decide_from(states, np.random.default_rng(0), None)
-        if np.allclose(again.strategies[0], strategy, atol=1e-6):
-            return again
-    return Decision(strategy[None])
-
-
 def try_recording(record: Callable[[], Any]) -> Any:
     """What `record` gives, as JSON holds it, or None. The scores are done, and an illustration must not cost them."""
     try:
@@ -83,22 +87,24 @@ def try_recording(record: Callable[[], Any]) -> Any:
         return None
 
 
-def solve_for_replays(game: Game, exact: bool | None, entrants: Sequence[Entrant]) -> Solution | None:
+def solve_for_replays(game: AnyGame, exact: bool | None, entrants: Sequence[Entrant]) -> Solution | None:
     """By default, if the game numbers its states. An entrant may be the solution; else the folded game is quicker."""
     if not (game.num_states is not None if exact is None else exact):
         return None
+    require_game(game)
+    game = cast(Game, game)
     for entrant in entrants:
         if isinstance(agent := entrant.player(entrant.seats[0]).policy.source, Solution) and agent.game is game:
             return agent
     return solve(fold(game) if game.symmetry is not None else game)
 
 
-def drawn_game(game: Game) -> Game | None:
+def drawn_game(game: AnyGame) -> AnyGame | None:
     """The game whose states a replay holds, if it can draw them."""
     return innermost(game) if has_scene(game) else None
 
 
-def describe_state(game: Game, states: Array) -> StoredState:
+def describe_state(game: AnyGame, states: Array) -> StoredState:
     """One state [1, S]: its numbers, or the text that its library gives it, or else its features."""
     states = to_innermost(game, states)
     game = innermost(game)
@@ -122,13 +128,27 @@ def _search_root(decision: Decision | None, row: int, legal: Sequence[Array]) ->
     return {"payoffs": _matrix(decision.payoffs[row], legal), "value": float(decision.values[row])}
 
 
-def trail_of(steps: Sequence[ReplayStep], states: Array, ending: Ending) -> Trail:
+def played_in(step: ReplayStep) -> list[Any]:
+    """Each seat's action, or in a continuous game its control."""
+    if "controls" not in step:
+        return step["actions"]
+    return [own[action] for own, action in zip(step["controls"], step["actions"], strict=True)]
+
+
+def shown_strategies(step: ReplayStep) -> list[ShownStrategy]:
+    if "controls" not in step:
+        return [None if own is None else np.array(own) for own in step["strategies"]]
+    pairs = zip(step["controls"], step["strategies"], strict=True)
+    return [None if shares is None else Mixture(np.array([controls]), np.array([shares])) for controls, shares in pairs]
+
+
+def trail_of(game: AnyGame, steps: Sequence[ReplayStep], states: Array, ending: Ending) -> Trail:
     """`states` [T, S] has the state of each step, and then the last one if it is known."""
     leading = steps[: len(states) - 1]
     return Trail(
         steps=np.arange(len(states)),
         states=states,
-        actions=np.array([[NO_ACTION, NO_ACTION], *(step["actions"] for step in leading)]),
+        actions=stack_actions([None, *map(played_in, leading)], control_sizes(game)),
         rewards=np.array([0.0, *(step["reward"] for step in leading)]),
         is_terminal=ending == "terminal" and len(states) > len(steps),
     )
@@ -137,28 +157,44 @@ def trail_of(steps: Sequence[ReplayStep], states: Array, ending: Ending) -> Trai
 class Recorder:
     """Writes the steps of replays. `solution` is of the game, or of the folded game."""
 
-    def __init__(self, game: Game, names: Sequence[str], solution: Solution | None = None) -> None:
-        self.game = game
+    def __init__(self, game: AnyGame, names: Sequence[str], solution: Solution | None = None) -> None:
+        self.game: Any = game  # A `Game` here, and another kind in a subclass.
         self._names = list(names)
         self._solution = solution
         self._description: GameDescription = abridged(describe_game(game))  # A replay needs no list of starts.
 
+    def showing(self, player: Player) -> Player:
+        """The same player, whose decisions show all that a replay can."""
+        return showing_search(player)
+
+    def recall(self, player: Player, states: Array, decision: Decision) -> Decision:
+        """A decision [1] that was made earlier. It gets a matrix only if a new search comes to the same strategy."""
+        if (searcher := showing_search(player)) is not player:
+            again = searcher.decide_from(states, np.random.default_rng(0), None)
+            if np.allclose(again.strategies, decision.strategies, atol=1e-6):
+                return again
+        return decision
+
+    def _labels(self) -> list[list[str]]:
+        return action_labels(self.game)
+
+    def _moves(self, states: Array, decisions: Sequence[Decision | None], actions: Sequence[Any], row: int) -> Moves:
+        legal = [own[0] for own in legal_masks(self.game, states)]
+        return {
+            "strategies": [None if own is None else own.strategies[row].astype(float).tolist() for own in decisions],
+            "searches": [_search_root(own, row, legal) for own in decisions],
+            "actions": [int(action) for action in actions],
+        }
+
     def step(
-        self, states: Array, decisions: Sequence[Decision | None], actions: Sequence[int], reward: float, row: int = 0
+        self, states: Array, decisions: Sequence[Decision | None], actions: Sequence[Any], reward: float, row: int = 0
     ) -> RecordedStep:
         """From one row of a batch. A person's seat has no decision, only an action."""
         states = states[[row]]
-        legal = [own[0] for own in legal_masks(self.game, states)]
-        strategies = [None if own is None else own.strategies[row].astype(np.float64) for own in decisions]
-        step: ReplayStep = {
-            "state": describe_state(self.game, states),
-            "strategies": [None if own is None else own.tolist() for own in strategies],
-            "searches": [_search_root(own, row, legal) for own in decisions],
-            "actions": [int(action) for action in actions],
-            "reward": float(reward) + 0.0,
-        }
+        moves = self._moves(states, decisions, actions, row)
+        step: ReplayStep = {"state": describe_state(self.game, states), **moves, "reward": float(reward) + 0.0}
         if self._solution:
-            step["exact"] = self._exact_step(states, legal, strategies, actions)
+            step["exact"] = self._exact_step(states, moves)
         return RecordedStep(step, to_innermost(self.game, states))
 
     def equilibrium(self, states: Array) -> tuple[Array, float, list[Array]]:
@@ -172,19 +208,18 @@ class Recorder:
         values, both = solve_batch(payoffs[None], np.concatenate(legal_masks(self.game, states), axis=1))
         return payoffs, float(values[0]), np.split(both[0], [len(payoffs)])
 
-    def _exact_step(
-        self, states: Array, legal: list[Array], strategies: list[Array | None], actions: Sequence[int]
-    ) -> ExactStep:
+    def _exact_step(self, states: Array, moves: Moves) -> ExactStep:
         """A strategy loses what the best reply gains. A lone action is held against the equilibrium instead, since
         where play must be mixed, every action has a good reply."""
         assert self._solution
         payoffs, value, best = self.equilibrium(states)
+        legal = [own[0] for own in legal_masks(self.game, states)]
         losses = []
         for seat, own in enumerate((payoffs, -payoffs.T)):
-            if (strategy := strategies[seat]) is None:
-                earned = own[actions[seat]] @ best[1 - seat]
+            if (strategy := moves["strategies"][seat]) is None:
+                earned = own[moves["actions"][seat]] @ best[1 - seat]
             else:
-                earned = (strategy @ own)[legal[1 - seat]].min()
+                earned = (np.array(strategy) @ own)[legal[1 - seat]].min()
             losses.append(max(float(reward_sign(seat) * value - earned), 0.0))
         least = max(_MISTAKE * self.game.value_scale, 2 * self._solution.error_bound)
         return {
@@ -202,7 +237,7 @@ class Recorder:
         drawn = drawn_game(self.game)
         if drawn is None or drawn.has_chance or not steps:
             return None
-        first, second = steps[-1].stored["actions"]
+        first, second = played_in(steps[-1].stored)
         return checked_step(drawn, steps[-1].states, np.array([first]), np.array([second]))[0]
 
     def _describe_last(self, last: Array | None, ending: Ending) -> StoredState | None:
@@ -218,13 +253,13 @@ class Recorder:
         replay: Replay = {
             "game": {
                 **self._description,
-                "is_drawn": isinstance(original_of(game), CompiledGame),
+                "is_drawn": isinstance(original_of(game), BuiltInGame),
                 "discount": float(game.discount),
                 "value_scale": float(game.value_scale),
             },
             "players": list(game.agents),
             "names": self._names,
-            "action_names": action_labels(game),
+            "action_names": self._labels(),
             "steps": [step.stored for step in steps],
             "last_state": self._describe_last(last, ending),
             "ending": ending,
@@ -234,7 +269,7 @@ class Recorder:
         states = [step.states for step in steps]
         if last is not None:
             states.append(last)
-        return Recording(replay, trail_of(replay["steps"], np.concatenate(states), ending))
+        return Recording(replay, trail_of(game, replay["steps"], np.concatenate(states), ending))
 
 
 def returns_so_far(replay: Replay) -> list[float]:
@@ -243,29 +278,3 @@ def returns_so_far(replay: Replay) -> list[float]:
     for index, step in enumerate(replay["steps"]):
         totals.append(totals[-1] + replay["game"]["discount"] ** index * step["reward"])
     return totals
-
-
-def record_episodes(
-    game: Game,
-    entrants: Sequence[Entrant],
-    count: int,
-    rng: np.random.Generator,
-    solution: Solution | None = None,
-    most_steps: int | None = None,
-) -> list[Recording]:
-    """New episodes between the first training seeds of two entrants."""
-    recorder = Recorder(game, [entrant.name for entrant in entrants], solution)
-    players = [showing_search(entrant.player(seat)) for seat, entrant in enumerate(entrants)]
-    length = min(game.max_cycles, most_steps or game.max_cycles)
-    cut: Ending = "time_out" if length == game.max_cycles else "unfinished"
-
-    steps: list[list[RecordedStep]] = [[] for _ in range(count)]
-    recordings = {}
-    for step in Rollout(game, game.sample_initial(count, rng), players, Streams.shared(rng), length):
-        for row, episode in enumerate(step.episodes.tolist()):
-            actions = [own[row] for own in step.actions]
-            steps[episode].append(recorder.step(step.states, step.decisions, actions, step.rewards[row], row))
-            if step.terminal[row] or step.number == length - 1:
-                ending: Ending = "terminal" if step.terminal[row] else cut
-                recordings[episode] = recorder.finish(steps[episode], ending, step.next_states[[row]])
-    return [recordings[episode] for episode in range(count)]

@@ -25,7 +25,7 @@ from simaz_agent.records import (
 )
 from simaz_agent.storage import read_json, with_game_version, write_json
 from simaz_envs.arrays import Array
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 from simaz_envs.settings import unknown
 
 
@@ -61,7 +61,7 @@ class Results:
     entries: dict[str, str] = field(default_factory=dict)  # What an agent is, where its name does not say.
     simaz_version: str | None = None  # None in the results of releases that did not record it.
     # What draws the replays' scenes. It is not stored, since opening a file must not run a user's code.
-    drawn_game = cast("Game | None", None)
+    drawn_game = cast("AnyGame | None", None)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"drawn_game": None}

@@ -7,11 +7,12 @@ import numpy as np
 
 from simaz_agent.agents import AGENTS
 from simaz_agent.evaluation.entrants import Entrant
-from simaz_agent.evaluation.replays import record_episodes, returns_so_far
+from simaz_agent.evaluation.recording import record_episodes
+from simaz_agent.evaluation.replays import returns_so_far
 from simaz_agent.evaluation.results import Results
 from simaz_agent.exact.solution import Solution
 from simaz_agent.records import Replay
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 
 MOST_STEPS = 200  # Of a replay in a report.
 _CANDIDATES = 9
@@ -32,7 +33,7 @@ def typical_pairings(results: Results) -> list[tuple[int, int]]:
 
 
 def typical_replay(
-    game: Game, pair: Sequence[Entrant], median: float, episodes: int, seed: int, solution: Solution | None
+    game: AnyGame, pair: Sequence[Entrant], median: float, episodes: int, seed: int, solution: Solution | None
 ) -> Replay:
     """Of a few new episodes, the one whose return is nearest to the `median` of the pairing's `episodes`."""
     count = min(math.ceil(episodes / 10), _CANDIDATES)
@@ -43,7 +44,7 @@ def typical_replay(
 
 
 def typical_replays(
-    game: Game, entrants: Sequence[Entrant], results: Results, solution: Solution | None = None
+    game: AnyGame, entrants: Sequence[Entrant], results: Results, solution: Solution | None = None
 ) -> list[Replay]:
     replays = []
     for pair in typical_pairings(results):

@@ -17,6 +17,7 @@ from simaz_agent.search.matrix import ACCURACY, solve_batch
 from simaz_envs.arrays import Array
 from simaz_envs.checks.hidden import hidden_state_caveat
 from simaz_envs.checks.verify import add_caveat, is_ours, verify_for_solving
+from simaz_envs.core.base import BaseGame
 from simaz_envs.core.hooks import innermost
 from simaz_envs.core.seats import check_seat
 from simaz_envs.game import Game
@@ -169,7 +170,7 @@ def solve(
         >>> soccer.value(soccer.game.all_starts()[0]).round(5)
         array([-0.21848,  0.21848])
     """
-    if not isinstance(game, Game):
+    if not isinstance(game, BaseGame):
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
     tolerance = check_real("tolerance", tolerance, low=1e-12, high=1)
     threads = count_threads(threads)

@@ -138,12 +138,15 @@ class NashAZ(FittedLearner):
     def _oracle(self) -> Oracle:
         return network_oracle(self.game, {"value": export_mlp(self.modules["value"], self.game.value_scale)})
 
+    def search(self, states: Array, oracle: Oracle, threads: int | None, rng: np.random.Generator) -> SearchResult:
+        return nash_search(self.game, states, oracle, self._search, threads=threads, rng=rng)
+
     def _play(self, oracle: Oracle, threads: int | None, rng: np.random.Generator) -> list[_Move]:
         game, settings, started = self.game, self.settings, time.perf_counter()
         rows, rollout = np.arange(len(self.episodes.states)), []
         for _ in range(settings.rollout_steps):
             states = self.episodes.states
-            result = nash_search(game, states, oracle, self._search, threads=threads, rng=rng)
+            result = self.search(states, oracle, threads, rng)
             followed = result.strategies  # The play whose value is learned.
             if settings.tremble:
                 legal = legal_masks(game, states)

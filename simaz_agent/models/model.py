@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import safetensors.numpy
 
+from simaz_agent.models.gaussian import CONTROLS
 from simaz_agent.models.network import Network
 from simaz_agent.records import Constants, GameDescription
 from simaz_agent.search.matrix import solve_batch
@@ -19,15 +20,18 @@ from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, as_json, read_json, with_game_version, write_together
 from simaz_envs.arrays import Array, check_shape
 from simaz_envs.checks.verify import caveats_of, is_ours
+from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
 from simaz_envs.core.checked import checked_fold, legal_masks
 from simaz_envs.core.hooks import innermost
 from simaz_envs.game import Game
+from simaz_envs.grid import POINTS, GridGame, grid_name, has_points
 from simaz_envs.jit import kernel
+from simaz_envs.points import as_points
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import as_plain, differences
 from simaz_envs.wrapper import original_of, translate
 
-_REQUIRED = {"algo": str, "game": str, "game_settings": dict, "num_actions": list, "networks": dict, "sha256": str}
+_REQUIRED = {"algo": str, "game": str, "game_settings": dict, "networks": dict, "sha256": str}
 
 
 def solve_payoffs(network: Network, features: Array, legal: Array, num_actions: tuple[int, int]) -> tuple[Array, Array]:
@@ -98,20 +102,23 @@ def network_strategy(game: Game, network: Network) -> StrategyFunction:
     return lambda states, seat, rng: seat_strategy(game, states, _evaluate(game, "strategy", network, states), seat)
 
 
-def game_arguments(game: Game) -> Constants | None:
+def game_arguments(game: AnyGame) -> Constants | None:
     """What `--game-set` gave to a game that is not built in. None if the command line did not make it."""
     origin = game._simaz_origin
     return None if origin is None else as_plain(origin.arguments)
 
 
-def describe_game(game: Game) -> GameDescription:
+def describe_game(game: AnyGame) -> GameDescription:
     described: GameDescription = {
         "game": game.name,
         "game_version": as_plain(game.version),
         "preset": game.preset,
         "game_settings": as_plain(game.settings),
-        "num_actions": [int(count) for count in game.num_actions],
     }
+    if isinstance(game, ContinuousGame):
+        described["action_bounds"] = as_plain(bounds_of(game))
+    else:
+        described["num_actions"] = [int(count) for count in game.num_actions]
     if (arguments := game_arguments(game)) is not None:
         described["game_arguments"] = arguments
     if caveats := caveats_of(game):
@@ -119,14 +126,14 @@ def describe_game(game: Game) -> GameDescription:
     return described
 
 
-def changed_arguments(game: Game, stored: Mapping[str, Any]) -> str:
+def changed_arguments(game: AnyGame, stored: Mapping[str, Any]) -> str:
     """Where `--game-set` differs from that of a `stored` description. Empty unless both are known."""
     ours = game_arguments(game)
     theirs = stored.get("game_arguments")
     return "" if ours is None or theirs is None else differences(ours, theirs, both_ways=True)
 
 
-def has_symmetry_of(metadata: Mapping[str, Any], game: Game) -> bool:
+def has_symmetry_of(metadata: Mapping[str, Any], game: AnyGame) -> bool:
     """Whether `game` folds as the game did on which a model learned, if that was folded."""
     return metadata.get("symmetry") in (None, original_of(game).symmetry)
 
@@ -154,7 +161,7 @@ class Model:
         """Whether the networks read the features of a state's representative, and answer for that."""
         return "symmetry" in self.metadata
 
-    def check_game(self, game: Game) -> None:
+    def check_game(self, game: AnyGame) -> None:
         """Refuse another game. Other constants of the same game are a valid experiment, so only warn."""
         if self.metadata["game"] != game.name:
             raise ValueError(f"the model was trained on {self.metadata['game']}, not on {game.name}")
@@ -164,8 +171,7 @@ class Model:
             raise ValueError(
                 f"the model was trained on version {version} of {game.name}, not on version {game.version}"
             )
-        if tuple(self.metadata["num_actions"]) != tuple(game.num_actions):
-            raise ValueError(f"the model has {self.metadata['num_actions']} actions, the game {list(game.num_actions)}")
+        self._check_actions(game)
         if not has_symmetry_of(self.metadata, game):
             raise ValueError(
                 f"the model learned only one side of a symmetry ({self.metadata['symmetry']}) that this game lacks. "
@@ -179,11 +185,28 @@ class Model:
                 "the model predates a feature of this game, and plays without it; train it again", stacklevel=3
             )
 
-    def oracle(self, game: Game) -> Oracle:
+    def _check_actions(self, game: AnyGame) -> None:
+        counts, bounds = self.metadata.get("num_actions"), self.metadata.get("action_bounds")
+        if isinstance(game, ContinuousGame):
+            if bounds != (own := as_plain(bounds_of(game))):
+                raise ValueError(f"the model's actions have the bounds {bounds}, the game's {own}")
+        elif list(counts or ()) != list(game.num_actions):
+            raise ValueError(f"the model has {counts or 'continuous'} actions, the game {list(game.num_actions)}")
+        elif not has_points(game, self.metadata["game_settings"]):
+            raise ValueError("the model was trained on another grid. Load it for the continuous game instead")
+
+    def grid_in(self, game: ContinuousGame) -> GridGame:
+        """The grid on which it learned."""
+        if self.metadata["game"] != grid_name(game.name):
+            self.check_game(game)  # It says so if the model is for another game.
+            raise ValueError(f"this needs a model that learned on a grid, but {self.metadata['algo']} uses none")
+        return GridGame(game, as_points(game, self.metadata["game_settings"][POINTS]))
+
+    def oracle(self, game: AnyGame) -> Oracle:
         """The networks as functions of states. Other constants of the same game give a warning.
 
         Args:
-            game: The game to play.
+            game: The game to play. In a continuous one, the oracle is for the grid on which the model learned.
 
         Returns:
             An `Oracle` with the parts that this model has.
@@ -191,6 +214,8 @@ class Model:
         Raises:
             ValueError: The model is for another game, or another version of it.
         """
+        if isinstance(game, ContinuousGame):
+            game = self.grid_in(game)
         self.check_game(game)
         return network_oracle(game.as_stored(self.metadata["game_settings"]), self.networks, self.folds)
 
@@ -212,6 +237,14 @@ class Model:
         }
         description = as_json("model", {**self.metadata, **layout})
         write_together({folder / "model.safetensors": weights, folder / "model.json": description})
+
+
+def _outputs_of(network: str, metadata: Mapping[str, Any]) -> int:
+    if network == "value":
+        return 1
+    if "action_bounds" in metadata:  # Beside the policy there are only critics, with an output for each seat.
+        return 2 * sum(len(low) for low, _ in metadata["action_bounds"]) if network == CONTROLS else 2
+    return (math.prod if network == "payoffs" else sum)(metadata["num_actions"])
 
 
 def load_model(path: str | Path) -> Model:
@@ -236,7 +269,7 @@ def load_model(path: str | Path) -> Model:
             raise FileNotFoundError(f"{path} is not a SimAZ model folder: {needed.name} is missing")
     metadata = with_game_version(read_json("model", description))
     weights = weights_path.read_bytes()
-    for key, kind in _REQUIRED.items():
+    for key, kind in (_REQUIRED | {"action_bounds" if "action_bounds" in metadata else "num_actions": list}).items():
         if not isinstance(metadata.get(key), kind):
             raise ValueError(f"{description} lacks a valid {key!r}")
     if hashlib.sha256(weights).hexdigest() != metadata.pop("sha256"):
@@ -247,9 +280,8 @@ def load_model(path: str | Path) -> Model:
             name: Network([(tensors[f"{name}.{i}.weight"], tensors[f"{name}.{i}.bias"]) for i in range(depth)])
             for name, depth in metadata.pop("networks").items()
         }
-        outputs = {"value": 1, "payoffs": math.prod(metadata["num_actions"])}
         for name, network in networks.items():
-            if network.outputs != outputs.get(name, sum(metadata["num_actions"])):
+            if network.outputs != _outputs_of(name, metadata):
                 raise ValueError(f"the {name} network has {network.outputs} outputs")
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError, FloatingPointError) as error:
         raise ValueError(f"{weights_path} does not hold the networks that model.json lists: {error}") from None

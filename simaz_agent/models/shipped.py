@@ -16,28 +16,28 @@ from typing import Any
 
 from simaz_agent.models.model import has_symmetry_of
 from simaz_agent.storage import check_version, read_json
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.base import versioned_name
-from simaz_envs.game import Game
 from simaz_envs.settings import check_count
 
 _WEIGHTS = Path(__file__).parents[1] / "weights"
 
 
-def _game_folders(game: Game) -> list[Path]:
+def _game_folders(game: AnyGame) -> list[Path]:
     """For the game and for its preset. A user's game may have any name, so none is used as a path unseen."""
     name = versioned_name(game.name, game.version)
     is_shipped = any(path.name == name for path in _WEIGHTS.iterdir())
     return [_WEIGHTS / name, _WEIGHTS / name / str(game.preset)] if is_shipped else []
 
 
-def shipped_versions(algo: str, game: Game) -> list[Path]:
+def shipped_versions(algo: str, game: AnyGame) -> list[Path]:
     """The folder of each version, from 0."""
     if not (folders := _game_folders(game)):
         return []
     return list(takewhile(Path.is_dir, (folders[1] / (f"{algo}-v{k}" if k else algo) for k in count())))
 
 
-def shipped_model(algo: str, game: Game, version: int | None = None, may_fold: bool = True) -> Path | None:
+def shipped_model(algo: str, game: AnyGame, version: int | None = None, may_fold: bool = True) -> Path | None:
     """The latest version that needs no symmetry which the game lacks, unless one is named. None if there is none."""
     if not (folders := shipped_versions(algo, game)):
         return None
@@ -54,7 +54,7 @@ def shipped_model(algo: str, game: Game, version: int | None = None, may_fold: b
     return folders[int(version)]
 
 
-def tuned(section: str, name: str, game: Game, model: Path | None = None) -> dict[str, Any]:
+def tuned(section: str, name: str, game: AnyGame, model: Path | None = None) -> dict[str, Any]:
     """The settings for `name` in the section `learners` or `agents`. The most particular file wins."""
     values: dict[str, Any] = {}
     folders = _game_folders(game)

@@ -14,8 +14,8 @@ from simaz_agent.reports.replays import write_replays
 from simaz_agent.reports.sheets import as_csv, scores_as_csv
 from simaz_agent.storage import check_unused, write_atomically, write_json
 from simaz_agent.training.lock import claimed
+from simaz_envs.continuous import AnyGame
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Game
 
 REPORT_FILES = ("results.json", "results.csv", "scores.csv", "table.tex", "report.html", "figures", "replays")
 
@@ -68,7 +68,7 @@ def _is_same(stored: Results, results: Results) -> bool:
     return stored.names == results.names and np.array_equal(stored.returns, results.returns, equal_nan=True)
 
 
-def write_exploit(exploit: Exploit, game: Game, folder: Path) -> None:
+def write_exploit(exploit: Exploit, game: AnyGame, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     write_json("exploit", exploit, folder / "exploit.json")
     with needs_extra("agent", "The HTML report"):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from simaz_agent.records import Exploit, Replay
 from simaz_agent.storage import write_atomically
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 
 
 class Link(NamedTuple):
@@ -28,7 +28,7 @@ def _listed(typical: Sequence[Replay], exploits: Sequence[Exploit]) -> Iterator[
 
 
 def write_replays(
-    typical: Sequence[Replay], exploits: Sequence[Exploit], folder: Path, drawn: Game | None
+    typical: Sequence[Replay], exploits: Sequence[Exploit], folder: Path, drawn: AnyGame | None
 ) -> list[Link]:
     """A file is named by its content, so a report that is written again as it grows draws each replay once."""
     from simaz_agent.viewer.page import replay_page

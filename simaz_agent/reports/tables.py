@@ -8,11 +8,12 @@ from typing import Literal, NamedTuple, TypeAlias, TypeGuard
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate, least_digits
-from simaz_agent.records import Exploit, SeatResponse, StoredState
+from simaz_agent.records import Exploit, LineStep, SeatResponse, StoredState
 from simaz_agent.reports.captions import marked
 
 Cell: TypeAlias = str | Estimate
 
+_SHOWN_CONTROLS = 2
 _STATE_NUMBERS = 20
 _MORE_DIGITS = 3  # For a cell whose error bar would read as 0. One that is smaller still is rounding noise.
 
@@ -160,13 +161,21 @@ def state_text(state: StoredState, most_numbers: int = _STATE_NUMBERS) -> str:
     return f"{text}, ..." if len(state) > most_numbers else text
 
 
+def _strategy_text(move: LineStep) -> str:
+    if "controls" not in move:
+        return " ".join(f"{share:.2f}" for share in move["strategy"])
+    likeliest = sorted(zip(move["strategy"], move["controls"], strict=True), reverse=True)
+    shown = [f"{share:.2f} {control}" for share, control in likeliest[:_SHOWN_CONTROLS]]
+    return ", ".join(shown) + (", ..." if len(likeliest) > _SHOWN_CONTROLS else "")
+
+
 def worst_line_table(seat: SeatResponse, most_steps: int, most_numbers: int = _STATE_NUMBERS) -> Table:
     line, gain = seat["worst"]["line"], seat["worst"]["gain"]
     header = ["step", "state", "the agent's strategy", "actions", "responder's reward"]
     rows: list[list[Cell]] = [
         [
             *(str(step), state_text(move["state"], most_numbers)),
-            " ".join(f"{share:.2f}" for share in move["strategy"]),
+            _strategy_text(move),
             *(", ".join(move["actions"]), f"{move['reward']:.4g}"),
             *([f"{move['loss']:.3g}" if move["loss"] > 1e-5 * gain else ""] if "loss" in move else []),
         ]

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.cluster import ranks
-from simaz_agent.learners import LEARNERS
+from simaz_agent.learners import learner_names
 from simaz_agent.models.model import Model
 from simaz_agent.search.forest import count_threads
 from simaz_agent.training.config import RunConfig, check_describes, read_config
 from simaz_agent.training.folder import CHECKPOINT, check_new
 from simaz_agent.training.starting_point import find_start
 from simaz_envs.arrays import Array
-from simaz_envs.checks.verify import require_game
+from simaz_envs.checks.verify import require_any_game
+from simaz_envs.continuous import AnyGame
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Game
 from simaz_envs.settings import check_choice, check_real, normalise_keys
 
 
 def train(
-    game: Game,
+    game: AnyGame,
     algo: str | None = None,
     *,
     out: str | Path | None = None,
@@ -45,7 +45,8 @@ def train(
 
     Args:
         game: Any game.
-        algo: `sm-az` (the default), `sm-az-mu`, `nash-az`, `ppo`, `mmd`, `nash-dqn` or `psro`.
+        algo: `sm-az` (the default), `sm-az-mu`, `nash-az`, `ppo`, `mmd`, `nash-dqn` or `psro`. In a continuous game
+            there is also `sac`. There, `ppo` and `sac` have Gaussian policies, and the others use its default grid.
         out: A new folder for the logs, checkpoints and model. Without it nothing is written.
         minutes: The budget in wall-clock time; 2 by default.
         iterations: The budget instead of `minutes`. It repeats bit for bit.
@@ -79,7 +80,7 @@ def train(
         >>> model = train(game, "nash-az", iterations=1, parallel_games=16, progress=False)
         >>> agent = load_agent("nash-az", game, model=model)
     """
-    require_game(game)
+    require_any_game(game)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function that takes a dict of metrics, got {type(callback).__name__}")
     folder = None if out is None else Path(out)
@@ -92,7 +93,7 @@ def train(
     check_describes(game, from_file, config if isinstance(config, str | PathLike) else "the configuration")
     arguments = {"algo": algo, "minutes": minutes, "iterations": iterations, "steps": steps, "seed": seed, **settings}
     wanted = algo or from_file.get("algo")
-    if saved and wanted and check_choice("algorithm", wanted, LEARNERS) != saved.get("algo"):
+    if saved and wanted and check_choice("algorithm", wanted, learner_names()) != saved.get("algo"):
         raise ValueError(f"cannot resume: {folder} holds a {saved.get('algo')} run, not {wanted}")
     has_checkpoint = folder is not None and (folder / CHECKPOINT).exists()
     start = find_start(from_file.get("init") if init is None else init, saved, folder, has_checkpoint)
@@ -102,8 +103,8 @@ def train(
     if source:
         with needs_extra("agent", "Training"):
             from simaz_agent.training.warm_start import check_can_start, settings_like
-        check_can_start(source, game)
-        defaults = settings_like(source, LEARNERS[run_config.algo].load(), game)
+        check_can_start(source, run_config.learned_game, run_config.algo)
+        defaults = settings_like(source, run_config.learner_type, run_config.learned_game)
         run_config = RunConfig.resolve(game, defaults, saved, from_file, arguments)
     if saved:
         run_config.check_continues(saved)

@@ -8,10 +8,11 @@ import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from simaz_agent.learners import DEFAULT_LEARNER, LEARNERS
+from simaz_agent.learners import DEFAULT_LEARNER, find_learner, learner_names
 from simaz_agent.models.model import changed_arguments, game_arguments
 from simaz_agent.models.shipped import tuned
 from simaz_agent.specs import parse_value
@@ -19,9 +20,10 @@ from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
 from simaz_agent.training.migration import migrate
 from simaz_agent.training.starting_point import StartingPoint
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.hooks import innermost
-from simaz_envs.game import Game
-from simaz_envs.games import GAMES, name_in_games
+from simaz_envs.games import ALL_GAMES, name_in_games
+from simaz_envs.grid import as_discrete
 from simaz_envs.settings import (
     Settings,
     abridged,
@@ -52,13 +54,13 @@ class Stopped(KeyboardInterrupt):
         self.cause = cause
 
 
-def is_built_in(game: Game) -> bool:
-    return type(innermost(game)) in GAMES.values()
+def is_built_in(game: AnyGame) -> bool:
+    return type(innermost(game)) in ALL_GAMES.values()
 
 
-def learner_settings(algo: str, game: Game, overrides: Mapping[str, Any]) -> Settings:
+def learner_settings(algo: str, game: AnyGame, overrides: Mapping[str, Any]) -> Settings:
     """The learner's defaults, then what tuning found for the game, then `overrides`."""
-    return LEARNERS[algo].load().settings_type.from_mapping(tuned("learners", algo, game), overrides)
+    return find_learner(algo, game).load().settings_type.from_mapping(tuned("learners", algo, game), overrides)
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class Budget:
 
 @dataclass(frozen=True)
 class RunConfig:
-    game: Game
+    game: AnyGame
     algo: str
     seed: int
     budget: Budget
@@ -102,7 +104,7 @@ class RunConfig:
     init: StartingPoint | None = None
 
     @classmethod
-    def resolve(cls, game: Game, *layers: Mapping[str, Any]) -> "RunConfig":
+    def resolve(cls, game: AnyGame, *layers: Mapping[str, Any]) -> "RunConfig":
         """Merge flat mappings like those of `as_dict`. Later layers win, and None means not given."""
         values: dict[str, Any] = {}
         for layer in layers:
@@ -112,11 +114,20 @@ class RunConfig:
             values |= given
         for key in GAME_KEYS:
             values.pop(key, None)
-        algo = check_choice("algorithm", values.pop("algo", DEFAULT_LEARNER), LEARNERS)
+        algo = check_choice("algorithm", values.pop("algo", DEFAULT_LEARNER), learner_names())
         seed = check_seed(values.pop("seed", 0))
         budget = Budget.of(*(values.pop(key, None) for key in _BUDGET_KEYS))
         init = values.pop("init", None)
         return cls(game, algo, seed, budget, learner_settings(algo, game, values), init)
+
+    @property
+    def learner_type(self) -> Any:
+        return find_learner(self.algo, self.game).load()
+
+    @cached_property
+    def learned_game(self) -> AnyGame:
+        """`game`, or for a discrete learner in a continuous one its default grid. The model is for this."""
+        return self.game if find_learner(self.algo, self.game).learns_controls else as_discrete(self.game)
 
     def as_dict(self) -> dict[str, Any]:
         preset = {"preset": self.game.preset} if self.game.preset else {}
@@ -154,7 +165,7 @@ class RunConfig:
         """The command line for this run, with the settings that differ from the defaults."""
         origin = self.game._simaz_origin
         name = name_in_games(self.game.name, self.game.version)
-        kind = GAMES.get(name)
+        kind = ALL_GAMES.get(name)
         words = ["simaz", "train", origin.text if origin else name]
         words += ["--preset", self.game.preset] if self.game.preset and not origin else []
         flags = {"algo": self.algo, **self.budget.as_dict(), "seed": self.seed, "threads": threads}
@@ -163,7 +174,7 @@ class RunConfig:
         defaults = learner_settings(self.algo, self.game, {}).as_dict()
         if self.init:
             words += ["--init", self.init.get("path", "MODEL")]
-            for key in ("fold", *LEARNERS[self.algo].load().sized_like):  # Their defaults depend on that model.
+            for key in ("fold", *self.learner_type.sized_like):  # Their defaults depend on that model.
                 del defaults[key]
         words += _assignments("--set", self.settings.as_dict(), defaults)
         if origin:
@@ -176,7 +187,7 @@ class RunConfig:
         return shlex.join([*words, "--out", "DIR"])
 
 
-def check_describes(game: Game, values: Mapping[str, Any], path: object) -> None:
+def check_describes(game: AnyGame, values: Mapping[str, Any], path: object) -> None:
     """What a configuration file says about the game must be true of the game that is passed."""
     stated: dict[str, Any] = {key: values[key] for key in ("game", "game_version", "preset") if key in values}
     stated |= normalise_keys(values.get("game_settings", {}))

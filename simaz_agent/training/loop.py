@@ -14,7 +14,6 @@ import numpy as np
 from tqdm import tqdm
 
 from simaz_agent.cluster import Cluster
-from simaz_agent.learners import LEARNERS
 from simaz_agent.learners.common.footprint import Footprint
 from simaz_agent.learners.common.learner import Learner, Setup, StateSampler
 from simaz_agent.learners.common.ranks import follow_leader
@@ -34,6 +33,7 @@ from simaz_agent.training.trial_play import plays_otherwise, trial_play
 from simaz_agent.training.warm_start import warm_start
 from simaz_envs.checks.members import TRAINING_METHODS
 from simaz_envs.checks.verify import verify_for_play
+from simaz_envs.grid import as_discrete
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import abridged
 
@@ -51,11 +51,12 @@ class Run:
     ) -> None:
         games = first_games(config.game, config.budget)
         is_warm = config.init is not None
-        self._setup = Setup(config.game, config.settings, config.seed, cluster, threads, sampler, games, is_warm)
-        self._kind: type[Learner] = LEARNERS[config.algo].load()
+        game = config.learned_game
+        self._setup = Setup(game, config.settings, config.seed, cluster, threads, sampler, games, is_warm)
+        self._kind: type[Learner] = config.learner_type
         self._kind.check(self._setup)
         verify_for_play(config.game, TRAINING_METHODS)
-        check_memory(self._kind.memory_needs(config.settings, Footprint(config.game, cluster.size)))
+        check_memory(self._kind.memory_needs(config.settings, Footprint(as_discrete(game), cluster.size)))
         self._pacer = StepPacer(config.budget.steps, self._kind, self._setup) if config.budget.steps else None
         if self._pacer:
             self._setup = self._setup._replace(first_games=self._pacer.first_games)
@@ -101,7 +102,7 @@ class Run:
                 restore_checkpoint(checkpoint, self.learner)
                 self.effort, checkpoint = checkpoint.effort, None  # Its tensors are as large as the learner.
             elif self._source:
-                warm_start(self.learner, self._source, self.config.game, self.config.seed)
+                warm_start(self.learner, self._source, self.config.learned_game, self.config.seed)
             # With nothing left to train, the files keep the budget that made the model.
             finished = None
             if self.folder and self.progress >= 1:
@@ -209,7 +210,7 @@ class Run:
         machine = {"ranks": self.cluster.size, "threads": count_threads(self.threads)}
         record = {
             "algo": config.algo,
-            **describe_game(config.game),
+            **describe_game(config.learned_game),
             **self.learner.record(),
             "seed": config.seed,
             "settings": config.settings.as_dict(),

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simaz_agent.training.config import Budget
-from simaz_envs.game import Game
-from simaz_envs.games import GAMES
+from simaz_envs.continuous import AnyGame
+from simaz_envs.games import ALL_GAMES
 
 if TYPE_CHECKING:  # It imports PyTorch.
     from simaz_agent.learners.common.learner import Learner, Setup
@@ -19,9 +19,9 @@ _STEP_ITERATIONS = 64  # The fewest to aim for in a budget in steps.
 _OVERSHOOT = 0.02  # The share of such a budget by which a run may exceed it.
 
 
-def first_games(game: Game, budget: Budget) -> int | None:
+def first_games(game: AnyGame, budget: Budget) -> int | None:
     """None for no pacing: the built-in games have tuned sizes, and a budget in iterations must repeat exactly."""
-    return _FIRST_GAMES if budget.minutes and type(game) not in GAMES.values() else None
+    return _FIRST_GAMES if budget.minutes and type(game) not in ALL_GAMES.values() else None
 
 
 def pace(learner: "Learner", budget: Budget, seconds: float, rng: np.random.Generator) -> None:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from simaz_envs.continuous import AnyGame
 from simaz_envs.foreign.generators import kept_globals
-from simaz_envs.game import Game
+from simaz_envs.grid import as_discrete
 from simaz_envs.policies.basic import RandomPolicy
 from simaz_envs.rollout import self_play
 
@@ -14,7 +15,8 @@ _EPISODES, _STEPS = 32, 50
 _ROUNDING = 1e-3  # Processors differ in the last digits.
 
 
-def trial_play(game: Game) -> dict[str, float]:
+def trial_play(game: AnyGame) -> dict[str, float]:
+    game = as_discrete(game)
     rng = np.random.default_rng(0)
     sums = np.zeros(4)
     with kept_globals():
@@ -29,7 +31,7 @@ def trial_play(game: Game) -> dict[str, float]:
     return {name: float(f"{value:.5g}") for name, value in found.items()}
 
 
-def plays_otherwise(game: Game, found: Mapping[str, float], stored: Mapping[str, float]) -> bool:
+def plays_otherwise(game: AnyGame, found: Mapping[str, float], stored: Mapping[str, float]) -> bool:
     """Whether its trial play, `found`, differs from the `stored` one. Play that does not repeat cannot be judged."""
     is_same = all(math.isclose(found[name], value, rel_tol=_ROUNDING) for name, value in stored.items())
     return not is_same and found == trial_play(game)

@@ -10,12 +10,18 @@ from simaz_agent.models.population import member_name
 from simaz_agent.records import Constants
 from simaz_agent.training.imitation import Imitator
 from simaz_agent.training.teacher import Teacher
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame, ContinuousGame
 
 
-def check_can_start(model: Model, game: Game) -> None:
+def check_can_start(model: Model, game: AnyGame, algo: str) -> None:
     """Refuse a model that cannot play this game, and warn of one that learned with other constants."""
+    if isinstance(game, ContinuousGame) and model.metadata["algo"] != algo:
+        raise ValueError(
+            f"in a continuous game, {algo} can start only from its own models, not {model.metadata['algo']}'s"
+        )
     model.check_game(game)
+    if isinstance(game, ContinuousGame):
+        return
     if not model.networks.keys() & {"strategy", "payoffs", member_name(0)}:
         raise ValueError(f"init has no network to play by, only {sorted(model.networks)}")
     stored = game.as_stored(model.metadata["game_settings"])
@@ -25,7 +31,7 @@ def check_can_start(model: Model, game: Game) -> None:
             raise ValueError(f"the networks of init read {network.inputs} features, but the game gives {features}")
 
 
-def settings_like(model: Model, kind: type[Learner], game: Game) -> Constants:
+def settings_like(model: Model, kind: type[Learner], game: AnyGame) -> Constants:
     """The defaults with which the learner can copy the most of the model."""
     sizes = {name: list(hidden_sizes(network)) for name, network in model.networks.items()}
     if member_name(0) in sizes:
@@ -36,8 +42,22 @@ def settings_like(model: Model, kind: type[Learner], game: Game) -> Constants:
     return settings
 
 
-def warm_start(learner: Learner, model: Model, game: Game, seed: int) -> None:
+def _copy_whole(learner: Learner, model: Model) -> None:
+    """Nothing imitates a continuous policy, so its networks must fit as they are."""
+    shapes = [
+        {name: (network.inputs, hidden_sizes(network)) for name, network in networks.items()}
+        for networks in (learner.networks(), model.networks)
+    ]
+    if shapes[0] != shapes[1] or bool(learner.symmetry) != model.folds:
+        raise ValueError("in a continuous game, a run keeps the features, hidden and fold of its init. Leave those out")
+    learner.adopt(model.networks, None)
+
+
+def warm_start(learner: Learner, model: Model, game: AnyGame, seed: int) -> None:
     """Every rank must call this. They all do the same work."""
+    if isinstance(game, ContinuousGame):
+        _copy_whole(learner, model)
+        return
     teacher = Teacher(model, game)
     imitator = Imitator(teacher, learner, np.random.default_rng([seed, 5]))
     # A learner that folds asks only about representatives, which any model knows.

@@ -23,11 +23,11 @@ function number(value) {
   return (value < 0 && size >= 5e-4 ? "−" : "") + size.toFixed(size >= 100 ? 1 : size >= 10 ? 2 : 3);
 }
 
-function bars(seat, strategy, played) {
+function bars(names, strategy, played) {
   return make("div", "bars", ...strategy.flatMap((share, action) => {
     const mark = action === played ? " played" : "", bar = make("span", "bar" + mark);
     bar.style.width = `${100 * share}%`;
-    return [make("span", mark, content.action_names[seat][action]), bar, make("span", "share" + mark, percent(share))];
+    return [make("span", mark, names[action]), bar, make("span", "share" + mark, percent(share))];
   }));
 }
 
@@ -45,9 +45,10 @@ function matrix(payoffs, actions) {
 
 function playerPanel(move, seat) {
   const action = move.actions[seat], panel = make("section", `player seat${seat}`);
+  const names = (move.action_names ?? content.action_names)[seat];
   panel.append(make("h2", "", `${role(seat)}: ${content.names[seat]}`));
-  if (move.strategies[seat]) panel.append(bars(seat, move.strategies[seat], action));
-  panel.append(make("p", "", "Played ", make("b", "", content.action_names[seat][action])));
+  if (move.strategies[seat]) panel.append(bars(names, move.strategies[seat], action));
+  panel.append(make("p", "", "Played ", make("b", "", names[action])));
   if (move.exact?.mistakes[seat]) {
     const what = move.strategies[seat] ? "a best reply to this strategy gains" : "against perfect play it loses";
     panel.append(make("p", "mistake", `Mistake: ${what} ${number(move.exact.losses[seat])}`));
@@ -70,7 +71,7 @@ function panels(move) {
   if (move.exact) {
     all.push(matrixPanel("exact", "Exact matrix", move.exact, move.actions));
     all.push(make("section", "equilibrium", make("h2", "", "An equilibrium"),
-      ...[0, 1].map((seat) => make("div", `seat${seat}`, bars(seat, move.exact.strategies[seat], -1)))));
+      ...[0, 1].map((seat) => make("div", `seat${seat}`, bars(content.action_names[seat], move.exact.strategies[seat], -1)))));
   }
   return all;
 }
@@ -80,7 +81,7 @@ function drawControls() {
   byId("controls").className = `seat${live.seat}`;
   byId("prompt").textContent = shown < last() ? "An earlier step" : live.legal ? `Your move as ${role(live.seat)}`
     : `Game over. Your return is ${number((1 - 2 * live.seat) * content.frames[shown].return)}`;
-  content.action_names[live.seat].forEach((name, action) => {
+  live.moves.forEach((name, action) => {
     const button = byId("moves").children[action] ?? byId("moves").appendChild(make("button", ""));
     button.replaceChildren(make("kbd", "", action < 9 ? `${action + 1} ` : ""), name);
     if (wantsHint && hint && canMove) button.append(make("small", "", ` ${percent(hint[action])}`));

@@ -9,10 +9,13 @@ from importlib import resources
 from string import Template
 from typing import NotRequired, TypedDict
 
-from simaz_agent.evaluation.replays import Recording, returns_so_far
+from simaz_agent.evaluation.control_replays import SHOWN_DRAWS
+from simaz_agent.evaluation.replays import Recording, returns_so_far, shown_strategies
+from simaz_agent.records import Replay, ReplayStep
 from simaz_agent.storage import FORMAT_VERSION
 from simaz_agent.viewer.pictures import replay_title
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
+from simaz_envs.points import control_label
 from simaz_envs.rendering import Picture
 
 _ENDINGS = {"terminal": "the game is over", "time_out": "time is up", "unfinished": ""}
@@ -23,6 +26,7 @@ class Live(TypedDict):
 
     seat: int
     revision: int
+    moves: list[str]  # The labels of the person's actions.
     legal: list[bool] | None  # None once the game is over.
     adviser: str | None
 
@@ -43,10 +47,27 @@ class PageContent(TypedDict):
     kept: NotRequired[int]  # How many of its own frames the page keeps before these.
 
 
+def _with_labels(step: ReplayStep) -> Mapping[str, object]:
+    """In a continuous game, each step has actions of its own."""
+    if "controls" not in step:
+        return step
+    return {**step, "action_names": [list(map(control_label, own)) for own in step["controls"]]}
+
+
+def _explain_controls(replay: Replay) -> str:
+    if "action_bounds" not in replay["game"]:
+        return ""
+    forms = dict.fromkeys(f"({', '.join(names)})" for names in replay["action_names"])
+    return (
+        f"A control is {' or '.join(forms)}. A fan in the scene shows a player's strategy, with its likelier controls "
+        f"bolder. A policy that samples its control is shown by up to {SHOWN_DRAWS} draws."
+    )
+
+
 class Painter:
     """Turns recordings into a page's content. It keeps the last one's pictures, for a game in progress."""
 
-    def __init__(self, game: Game | None) -> None:
+    def __init__(self, game: AnyGame | None) -> None:
         self._game, self._sketch = game, None
         self._pictures: list[Picture] = []
         if game is not None:
@@ -63,8 +84,9 @@ class Painter:
         frames = len(replay["steps"]) + 1
         if self._sketch is not None and trail is not None:
             try:
-                for count in range(len(self._pictures) + 1, frames + 1):
-                    self._pictures.append(self._sketch.draw(trail.head(count)))
+                strategies = [*map(shown_strategies, replay["steps"]), []]
+                for index in range(len(self._pictures), frames):
+                    self._pictures.append(self._sketch.draw(trail.head(index + 1), strategies[index]))
                 return self._pictures
             except Exception as error:  # The episode is worth more than its pictures.
                 name = replay["game"]["game"]
@@ -75,11 +97,14 @@ class Painter:
     def content(self, recording: Recording) -> PageContent:
         replay = recording.replay
         game = replay["game"]
-        moments = [*replay["steps"], {"state": replay["last_state"], "ending": _ENDINGS[replay["ending"]]}]
+        steps = map(_with_labels, replay["steps"])
+        moments = [*steps, {"state": replay["last_state"], "ending": _ENDINGS[replay["ending"]]}]
         frames = zip(moments, self._draw(recording), returns_so_far(replay), strict=True)
         return {
             "title": replay_title(replay, self._game),
-            "notes": [note for note in (replay.get("note"), *game.get("caveats", ())) if note],
+            "notes": [
+                note for note in (replay.get("note"), _explain_controls(replay), *game.get("caveats", ())) if note
+            ],
             "preset": game["preset"],
             "scale": game["value_scale"],
             "players": replay["players"],
@@ -115,5 +140,5 @@ def as_page(content: Mapping[str, object]) -> str:
     )
 
 
-def replay_page(recording: Recording, game: Game | None) -> str:
+def replay_page(recording: Recording, game: AnyGame | None) -> str:
     return as_page(Painter(game).content(recording))

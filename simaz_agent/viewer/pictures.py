@@ -7,23 +7,22 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from simaz_agent.evaluation.replays import Recording, trail_of
+from simaz_agent.evaluation.replays import Recording, shown_strategies, trail_of
 from simaz_agent.records import Replay
 from simaz_envs.arrays import is_opaque
-from simaz_envs.game import Game
-from simaz_envs.games import GAMES, make_game, name_in_games
-from simaz_envs.games.compiled import title_of
+from simaz_envs.continuous import AnyGame
+from simaz_envs.games import ALL_GAMES, make_game, name_in_games, title_of
 from simaz_envs.rendering import Screen
 from simaz_envs.settings import is_abridged
 
 _FRAME_MILLISECONDS = 400
 
 
-def _stored_game(replay: Replay) -> Game | None:
+def _stored_game(replay: Replay) -> AnyGame | None:
     """The built-in game that a stored replay is of."""
     game = replay["game"]
     name = name_in_games(game["game"], game["game_version"])
-    if not (game["is_drawn"] and name in GAMES):
+    if not (game["is_drawn"] and name in ALL_GAMES):
         return None
     settings = game["game_settings"]
     if is_abridged(settings.get("start_states")):
@@ -32,30 +31,30 @@ def _stored_game(replay: Replay) -> Game | None:
         return make_game(name, str(game["preset"]), **settings)
 
 
-def game_to_draw(replay: Replay, drawn: Game | None) -> Game | None:
+def game_to_draw(replay: Replay, drawn: AnyGame | None) -> AnyGame | None:
     """What draws a stored replay: the `drawn_game` of the one that was played, or else a built-in game made anew."""
     return _stored_game(replay) if drawn is None else drawn
 
 
-def stored_recording(replay: Replay, game: Game | None) -> Recording:
+def stored_recording(replay: Replay, game: AnyGame | None) -> Recording:
     """It has a trail if there is a `game` to draw it, and the replay holds that game's real states."""
     if game is None or is_opaque(game.sample_initial(1, np.random.default_rng(0))):
         return Recording(replay, None)
     states = [step["state"] for step in replay["steps"]]
     if replay["last_state"] is not None:
         states.append(replay["last_state"])
-    return Recording(replay, trail_of(replay["steps"], np.array(states), replay["ending"]))
+    return Recording(replay, trail_of(game, replay["steps"], np.array(states), replay["ending"]))
 
 
-def replay_title(replay: Replay, game: Game | None) -> str:
+def replay_title(replay: Replay, game: AnyGame | None) -> str:
     return title_of(game) if game is not None and replay["game"]["is_drawn"] else replay["game"]["game"]
 
 
-def as_gif(recording: Recording, game: Game) -> bytes:
+def as_gif(recording: Recording, game: AnyGame) -> bytes:
     replay, trail = recording
     assert trail is not None
     screen = Screen(game, replay_title(replay, game))
-    strategies: list[Any] = [*(step["strategies"] for step in replay["steps"]), (None, None)]
+    strategies: list[Any] = [*map(shown_strategies, replay["steps"]), (None, None)]
     frames = [
         screen.draw(trail.head(count), list(zip(replay["names"], both, strict=True)))
         for count, both in enumerate(strategies, 1)
@@ -69,7 +68,7 @@ def as_gif(recording: Recording, game: Game) -> bytes:
     return gif.getvalue()
 
 
-def as_png(recording: Recording, game: Game) -> bytes:
+def as_png(recording: Recording, game: AnyGame) -> bytes:
     """The last frame, which holds the whole trail."""
     assert recording.trail is not None
     png = io.BytesIO()

@@ -12,21 +12,22 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.evaluation.entrants import make_entrant, name_of
-from simaz_agent.evaluation.replays import Recording, drawn_game, record_episodes, returns_so_far, solve_for_replays
+from simaz_agent.evaluation.recording import record_episodes
+from simaz_agent.evaluation.replays import Recording, drawn_game, returns_so_far, solve_for_replays
 from simaz_agent.limits import longest_episode
 from simaz_agent.signals import deferred_signals, endings_interrupt
 from simaz_agent.storage import check_writable, write_new
 from simaz_envs.checks.verify import verify_for_environment
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import has_scene, no_scene
 from simaz_envs.core.seats import seat_index
-from simaz_envs.game import Game
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_flag, check_seed
 
 _FRAME_BYTES = {".html": 300_000, ".gif": 2_500_000, ".png": 10_000, ".csv": 10_000}
 
 
-def _check_output(game: Game, out: str | Path) -> Path:
+def _check_output(game: AnyGame, out: str | Path) -> Path:
     out = Path(out)
     if (suffix := out.suffix.lower()) not in _FRAME_BYTES:
         raise ValueError(f"the output must be a .html, .gif, .png or .csv file, got {out}")
@@ -40,7 +41,7 @@ def _check_output(game: Game, out: str | Path) -> Path:
     return out
 
 
-def _write(recording: Recording, game: Game, out: Path) -> Path:
+def _write(recording: Recording, game: AnyGame, out: Path) -> Path:
     """Returns where it is, which is beside `out` if a file has appeared there in the meantime."""
     from simaz_agent.viewer import page, pictures, sheet
 
@@ -53,7 +54,7 @@ def _write(recording: Recording, game: Game, out: Path) -> Path:
 
 
 def record_episode(
-    game: Game, first: Any, second: Any, out: str | Path, *, seed: int = 0, exact: bool | None = None
+    game: AnyGame, first: Any, second: Any, out: str | Path, *, seed: int = 0, exact: bool | None = None
 ) -> float:
     """Play one episode, and write it with both mixed strategies. The seed gives the same episode in every format.
 
@@ -75,7 +76,9 @@ def record_episode(
     return record(game, first, second, out, seed, exact)[0]
 
 
-def record(game: Game, first: Any, second: Any, out: str | Path, seed: int, exact: bool | None) -> tuple[float, Path]:
+def record(
+    game: AnyGame, first: Any, second: Any, out: str | Path, seed: int, exact: bool | None
+) -> tuple[float, Path]:
     """`record_episode`, which also gives the file that it wrote."""
     verify_for_environment(game)
     out = _check_output(game, out)
@@ -95,7 +98,7 @@ def record(game: Game, first: Any, second: Any, out: str | Path, seed: int, exac
 
 
 def play_against(
-    game: Game,
+    game: AnyGame,
     agent: Any,
     out: str | Path | None = None,
     *,

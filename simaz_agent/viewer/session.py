@@ -5,16 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_agent.agents import available_agents
+from simaz_agent.evaluation.control_replays import recorder_for
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
-from simaz_agent.evaluation.replays import RecordedStep, Recorder, Recording, drawn_game, showing_search
+from simaz_agent.evaluation.replays import RecordedStep, Recording, drawn_game
 from simaz_agent.exact.solution import Solution
 from simaz_agent.records import Ending
 from simaz_agent.viewer.page import Live, PageContent, Painter
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.seats import in_seat_order
 from simaz_envs.core.trail import NO_ACTION
-from simaz_envs.game import Game
+from simaz_envs.grid import as_discrete
+from simaz_envs.labels import action_labels
+from simaz_envs.points import as_points
 from simaz_envs.policies.player import Player
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.rollout import Rollout, Streams
@@ -38,18 +42,21 @@ class _Turn(NamedTuple):
     states: Array  # [1, S]
     ending: Ending  # "unfinished" while there is a move to make.
     decision: Decision | None = None
-    action: int = NO_ACTION
+    action: Any = NO_ACTION
 
 
 class Session:
     """The agent commits to each move first. Nothing that `content` or `hint` gives depends on that move."""
 
-    def __init__(self, game: Game, agent: Entrant, seat: int, seed: int, solution: Solution | None) -> None:
+    def __init__(self, game: AnyGame, agent: Entrant, seat: int, seed: int, solution: Solution | None) -> None:
         self._game = game
         self._seat = seat
         self._is_solved = solution is not None
-        self._players = in_seat_order(seat, Player(game, seat, _Person()), showing_search(agent.player(1 - seat)))
-        self._recorder = Recorder(game, in_seat_order(seat, HUMAN, agent.name), solution)
+        self._choices = as_discrete(game)  # In a continuous game, the person has its default grid.
+        self._points = as_points(game)[seat] if isinstance(game, ContinuousGame) else None
+        self._recorder = recorder_for(game, in_seat_order(seat, HUMAN, agent.name), solution)
+        opponent = self._recorder.showing(agent.player(1 - seat))
+        self._players = in_seat_order(seat, Player(game, seat, _Person()), opponent)
         self._painter = Painter(drawn_game(game))
         self._adviser = None if solution else self._find_adviser(agent)
         chance, agent_rng, self._hint_rng = np.random.default_rng(seed).spawn(3)
@@ -72,11 +79,11 @@ class Session:
 
     def _with_new_draw(self, turn: _Turn) -> _Turn:
         assert turn.decision
-        return turn._replace(action=int(turn.rollout.draw(1 - self._seat, turn.decision)[0]))
+        return turn._replace(action=turn.rollout.draw(1 - self._seat, turn.decision)[0])
 
     def _legal(self) -> list[bool] | None:
         turn = self._turns[-1]
-        return legal_masks(self._game, turn.states)[self._seat][0].tolist() if turn.decision else None
+        return legal_masks(self._choices, turn.states)[self._seat][0].tolist() if turn.decision else None
 
     def restart(self) -> None:
         start = self._game.sample_initial(1, self._streams.chance)
@@ -92,7 +99,7 @@ class Session:
         if type(action) is not int or not (0 <= action < len(legal) and legal[action]):
             raise Refusal("That move is not legal here.")
         turn = self._turns[-1]
-        actions = in_seat_order(self._seat, action, turn.action)
+        actions = in_seat_order(self._seat, action if self._points is None else self._points[action], turn.action)
         decisions: tuple[Decision | None, ...] = in_seat_order(self._seat, None, turn.decision)
 
         rollout = turn.rollout.copy()
@@ -103,6 +110,8 @@ class Session:
         else:
             self._turns.append(_Turn(rollout, step.next_states, "terminal" if step.terminal[0] else "time_out"))
         self._steps.append(recorded)
+        if self._points is not None:  # The scene before the move now shows the agent's strategy.
+            self._painter.forget(kept=len(self._steps) - 1)
         self.revision += 1
 
     def undo(self) -> None:
@@ -111,7 +120,7 @@ class Session:
             raise Refusal("There is no move to undo.")
         del self._turns[-1], self._steps[-1]
         self._turns[-1] = self._with_new_draw(self._turns[-1])
-        self._painter.forget(kept=len(self._turns))
+        self._painter.forget(kept=len(self._turns) - (self._points is not None))
         self.revision += 1
 
     def hint(self) -> list[float]:
@@ -119,8 +128,15 @@ class Session:
         if self._legal() is None or not (self._is_solved or self._adviser):
             raise Refusal("There is no hint here.")
         if self._adviser:
-            return self._adviser.ask(states, self._hint_rng)[0].tolist()
+            return self._as_choices(self._adviser.consult(states, self._hint_rng)).tolist()
         return self._recorder.equilibrium(states)[2][self._seat].tolist()
+
+    def _as_choices(self, decision: Decision) -> Array:
+        """Probabilities [A] of the person's moves. A control counts for the point that is nearest."""
+        if self._points is None:
+            return decision.strategies[0]
+        nearest = np.linalg.norm(decision.mixture.controls[0, :, None] - self._points, axis=2).argmin(axis=1)
+        return np.bincount(nearest, decision.strategies[0], len(self._points))
 
     def recording(self) -> Recording:
         return self._recorder.finish(self._steps, self._turns[-1].ending, self._turns[-1].states)
@@ -134,6 +150,7 @@ class Session:
         live: Live = {
             "seat": self._seat,
             "revision": self.revision,
+            "moves": action_labels(self._choices)[self._seat],
             "legal": self._legal(),
             "adviser": "an equilibrium" if self._is_solved else adviser,
         }

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.checks.faults import BrokenPlay
+from simaz_envs.continuous import AnyGame, ContinuousGame, control_sizes
+from simaz_envs.core.controls import is_bounded_vector
+from simaz_envs.core.hooks import hooks_of
 from simaz_envs.game import Game
 from simaz_envs.labels import declared_action_names
+from simaz_envs.points import as_points
 from simaz_envs.settings import as_plain, check_count, check_real
 
 PLAY_METHODS = ("sample_initial", "step", "sample_step", "observe", "legal_actions", "check_states")
@@ -17,9 +21,11 @@ MODEL_METHODS = ("expand", "chance_outcomes")
 ALL_METHODS = (*PLAY_METHODS, *OUTCOME_METHODS, *TRAINING_METHODS, *MODEL_METHODS, "all_starts", "as_stored", "unlike")
 
 
-def check_methods(game: Game, names: Iterable[str]) -> None:
+def check_methods(game: AnyGame, names: Iterable[str]) -> None:
     """A game's own data must not hide a method that is needed."""
     for name in names:
+        if isinstance(game, ContinuousGame) and not hasattr(ContinuousGame, name):
+            continue
         if not callable(found := getattr(game, name)):
             raise BrokenPlay(
                 f"the attribute {name} of {type(game).__name__} holds {type(found).__name__}, and hides the method "
@@ -39,9 +45,27 @@ def check_attributes(game: Game) -> None:
         raise BrokenPlay(str(error)) from None
 
 
+def check_action_spaces(game: ContinuousGame) -> None:
+    boxes: Any = getattr(game, "action_spaces", None)
+    if not isinstance(boxes, tuple | list) or len(boxes) != 2 or not all(map(is_bounded_vector, boxes)):
+        raise BrokenPlay(
+            f"the action_spaces of {game.name} must be a pair of gymnasium.spaces.Box, each of floats with one axis "
+            f"and finite bounds, got {boxes!r}"
+        )
+
+
+def check_control_descriptions(game: ContinuousGame) -> None:
+    sizes = control_sizes(game)
+    assert sizes
+    declared_action_names(game, sizes)
+    as_points(game)
+    if game.symmetry and hooks_of(game).mirrored_control is None:
+        raise ValueError(f"{game.name} sets symmetry, which only a game with discrete actions can declare")
+
+
 def check_descriptions(game: Game) -> None:
     """What only some tools use."""
-    declared_action_names(game)
+    declared_action_names(game, game.num_actions)
     check_count("max_cycles", game.max_cycles, low=1)
     if not isinstance(game.name, str):
         raise ValueError(f"the name of a game must be text, got {game.name!r}")

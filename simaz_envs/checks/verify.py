@@ -16,11 +16,14 @@ from simaz_envs.checks.finite import check_numbering, check_starts
 from simaz_envs.checks.fold import check_fold
 from simaz_envs.checks.hidden import hidden_state_caveat, hides_state
 from simaz_envs.checks.rules import check_model, check_play
+from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
 from simaz_envs.core.base import BaseGame
-from simaz_envs.core.hooks import innermost, layers
+from simaz_envs.core.hooks import innermost, sources
 from simaz_envs.foreign.generators import kept_globals
 from simaz_envs.foreign.object_state import is_generator
 from simaz_envs.game import Game
+from simaz_envs.grid import GridGame
+from simaz_envs.points import points_for_trials
 from simaz_envs.settings import check_count, check_seed
 
 _EPISODES = 16
@@ -42,14 +45,14 @@ _FINDINGS: dict[int, _Findings] = {}  # By id, since a game need not be hashable
 _METHODS = frozenset(name for name, _ in inspect.getmembers(Game, inspect.isfunction))
 
 
-def _patches(game: Game) -> list[int]:
+def _patches(game: BaseGame) -> list[int]:
     own = vars(game)
     if _METHODS.isdisjoint(own):  # Every search asks.
         return []
     return [id(own[name]) for name in sorted(_METHODS.intersection(own)) if callable(own[name])]
 
 
-def _findings(game: Game) -> _Findings:
+def _findings(game: BaseGame) -> _Findings:
     patches = _patches(game)
     if id(game) not in _FINDINGS:
         weakref.finalize(game, _FINDINGS.pop, id(game), None)
@@ -59,16 +62,28 @@ def _findings(game: Game) -> _Findings:
     return _FINDINGS[id(game)]
 
 
-def is_ours(game: Game) -> bool:
+def is_ours(game: AnyGame) -> bool:
     """Whether all its methods are this package's own, which its tests cover."""
     return type(game).__module__.startswith("simaz_envs.") and not _patches(game)
 
 
 def require_game(game: Any) -> None:
+    """For a tool that needs discrete actions."""
+    if isinstance(game, ContinuousGame):
+        raise TypeError(
+            f"this needs discrete actions, but those of {game.name} are continuous. "
+            "Pass simaz_envs.discretize(game, points), which limits the players to a grid"
+        )
+    require_any_game(game)
+
+
+def require_any_game(game: Any) -> None:
     """An object that only forwards to a game, such as a logging proxy, may stand for one."""
-    if isinstance(game, BaseGame) and not isinstance(game, Game):
-        raise TypeError(f"this needs a Game, which is fully observed and discrete. {game.name} is another kind")
-    if isinstance(game, type) and issubclass(game, Game):
+    if isinstance(game, BaseGame) and not isinstance(game, AnyGame):
+        raise TypeError(f"this needs a Game or a ContinuousGame, which are fully observed. {game.name} is another kind")
+    if isinstance(game, ContinuousGame):
+        members.check_action_spaces(game)  # Nothing can be done without them.
+    if isinstance(game, type) and issubclass(game, AnyGame):
         raise TypeError(f"expected a Game, got the class {game.__name__}. Call it to make one")
     if not hasattr(game, "sample_initial") or isinstance(game, type):
         raise TypeError(
@@ -77,21 +92,21 @@ def require_game(game: Any) -> None:
         )
 
 
-def add_caveat(game: Game, caveat: str) -> None:
+def add_caveat(game: AnyGame, caveat: str) -> None:
     """Warn once, and have the game's results say it too."""
     if caveat not in caveats_of(game):
         _findings(game).caveats.append(caveat)
         warnings.warn(caveat, stacklevel=4)
 
 
-def caveats_of(game: Game) -> list[str]:
+def caveats_of(game: AnyGame) -> list[str]:
     """What a reader of the game's results must know."""
-    declared = [caveat for layer in layers(game) for caveat in layer.caveats]
-    found = [caveat for layer in reversed([*layers(game)]) for caveat in _findings(layer).caveats]
+    declared = [caveat for layer in sources(game) for caveat in layer.caveats]
+    found = [caveat for layer in reversed([*sources(game)]) for caveat in _findings(layer).caveats]
     return list(dict.fromkeys([*declared, *found]))
 
 
-def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
+def check_game(game: AnyGame, *, episodes: int = 16, seed: int = 0) -> None:
     """Play at random, and say what is wrong with a game. Passing is evidence, not proof.
 
     It warns if the features leave out a part of the state that matters.
@@ -103,12 +118,15 @@ def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
 
     Raises:
         ValueError: It names the first fault found.
-        TypeError: `game` is not a `Game`.
+        TypeError: `game` is neither a `Game` nor a `ContinuousGame`.
     """
-    require_game(game)
-    if not isinstance(game, Game):
+    require_any_game(game)
+    if not isinstance(game, AnyGame):
         raise TypeError(f"expected a subclass of Game, got {type(game).__name__}")
     members.check_methods(game, members.ALL_METHODS)
+    given, game = game, _on_trial(game)
+    if isinstance(given, ContinuousGame):
+        members.check_control_descriptions(given)
     members.check_attributes(game)
     members.check_descriptions(game)
     episodes = check_count("episodes", episodes, low=2)
@@ -119,11 +137,22 @@ def check_game(game: Game, *, episodes: int = 16, seed: int = 0) -> None:
     check_numbering(game, visited, seed)
     if game.symmetry:
         check_fold(game, visited, seed)
-    if not is_ours(game) and hides_state(game, visited, seed):
-        add_caveat(game, hidden_state_caveat(game))
+    if not is_ours(given) and hides_state(game, visited, seed):
+        add_caveat(given, hidden_state_caveat(game))
 
 
-def _stand_in(game: Game) -> Game:
+def _on_trial(game: AnyGame) -> Game:
+    """A continuous game is tried with a few controls, some of them on its bounds."""
+    if not isinstance(game, ContinuousGame):
+        return game
+    members.check_methods(game, members.PLAY_METHODS)
+    first, second = map(points_for_trials, bounds_of(game))
+    grid = GridGame(game, (first, second))
+    grid.name = game.name
+    return grid
+
+
+def _stand_in(game: AnyGame) -> AnyGame:
     """A copy with its own counters, lists and generators, so that a trial leaves the user's game where it was."""
     if hasattr(game, "__del__"):  # A copy would close what the two share.
         return game
@@ -136,7 +165,7 @@ def _stand_in(game: Game) -> Game:
     return twin
 
 
-def _run(game: Game, trial: Trial, refuses: tuple[type[Exception], ...]) -> bool:
+def _run(game: AnyGame, trial: Trial, refuses: tuple[type[Exception], ...]) -> bool:
     """Raise a fault that would make the caller's result wrong, and warn of any other. Returns whether it passed."""
     faults = _findings(game).faults
     if trial not in faults:
@@ -145,7 +174,7 @@ def _run(game: Game, trial: Trial, refuses: tuple[type[Exception], ...]) -> bool
             if (twin := _stand_in(game)) is not game:  # Its own methods may call an entry point.
                 _findings(twin).faults.update(dict.fromkeys(_TRIALS))
             with kept_globals():  # A game that draws from them plays on as if it had not been checked.
-                caveat = trial(twin)
+                caveat = trial(_on_trial(twin))
         except Exception as error:
             kind = type(error) if isinstance(error, BrokenModel) else ValueError
             faults[trial] = kind(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
@@ -192,7 +221,7 @@ def _try_fold(game: Game) -> None:
 _TRIALS = (members.check_descriptions, _try_play, _try_model, _try_declarations, _try_fold)
 
 
-def _verify(game: Game, trials: tuple[Trial, ...], refuses: tuple[type[Exception], ...]) -> None:
+def _verify(game: AnyGame, trials: tuple[Trial, ...], refuses: tuple[type[Exception], ...]) -> None:
     """The other trials rest on plain play, so that comes first."""
     if (own := _users_game(game)) is None:
         return
@@ -201,22 +230,24 @@ def _verify(game: Game, trials: tuple[Trial, ...], refuses: tuple[type[Exception
             _run(own, trial, refuses)
 
 
-def _users_game(game: Game) -> Game | None:
+def _users_game(game: AnyGame) -> AnyGame | None:
     """The game whose rules `game` plays by, unless those need no check."""
-    require_game(game)
-    if not isinstance(game, Game):
+    require_any_game(game)
+    if not isinstance(game, AnyGame):
         warnings.warn(f"{type(game).__name__} is no subclass of Game, so its rules are not checked", stacklevel=4)
         return None
     inner = innermost(game)
+    if isinstance(inner, GridGame) and is_ours(inner):
+        return _users_game(inner.source_game)
     return None if is_ours(inner) else inner
 
 
-def verify_for_environment(game: Game) -> None:
+def verify_for_environment(game: AnyGame) -> None:
     """An environment steps one state at a time, which no fault spoils for sure, so this only warns."""
     _verify(game, (), refuses=())
 
 
-def verify_for_play(game: Game, methods: tuple[str, ...] = ()) -> None:
+def verify_for_play(game: AnyGame, methods: tuple[str, ...] = ()) -> None:
     """For a tool that plays episodes in batches, and calls `methods` besides."""
     _verify(game, (), refuses=(BrokenPlay,))
     members.check_methods(innermost(game), methods)
@@ -224,16 +255,19 @@ def verify_for_play(game: Game, methods: tuple[str, ...] = ()) -> None:
 
 def verify_for_search(game: Game) -> None:
     """For a tool that looks ahead."""
+    require_game(game)
     _verify(game, (_try_model,), refuses=(BrokenModel,))
 
 
 def verify_for_solving(game: Game) -> None:
     """For a tool that lists the states and the starts."""
+    require_game(game)
     _verify(game, (_try_model, _try_declarations), refuses=(BrokenModel,))
 
 
 def verify_for_folding(game: Game) -> None:
     """A symmetry depends on constants that may have changed, and is seldom asked for, so it is tried each time."""
+    require_game(game)
     own = _users_game(game)
     if own is not None and own.symmetry and _run(own, _try_play, refuses=(BrokenPlay,)):
         _findings(own).faults.pop(_try_fold, None)

@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame, assignable
-from simaz_envs.core.hooks import innermost
+from simaz_envs.core.hooks import sources
 from simaz_envs.core.trail import Trail
 from simaz_envs.settings import rule_differences
-
-if TYPE_CHECKING:
-    from simaz_envs.game import Game
 
 Folded: TypeAlias = tuple[Array, Array, Array]  # representatives, and what each player's actions are called there
 
@@ -180,6 +177,7 @@ class Drawing(BaseGame):
             axes: Empty Matplotlib axes, on a white ground.
             trail: The episode so far: `states` [T, S], of which the last is the one to show, and for each its `steps`
                 [T] and the `actions` [T, 2] and `rewards` [T] that led to it. `is_terminal` is about the last state.
+                In a continuous game the `actions` are [T, 2, D].
 
         Raises:
             ValueError: The game has no scene.
@@ -233,23 +231,23 @@ class Storage(BaseGame):
         return rule_differences(self.settings, settings)
 
 
-def _declares(game: "Game", ability: type, method: str) -> bool:
+def _declares(game: BaseGame, ability: type, method: str) -> bool:
     """Whether the game writes `method`. It may instead use that name for data of its own."""
-    inner = innermost(game)
+    *_, inner = sources(game)
     default = vars(ability)[method]
     return getattr(type(inner), method, default) is not default and callable(getattr(inner, method))
 
 
-def has_heuristic(game: "Game") -> bool:
+def has_heuristic(game: BaseGame) -> bool:
     return _declares(game, Playing, "heuristic")
 
 
-def reads_environments(game: "Game") -> bool:
+def reads_environments(game: BaseGame) -> bool:
     """Whether it has its own way to read a running environment, as an adapter has."""
     return _declares(game, Playing, "states_of")
 
 
-def has_scene(game: "Game") -> bool:
+def has_scene(game: BaseGame) -> bool:
     return _declares(game, Drawing, "draw_scene")
 
 

@@ -10,4 +10,5 @@ def overrides_after(kind: type, method: str, others: tuple[str, ...]) -> bool:
 def own_rules(kind: type) -> list[str]:
     """The methods of play that `kind` takes from outside this package. Any `sample_initial` comes last."""
     names = ("step", "sample_step", "chance_outcomes", "legal_actions", "observe", "sample_initial")
-    return [name for name in names if not getattr(getattr(kind, name), "__module__", "").startswith("simaz_envs.")]
+    methods = {name: getattr(kind, name) for name in names if hasattr(kind, name)}
+    return [name for name, method in methods.items() if not getattr(method, "__module__", "").startswith("simaz_envs.")]

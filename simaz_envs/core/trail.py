@@ -16,9 +16,23 @@ class Moment(NamedTuple):
 
     step: int
     state: tuple[Any, ...]
-    actions: tuple[int, int] | None = None
+    actions: tuple[Any, Any] | None = None  # Numbers, or in a continuous game tuples.
     reward: float = 0.0
     terminal: bool = False
+
+
+def stack_actions(moves: Sequence[Sequence[Any] | None], sizes: tuple[int, int] | None) -> Array:
+    """Joint actions as [T, 2], with -1 where a move is None.
+
+    Given the `sizes` of a continuous game's controls, they are [T, 2, D], with NaN there and after a shorter control.
+    """
+    if sizes is None:
+        return np.array([(NO_ACTION, NO_ACTION) if move is None else move for move in moves])
+    controls = np.full((len(moves), 2, max(sizes)), np.nan)
+    for row, move in enumerate(moves):
+        for seat, control in enumerate(move or ()):
+            controls[row, seat, : sizes[seat]] = control
+    return controls
 
 
 class Trail(NamedTuple):
@@ -26,16 +40,18 @@ class Trail(NamedTuple):
 
     steps: Array  # [T], from 0 at the episode's start
     states: Array  # [T, S]
-    actions: Array  # [T, 2], or -1 where none is known, as at the start
+    actions: Array  # As `stack_actions` gives them. None is known at the start.
     rewards: Array  # [T], player 1's
     is_terminal: bool  # Whether the last state is.
 
     @classmethod
-    def of(cls, moments: Sequence[Moment], dtype: DTypeLike | None = None) -> "Trail":
+    def of(
+        cls, moments: Sequence[Moment], dtype: DTypeLike | None = None, sizes: tuple[int, int] | None = None
+    ) -> "Trail":
         return cls(
             steps=np.array([moment.step for moment in moments]),
             states=stack_rows([moment.state for moment in moments], dtype),
-            actions=np.array([moment.actions or (NO_ACTION, NO_ACTION) for moment in moments]),
+            actions=stack_actions([moment.actions for moment in moments], sizes),
             rewards=np.array([moment.reward for moment in moments]),
             is_terminal=moments[-1].terminal,
         )

@@ -8,29 +8,29 @@ from gymnasium import spaces
 from pettingzoo import AECEnv
 
 from simaz_envs.arrays import Array
-from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.continuous import AnyGame
+from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.lookahead import OneEpisode, check_snapshot
 from simaz_envs.environments.snapshots import GameSnapshot, Snapshot
-from simaz_envs.game import Game
 
 
 class TurnSnapshot(NamedTuple):
     episode: Snapshot | GameSnapshot
-    held_action: int | None
+    held_action: Any  # Player 1's, as `check_action` gives it. None between cycles.
     selection: str
     # Per agent still in the episode: name, reward, cumulative reward, termination and truncation.
     agents: tuple[tuple[str, float, float, bool, bool], ...]
 
 
 class TurnTakingEnv(OneEpisode, AECEnv):
-    def __init__(self, game: Game, render_mode: str | None = None) -> None:
+    def __init__(self, game: AnyGame, render_mode: str | None = None) -> None:
         super().__init__()
         self._env = parallel_form(game, render_mode)
         self.game, self.metadata, self.render_mode = self._env.game, self._env.metadata, self._env.render_mode
         self.possible_agents = list(self.game.agents)
         self.agents: list[str] = []
         self.state_space = self._env.state_space
-        self._held_action: int | None = None
+        self._held_action: Any = None
 
     @property
     def max_cycles(self) -> int:
@@ -63,7 +63,7 @@ class TurnTakingEnv(OneEpisode, AECEnv):
     def state(self) -> Array:
         return self._env.state()
 
-    def _set_turn(self, held_action: int | None, selection: str, agents: tuple[tuple[Any, ...], ...]) -> None:
+    def _set_turn(self, held_action: Any, selection: str, agents: tuple[tuple[Any, ...], ...]) -> None:
         self._held_action, self.agent_selection = held_action, selection
         self.agents = [row[0] for row in agents]
         columns = ({row[0]: row[column] for row in agents} for column in range(1, 5))

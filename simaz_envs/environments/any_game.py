@@ -7,18 +7,18 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from pettingzoo import AECEnv, ParallelEnv
 
 from simaz_envs.checks.verify import verify_for_environment
+from simaz_envs.continuous import AnyGame
 from simaz_envs.environments.aec import TurnTakingEnv
-from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.layout import has_fast_path
 from simaz_envs.environments.single_seat import SingleSeatEnv, with_time_limit
 from simaz_envs.environments.snapshots import (
     GameSnapshot as GameSnapshot,  # Earlier releases pickled it under this name.
 )
 from simaz_envs.environments.vector import SingleSeatVectorEnv
-from simaz_envs.game import Game
 
 
-def _for_environment(game: Game) -> Game:
+def _for_environment(game: AnyGame) -> AnyGame:
     """A built-in game is made anew, so that its configuration holds any attributes that have been set since."""
     verify_for_environment(game)
     if not has_fast_path(game):
@@ -27,11 +27,11 @@ def _for_environment(game: Game) -> Game:
     return type(game)(str(game.preset), **game.settings | attributes)
 
 
-def as_parallel_env(game: Game, *, render_mode: str | None = None) -> ParallelEnv:
+def as_parallel_env(game: AnyGame, *, render_mode: str | None = None) -> ParallelEnv:
     """Make a PettingZoo `ParallelEnv` of any game, for other libraries to train on.
 
     Args:
-        game: Any game.
+        game: Any game, discrete or continuous.
         render_mode: None, or in a game that writes `draw_scene`, "rgb_array" or "human".
 
     Returns:
@@ -40,7 +40,7 @@ def as_parallel_env(game: Game, *, render_mode: str | None = None) -> ParallelEn
 
     Raises:
         ValueError: The game cannot be rendered in that mode.
-        TypeError: `game` is not a `Game`.
+        TypeError: `game` is no game.
 
     Example:
         >>> env = as_parallel_env(OpenSpielGame("goofspiel(num_cards=3)"))
@@ -51,11 +51,11 @@ def as_parallel_env(game: Game, *, render_mode: str | None = None) -> ParallelEn
     return parallel_form(_for_environment(game), render_mode)
 
 
-def as_aec_env(game: Game, *, render_mode: str | None = None) -> AECEnv:
+def as_aec_env(game: AnyGame, *, render_mode: str | None = None) -> AECEnv:
     """Make a PettingZoo `AECEnv` of any game. Player 2 does not see the action that player 1 has just chosen.
 
     Args:
-        game: Any game.
+        game: Any game, discrete or continuous.
         render_mode: As in `as_parallel_env`.
 
     Returns:
@@ -63,18 +63,18 @@ def as_aec_env(game: Game, *, render_mode: str | None = None) -> AECEnv:
 
     Raises:
         ValueError: The game cannot be rendered in that mode.
-        TypeError: `game` is not a `Game`.
+        TypeError: `game` is no game.
     """
     return TurnTakingEnv(_for_environment(game), render_mode)
 
 
 def as_gymnasium_env(
-    game: Game, seat: int | str = 0, opponent: Any = None, *, render_mode: str | None = None
+    game: AnyGame, seat: int | str = 0, opponent: Any = None, *, render_mode: str | None = None
 ) -> gymnasium.Env:
     """Make a Gymnasium environment of one seat of any game, against an opponent.
 
     Args:
-        game: Any game.
+        game: Any game, discrete or continuous.
         seat: Yours: 0, 1 or the player's name.
         opponent: `"heuristic"`, `"random"` or any policy. A list of those is a pool, from which one is drawn for each
             episode. By default it is the game's heuristic, or else random.
@@ -85,7 +85,7 @@ def as_gymnasium_env(
 
     Raises:
         ValueError: The seat or the opponent is unknown, or the game cannot be rendered in that mode.
-        TypeError: `game` is not a `Game`, or `opponent` is no policy.
+        TypeError: `game` is no game, or `opponent` is no policy.
 
     Example:
         >>> env = as_gymnasium_env(game, seat="defender_0", opponent=["random", "heuristic"])
@@ -97,7 +97,7 @@ def as_gymnasium_env(
 
 
 def as_vector_env(
-    game: Game,
+    game: AnyGame,
     num_envs: int,
     seat: int | str = 0,
     opponent: Any = None,
@@ -109,7 +109,7 @@ def as_vector_env(
     """Make a Gymnasium `VectorEnv` of any game, which steps all its episodes in one call to the game.
 
     Args:
-        game: Any game.
+        game: Any game, discrete or continuous.
         num_envs: How many episodes.
         seat: As in `as_gymnasium_env`.
         opponent: As in `as_gymnasium_env`. Each episode draws its own member of a pool.
@@ -122,7 +122,7 @@ def as_vector_env(
 
     Raises:
         ValueError: An argument is unknown or too large, or the game cannot be rendered in that mode.
-        TypeError: `game` is not a `Game`, or `opponent` is no policy.
+        TypeError: `game` is no game, or `opponent` is no policy.
     """
     env = SingleSeatVectorEnv(_for_environment(game), num_envs, seat, opponent, autoreset_mode, render_mode)
     if max_episode_steps is not None:

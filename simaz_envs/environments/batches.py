@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array, stack_rows
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.core.base import versioned_name
 from simaz_envs.core.checked import checked_step, legal_masks
 from simaz_envs.environments.layout import Layout
-from simaz_envs.game import Game, seat_observations
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.game import seat_observations
+from simaz_envs.games import BuiltInGame
 from simaz_envs.settings import as_plain
 
 
@@ -40,8 +41,8 @@ class Batch(ABC):
         """Flags [n] for the rows that `step` plays, when those that are `resting` have ended."""
 
     @abstractmethod
-    def step(self, flags: Array, actions: Array, rng: np.random.Generator) -> Array:
-        """Play `actions` [n, 2] in the rows that `to_play` flagged. Returns observations [n, F + 1]."""
+    def step(self, flags: Array, actions: tuple[Array, Array], rng: np.random.Generator) -> Array:
+        """Play each seat's `actions` [n, ...] in the rows that `to_play` flagged. Returns observations [n, F + 1]."""
 
     @abstractmethod
     def observe(self) -> Array:
@@ -70,7 +71,7 @@ class Batch(ABC):
 class GameBatch(Batch):
     """The game is never shown a terminal state, so the features there are 0 and every action is legal."""
 
-    def __init__(self, game: Game, layout: Layout, count: int, seat: int) -> None:
+    def __init__(self, game: AnyGame, layout: Layout, count: int, seat: int) -> None:
         self._game, self._layout, self._seat = game, layout, seat
         self._states = np.zeros((count, layout.state_size), layout.state_dtype)
         self.rewards, self.terminal = np.zeros(count), np.zeros(count, bool)
@@ -101,9 +102,9 @@ class GameBatch(Batch):
     def to_play(self, resting: Array) -> Array:
         return ~resting
 
-    def step(self, flags: Array, actions: Array, rng: np.random.Generator) -> Array:
+    def step(self, flags: Array, actions: tuple[Array, Array], rng: np.random.Generator) -> Array:
         chance = np.random.default_rng(rng.integers(2**63)) if self._game.has_chance else None
-        first, second = actions[flags, 0], actions[flags, 1]
+        first, second = actions[0][flags], actions[1][flags]
         states, rewards, terminal = checked_step(self._game, self._states[flags], first, second, chance)
         self._write(flags, states)
         self.rewards[flags], self.terminal[flags] = rewards, terminal
@@ -116,14 +117,17 @@ class GameBatch(Batch):
             observations[is_live, :-1] = self._game.observe(self._states[is_live])
         return observations
 
-    def masks(self) -> Array:
+    def masks(self) -> Array | None:
+        if isinstance(self._game, ContinuousGame):
+            return None
         masks = np.ones((len(self._states), self._game.num_actions[self._seat]), bool)
         if (is_live := ~self.terminal).any():
             masks[is_live] = legal_masks(self._game, self._states[is_live])[self._seat]
         return masks
 
     def infos(self) -> dict[str, Array]:
-        return {"action_mask": self.masks().astype(np.int8)} if self._layout.has_masks else {}
+        masks = self.masks() if self._layout.has_masks else None
+        return {} if masks is None else {"action_mask": masks.astype(np.int8)}
 
     def save(self) -> Hashable:
         rows = tuple(map(tuple, self._states.tolist()))
@@ -141,7 +145,7 @@ class GameBatch(Batch):
 class CompiledBatch(Batch):
     """One kernel call steps the game's records in place."""
 
-    def __init__(self, game: CompiledGame, count: int, seat: int) -> None:
+    def __init__(self, game: BuiltInGame, count: int, seat: int) -> None:
         self._game, self._seat = game, seat
         self._records = np.zeros((count, game.record_size))
 
@@ -176,10 +180,12 @@ class CompiledBatch(Batch):
         """All, since picking out the others would cost more than their steps."""
         return np.ones(len(resting), bool)
 
-    def step(self, flags: Array, actions: Array, rng: np.random.Generator) -> Array:
+    def step(self, flags: Array, actions: tuple[Array, Array], rng: np.random.Generator) -> Array:
         game = self._game
-        observations = np.full((len(actions), len(game.feature_names) + 1), self._seat, dtype=np.float32)
-        game.kernels.advance(game.rules, self._records, actions, observations)
+        observations = np.full((len(flags), len(game.feature_names) + 1), self._seat, dtype=np.float32)
+        joint = np.empty((len(flags), 2, *actions[0].shape[1:]), actions[0].dtype)
+        joint[:, 0], joint[:, 1] = actions
+        game.kernels.advance(game.rules, self._records, joint, observations)
         return observations
 
     def observe(self) -> Array:

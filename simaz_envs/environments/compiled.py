@@ -11,12 +11,10 @@ from simaz_envs.arrays import Array
 from simaz_envs.core.base import versioned_name
 from simaz_envs.core.seats import check_action
 from simaz_envs.core.trail import Moment
-from simaz_envs.environments.layout import has_fast_path
 from simaz_envs.environments.lookahead import check_snapshot, fork_generator, freeze_generator, thaw_generator
 from simaz_envs.environments.parallel import GameEnv
 from simaz_envs.environments.snapshots import Snapshot
-from simaz_envs.game import Game
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games import BuiltInGame
 from simaz_envs.settings import rule_differences, unknown
 
 _SEAT_ONE = np.float32(1)
@@ -25,14 +23,12 @@ _SEAT_ONE = np.float32(1)
 class CompiledEnv(GameEnv):
     """It keeps the episode as one of the game's records, and its generator frozen, which is quick to clone."""
 
-    game: CompiledGame
-
-    def __init__(self, game: CompiledGame, render_mode: str | None = None) -> None:
+    def __init__(self, game: BuiltInGame, render_mode: str | None = None) -> None:
         super().__init__(game, render_mode)
         self.metadata["name"] = f"{game.name}_v{game.version}"
         self._versioned_name = versioned_name(game.name, game.version)
         self._record = np.zeros((1, game.record_size))
-        self._actions = np.zeros((1, 2), dtype=np.int64)
+        self._actions: Array = np.zeros((1, 2), dtype=np.int64)
 
     @property
     def game_state(self) -> Array:
@@ -42,7 +38,7 @@ class CompiledEnv(GameEnv):
     def state(self) -> Array:
         return self.game.observe(self.game_state[None])[0]
 
-    def check_action(self, seat: int, action: Any) -> int:
+    def check_action(self, seat: int, action: Any) -> Any:
         return check_action(self.game.agents[seat], action, self.game.num_actions[seat])
 
     def action_mask(self, agent: str) -> Array:
@@ -65,22 +61,33 @@ class CompiledEnv(GameEnv):
         if strangers := [agent for agent in actions if agent not in players]:
             return unknown("agent", strangers[0], players)
         missing = next(agent for agent in players if agent not in actions)
-        valid = ", ".join(map(str, range(self.game.num_actions[self.seat_of(missing)])))
-        return ValueError(f"the action of {missing} is missing. Valid: {valid}")
+        return ValueError(f"the action of {missing} is missing. Valid: {self._valid_actions(self.seat_of(missing))}")
+
+    def _valid_actions(self, seat: int) -> str:
+        return ", ".join(map(str, range(self.game.num_actions[seat])))
+
+    def _write_actions(self, first: Any, second: Any) -> None:
+        """Check them, and put them where the kernel reads them."""
+        (agent_1, agent_2), (count_1, count_2) = self.game.agents, self.game.num_actions
+        self._actions[0, 0] = check_action(agent_1, first, count_1)
+        self._actions[0, 1] = check_action(agent_2, second, count_2)
+
+    def _last_actions(self) -> tuple[Any, Any]:
+        first, second = self._actions[0].tolist()
+        return first, second
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
         if not self.agents:
             self.check_running()
         game = self.game
-        (first, second), (count_1, count_2) = game.agents, game.num_actions
+        first, second = game.agents
         try:
             action_1, action_2 = actions[first], actions[second]
         except (KeyError, TypeError, IndexError):
             raise self._refuse_keys(actions) from None
         if len(actions) != 2:
             raise self._refuse_keys(actions)
-        self._actions[0, 0] = action_1 = check_action(first, action_1, count_1)
-        self._actions[0, 1] = action_2 = check_action(second, action_2, count_2)
+        self._write_actions(action_1, action_2)
 
         observed = np.zeros((1, len(game.feature_names) + 1), np.float32)
         game.kernels.advance(game.rules, self._record, self._actions, observed)
@@ -95,7 +102,7 @@ class CompiledEnv(GameEnv):
         if terminal or truncated:
             self.agents = []
         if self.render_mode:
-            self._show((action_1, action_2))
+            self._show(self._last_actions())
         return (
             {first: observation_1, second: observation_2},
             {first: reward, second: 0.0 - reward},
@@ -134,11 +141,6 @@ class CompiledEnv(GameEnv):
     def _shared_parts(self) -> tuple[Any, ...]:
         return ()
 
-    def _moment(self, actions: tuple[int, int] | None) -> Moment:
+    def _moment(self, actions: tuple[Any, Any] | None) -> Moment:
         reward, terminal = self._record[0, self.game.state_size : self.game.state_size + 2].tolist()
         return Moment(self._steps, tuple(self.game_state.tolist()), actions, reward, bool(terminal))
-
-
-def parallel_form(game: Game, render_mode: str | None = None) -> GameEnv:
-    """On the fast path, if the game has one."""
-    return CompiledEnv(game, render_mode) if has_fast_path(game) else GameEnv(game, render_mode)

@@ -8,10 +8,9 @@ from gymnasium import spaces
 
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import is_ours
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.core.abilities import has_scene, no_scene, observation_limit
-from simaz_envs.game import Game
-from simaz_envs.games import GAMES
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games import ALL_GAMES, BuiltInGame
 from simaz_envs.settings import unknown
 
 
@@ -30,7 +29,7 @@ class Layout(NamedTuple):
         return spaces.Box(-self.feature_limit, self.feature_limit, (self.num_features + 1,), np.float32)
 
 
-def layout_of(game: Game) -> Layout:
+def layout_of(game: AnyGame) -> Layout:
     if has_fast_path(game):  # It says so itself, and no kernel need be loaded to find out.
         return Layout(game.state_size, np.dtype(np.float64), len(game.feature_names), 1.0, has_masks=False)
     start = game.check_states(game.sample_initial(1, np.random.default_rng(0)))
@@ -40,16 +39,16 @@ def layout_of(game: Game) -> Layout:
         num_features=game.observe(start).shape[1],
         # A table's spaces were released without bounds, and a saved model loads only for equal spaces.
         feature_limit=np.inf if game.is_tabulated else observation_limit(game),
-        has_masks=game.legal_actions(start) is not None,
+        has_masks=not isinstance(game, ContinuousGame) and game.legal_actions(start) is not None,
     )
 
 
-def has_fast_path(game: Game) -> TypeGuard[CompiledGame]:
+def has_fast_path(game: AnyGame) -> TypeGuard[BuiltInGame]:
     """Whether its kernels alone are its rules, so that an environment may call them directly."""
-    return type(game) in GAMES.values() and is_ours(game)
+    return type(game) in ALL_GAMES.values() and is_ours(game)
 
 
-def check_start(game: Game, layout: Layout, state: Any) -> Array:
+def check_start(game: AnyGame, layout: Layout, state: Any) -> Array:
     """A start [S] that the user chose, in the game's own type of number unless that would change it."""
     if has_fast_path(game):
         return game.check_start(state)
@@ -61,7 +60,7 @@ def check_start(game: Game, layout: Layout, state: Any) -> Array:
     return game.check_states(batch)[0]
 
 
-def check_render_mode(game: Game, render_mode: str | None, modes: Sequence[str]) -> str | None:
+def check_render_mode(game: AnyGame, render_mode: str | None, modes: Sequence[str]) -> str | None:
     if render_mode is None:
         return None
     if render_mode not in modes:

@@ -10,8 +10,8 @@ from typing import Any, Self, TypeAlias, TypeVar
 import numpy as np
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame
 from simaz_envs.foreign.object_state import Contents, generator_state, is_generator, is_trained_model, reachable, reseed
-from simaz_envs.game import Game
 
 Env = TypeVar("Env")
 FrozenGenerator: TypeAlias = tuple[int, int, int, int]
@@ -75,7 +75,7 @@ class Cloneable(ABC):
 class OneEpisode(Cloneable):
     """Any of our environments but the vector form."""
 
-    game: Game
+    game: AnyGame
 
     @property
     @abstractmethod

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.core.seats import seat_index
 from simaz_envs.environments.lookahead import Cloneable, fork_generator, freeze_generator, thaw_generator
-from simaz_envs.game import Game
 from simaz_envs.policies.basic import BUILT_IN_POLICIES
 from simaz_envs.policies.memory import copy_memory
 from simaz_envs.policies.player import Player
@@ -29,7 +29,7 @@ def _is_pool(opponent: Any) -> bool:
 class HasOpponent(Cloneable):
     """One seat of a game. The other belongs to an opponent that draws from `np_random`."""
 
-    game: Game
+    game: AnyGame
     np_random: np.random.Generator
 
     def _take_seat(self, seat: int | str, opponent: Any) -> None:
@@ -106,12 +106,13 @@ class HasOpponent(Cloneable):
         """The place in the pool [n] of each episode's opponent, if there is a pool."""
         return self._opponent.memory.members if isinstance(self._opponent.policy, Pool) else None
 
-    def _saved_opponent(self) -> tuple[Any, tuple[int, ...]]:
+    def _saved_opponent(self) -> tuple[Any, tuple[Any, ...]]:
         """Its memory and its last actions, for a snapshot."""
         last_actions = self._opponent.last_actions
-        return copy_memory(self._opponent.memory), () if last_actions is None else tuple(last_actions.tolist())
+        rows = [] if last_actions is None else last_actions.tolist()
+        return copy_memory(self._opponent.memory), tuple(tuple(row) if isinstance(row, list) else row for row in rows)
 
-    def _restored_opponent(self, memory: Any, last_actions: tuple[int, ...]) -> Player:
+    def _restored_opponent(self, memory: Any, last_actions: tuple[Any, ...]) -> Player:
         """The inverse of `_saved_opponent`. The snapshot may be from an environment with another opponent."""
         player = copy.copy(self._opponent)
         if isinstance(player.policy, Pool):

@@ -10,17 +10,18 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame, control_sizes
 from simaz_envs.core.abilities import has_scene
 from simaz_envs.core.checked import checked_step, legal_masks
 from simaz_envs.core.seats import check_action, check_legal, seat_index
 from simaz_envs.core.trail import Moment, Trail
+from simaz_envs.environments.actions import seat_actions
 from simaz_envs.environments.layout import check_render_mode, check_start, layout_of
 from simaz_envs.environments.lookahead import OneEpisode, check_snapshot, freeze_generator, thaw_generator
 from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.snapshots import GameSnapshot
 from simaz_envs.environments.snapshots import Snapshot as Snapshot  # Earlier releases pickled it under this name.
-from simaz_envs.game import Game
-from simaz_envs.games.compiled import title_of
+from simaz_envs.games import title_of
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES, Screen
 from simaz_envs.settings import as_plain, rule_differences, unknown
 
@@ -30,7 +31,9 @@ _TRAIL_LENGTH = 200
 class GameEnv(OneEpisode, ParallelEnv):
     """One episode. Both players see the game's features, followed by their own seat."""
 
-    def __init__(self, game: Game, render_mode: str | None = None) -> None:
+    game: Any  # A `Game` here, and another kind in a subclass.
+
+    def __init__(self, game: AnyGame, render_mode: str | None = None) -> None:
         self.game, self.max_cycles = game, game.max_cycles
         self.render_mode = check_render_mode(game, render_mode, RENDER_MODES)
         self.metadata = {
@@ -44,7 +47,7 @@ class GameEnv(OneEpisode, ParallelEnv):
 
         self._layout = layout = layout_of(game)
         self.observation_spaces = {agent: layout.observation_space() for agent in game.agents}
-        self.action_spaces = dict(zip(game.agents, map(spaces.Discrete, game.num_actions), strict=True))
+        self.action_spaces = {agent: seat_actions(game, seat).space() for seat, agent in enumerate(game.agents)}
         self.state_space = layout.state_space()
 
         self._screen = Screen(game, title_of(game))
@@ -76,9 +79,13 @@ class GameEnv(OneEpisode, ParallelEnv):
         """A start [S] that the user chose."""
         return check_start(self.game, self._layout, state)
 
-    def check_action(self, seat: int, action: Any) -> int:
+    def check_action(self, seat: int, action: Any) -> Any:
         """An action that the player may take now."""
         return self._check_against(legal_masks(self.game, self._states), seat, action)
+
+    def _check_joint(self, actions: Mapping[str, Any]) -> list[Any]:
+        masks = legal_masks(self.game, self._states)
+        return [self._check_against(masks, seat, actions[agent]) for seat, agent in enumerate(self.game.agents)]
 
     def _check_against(self, masks: tuple[Array, Array], seat: int, action: Any) -> int:
         agent = self.game.agents[seat]
@@ -165,8 +172,7 @@ class GameEnv(OneEpisode, ParallelEnv):
         players = self.game.agents
         if not isinstance(actions, Mapping) or set(actions) != set(players):
             raise ValueError(f"actions must be a dict with the keys {self.agents}, got {actions!r}")
-        masks = legal_masks(self.game, self._states)
-        first, second = (self._check_against(masks, seat, actions[agent]) for seat, agent in enumerate(players))
+        first, second = self._check_joint(actions)
 
         stepped = checked_step(self.game, self._states, np.array([first]), np.array([second]), self._rng)
         self._states = stepped[0]
@@ -227,10 +233,10 @@ class GameEnv(OneEpisode, ParallelEnv):
     def _shared_parts(self) -> tuple[Any, ...]:
         return (self.game, self._states, self._trail) if self._is_started else (self.game,)
 
-    def _moment(self, actions: tuple[int, int] | None) -> Moment:
+    def _moment(self, actions: tuple[Any, Any] | None) -> Moment:
         return Moment(self._steps, tuple(self.game_state.tolist()), actions, self._reward, self._terminal)
 
-    def _show(self, actions: tuple[int, int] | None) -> None:
+    def _show(self, actions: tuple[Any, Any] | None) -> None:
         self._trail = (*self._trail[1 - _TRAIL_LENGTH :], self._moment(actions))
         if self.render_mode == "human":
             self.render()
@@ -239,7 +245,8 @@ class GameEnv(OneEpisode, ParallelEnv):
         if self.render_mode is None:
             warnings.warn("render() draws nothing without render_mode='rgb_array' or 'human'", stacklevel=2)
             return None
-        frame = self._screen.draw(Trail.of(self._trail or (self._moment(None),), self.game_state.dtype))
+        moments = self._trail or (self._moment(None),)
+        frame = self._screen.draw(Trail.of(moments, self.game_state.dtype, control_sizes(self.game)))
         if self.render_mode == "rgb_array":
             return frame
         self._screen.show(frame)

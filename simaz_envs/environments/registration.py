@@ -12,8 +12,9 @@ import gymnasium
 import pettingzoo
 
 from simaz_envs.environments.aec import TurnTakingEnv
-from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.parallel import GameEnv
+from simaz_envs.games import BuiltInGame, with_actions
 from simaz_envs.games.compiled import CompiledGame
 
 _MODULE_DOC = """{title} for PettingZoo: `parallel_env(...)`, and `env(...)` or `raw_env(...)` for the AEC form.
@@ -21,7 +22,7 @@ _MODULE_DOC = """{title} for PettingZoo: `parallel_env(...)`, and `env(...)` or 
 Args:
     preset: One of {presets}.
     render_mode: None, "rgb_array" or "human".
-    **settings: `max_cycles`, and any of the game's constants.
+    **settings: `max_cycles`, `continuous_actions` where the game has those, and any of the game's constants.
 
 Raises:
     ValueError: A name is unknown, or a setting is out of range.
@@ -49,16 +50,20 @@ def gymnasium_id(kind: type[CompiledGame]) -> str:
     return f"simaz/{kind.gymnasium_name}-v{kind.version}"
 
 
+def _make(kind: type[CompiledGame], /, preset: str, continuous_actions: bool = False, **settings: Any) -> BuiltInGame:
+    return with_actions(kind, continuous_actions)(preset, **settings)
+
+
 def _parallel_env(
     kind: type[CompiledGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
 ) -> GameEnv:
-    return parallel_form(kind(preset, **settings), render_mode)
+    return parallel_form(_make(kind, preset, **settings), render_mode)
 
 
 def _aec_env(
     kind: type[CompiledGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
 ) -> TurnTakingEnv:
-    return TurnTakingEnv(kind(preset, **settings), render_mode)
+    return TurnTakingEnv(_make(kind, preset, **settings), render_mode)
 
 
 def register(kind: type[CompiledGame]) -> dict[str, GameModule]:

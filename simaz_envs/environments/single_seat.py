@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import gymnasium
-import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.environments.compiled import parallel_form
+from simaz_envs.continuous import AnyGame
+from simaz_envs.environments.actions import seat_actions
+from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.lookahead import (
     FrozenGenerator,
     OneEpisode,
@@ -21,7 +22,6 @@ from simaz_envs.environments.lookahead import (
 from simaz_envs.environments.opponent import HasOpponent
 from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.snapshots import GameSnapshot, Snapshot
-from simaz_envs.game import Game
 from simaz_envs.games import make_game
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES
 from simaz_envs.settings import check_count
@@ -32,7 +32,7 @@ class SeatSnapshot(NamedTuple):
     seat: int
     random_state: FrozenGenerator  # The opponent draws from it.
     opponent_memory: Any = None
-    opponent_actions: tuple[int, ...] = ()
+    opponent_actions: tuple[Any, ...] = ()
 
 
 def with_time_limit(settings: dict[str, Any], max_episode_steps: Any) -> dict[str, Any]:
@@ -64,7 +64,7 @@ class SingleSeatEnv(HasOpponent, OneEpisode, gymnasium.Env):
 
     def __init__(
         self,
-        game: Game | str,
+        game: AnyGame | str,
         seat: int | str = 0,
         opponent: Any = None,
         render_mode: str | None = None,
@@ -108,7 +108,7 @@ class SingleSeatEnv(HasOpponent, OneEpisode, gymnasium.Env):
     def action_masks(self) -> Array:
         """The legal actions, where sb3-contrib's `MaskablePPO` looks for them. Outside an episode, all are."""
         if self.episode_step is None:
-            return np.ones(self.game.num_actions[self.seat], dtype=bool)
+            return seat_actions(self.game, self.seat).all_legal()
         return self._env.action_mask(self._agent).astype(bool)
 
     def _with_opponent(self, info: dict[str, Any]) -> dict[str, Any]:

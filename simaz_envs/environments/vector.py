@@ -3,24 +3,23 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from simaz_envs.arrays import Array, check_shape
+from simaz_envs.continuous import AnyGame, control_sizes
 from simaz_envs.core.abilities import has_scene
 from simaz_envs.core.hooks import hooks_of
-from simaz_envs.core.seats import check_actions, check_legal, reward_sign
+from simaz_envs.core.seats import check_legal, in_seat_order, reward_sign
 from simaz_envs.core.trail import Moment, Trail
+from simaz_envs.environments.actions import seat_actions
 from simaz_envs.environments.batches import Batch, CompiledBatch, GameBatch
 from simaz_envs.environments.layout import check_render_mode, check_start, has_fast_path, layout_of
 from simaz_envs.environments.lookahead import FrozenGenerator, check_snapshot, freeze_generator, thaw_generator
 from simaz_envs.environments.opponent import HasOpponent
 from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.single_seat import with_time_limit
-from simaz_envs.game import Game
-from simaz_envs.games import make_game
-from simaz_envs.games.compiled import title_of
+from simaz_envs.games import make_game, title_of
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.rendering import RENDER_FPS, Screen
 from simaz_envs.settings import check_count, unknown
@@ -34,7 +33,7 @@ class VectorSnapshot(NamedTuple):
     arrays: tuple[Any, bytes, bytes]  # The batch, the step counts and the ended flags.
     random_state: FrozenGenerator
     opponent_memory: Any
-    opponent_actions: tuple[int, ...] = ()
+    opponent_actions: tuple[Any, ...] = ()
 
 
 class SingleSeatVectorEnv(HasOpponent, VectorEnv):
@@ -48,7 +47,7 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
 
     def __init__(
         self,
-        game: Game | str,
+        game: AnyGame | str,
         num_envs: int = 1,
         seat: int | str = 0,
         opponent: Any = None,
@@ -76,7 +75,8 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         check_memory({f"num_envs={count:,}": count * each})
 
         self.single_observation_space = self._layout.observation_space()
-        self.single_action_space = spaces.Discrete(game.num_actions[self.seat])
+        self._actions, self._replies = seat_actions(game, self.seat), seat_actions(game, 1 - self.seat)
+        self.single_action_space = self._actions.space()
         self.observation_space = batch_space(self.single_observation_space, count)
         self.action_space = batch_space(self.single_action_space, count)
 
@@ -121,7 +121,7 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         """The legal actions [num_envs, A]."""
         self._check_started()
         masks = self._batch.masks()
-        return np.ones((self.num_envs, self.game.num_actions[self.seat]), bool) if masks is None else masks
+        return self._actions.all_legal(self.num_envs) if masks is None else masks
 
     def _kind(self) -> tuple[Any, ...]:
         return *self._batch.identity(), self.num_envs, self.seat, self.autoreset_mode
@@ -199,18 +199,16 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
             return self._batch.observe()
         if (masks := self._batch.masks()) is not None:
             check_legal(self.game.agents[self.seat], actions[is_played], masks[is_played])
-        joint = np.zeros((self.num_envs, 2), dtype=np.int64)
-        joint[:, self.seat] = actions
-        joint[is_played, 1 - self.seat] = self._opponent.act_in(is_played, self._batch.states, self.np_random)
-        return self._batch.step(is_played, joint, self.np_random)
+        replies = self._replies.blank(self.num_envs)
+        replies[is_played] = self._opponent.act_in(is_played, self._batch.states, self.np_random)
+        return self._batch.step(is_played, in_seat_order(self.seat, actions, replies), self.np_random)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict]:
         self._check_started()
         resting = self._ended.copy()  # In next-step mode these only restart, whatever their actions.
         if self.autoreset_mode is AutoresetMode.DISABLED and resting.any():
             raise RuntimeError(f"episode {resting.argmax()} has ended: call reset(options={{'reset_mask': ...}}) first")
-        agent, count = self.game.agents[self.seat], self.game.num_actions[self.seat]
-        observations = self._play(check_actions(agent, actions, self.num_envs, count), resting)
+        observations = self._play(self._actions.check(actions, self.num_envs), resting)
         self._steps += 1
         if resting.any():
             observations[resting] = self._restart(resting)
@@ -244,4 +242,5 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         states = self.game_state
         rows = zip(self._steps.tolist(), states.tolist(), self._batch.rewards, self._batch.terminal, strict=True)
         moments = [Moment(step, tuple(state), None, reward, terminal) for step, state, reward, terminal in rows]
-        return tuple(self._screen.draw(Trail.of([moment], states.dtype)) for moment in moments)
+        sizes = control_sizes(self.game)
+        return tuple(self._screen.draw(Trail.of([moment], states.dtype, sizes)) for moment in moments)

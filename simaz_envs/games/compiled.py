@@ -20,7 +20,6 @@ from simaz_envs.games.kernels import Kernels, make_kernels
 from simaz_envs.jit import kernel
 from simaz_envs.rendering.style import style_scene
 from simaz_envs.settings import Settings, check_choice
-from simaz_envs.wrapper import original_of
 
 
 @kernel
@@ -29,6 +28,13 @@ def _all_finite(states: Array) -> bool:
     for value in states.flat:
         finite &= abs(value) < np.inf
     return finite
+
+
+def pack_constants(constants: Mapping[str, float]) -> Array:
+    """One structured row reaches a kernel much faster than a tuple, and keeps the names."""
+    # If one game's constants began another's, Numba would take the longer for the shorter, with a warning.
+    constants = {**constants, "end": 0.0}
+    return np.array([tuple(constants.values())], dtype=[(key, "f8") for key in constants])
 
 
 class CompiledGame(CompiledRules, Game):
@@ -79,10 +85,7 @@ class CompiledGame(CompiledRules, Game):
         self.config = self.config_type.from_mapping(self.presets[preset], self._declared(), settings)
         self.discount = self.config.discount
         self.max_cycles = self.config.max_cycles
-        # If one game's constants began another's, Numba would take the longer for the shorter, with a warning.
-        constants = self._constants() | {"end": 0.0}
-        # One structured row reaches a kernel much faster than a tuple, and keeps the names.
-        self.rules = np.array([tuple(constants.values())], dtype=[(key, "f8") for key in constants])
+        self.rules = pack_constants(self._constants())
 
     def _declared(self) -> dict[str, Any]:
         """The settings that a subclass gives as class attributes, as any other game would."""
@@ -151,13 +154,13 @@ class CompiledGame(CompiledRules, Game):
 
     def draw_scene(self, axes: Any, trail: Trail) -> None:
         style_scene(axes)
-        _scene_of(self).draw_scene(axes, self, trail)
+        scene_of(self).draw_scene(axes, self, trail)
 
     def draw_chart(self, axes: Any, trail: Trail) -> None:
-        _scene_of(self).draw_chart(axes, self, trail.steps, trail.states)
+        scene_of(self).draw_chart(axes, self, trail.steps, trail.states)
 
     def describe_scene(self, trail: Trail) -> str:
-        return _scene_of(self).describe(self, trail)
+        return scene_of(self).describe(self, trail)
 
     def episode_columns(self, states: Array) -> dict[str, Array]:
         """The states [T, S] of one episode as a table's columns [T]."""
@@ -175,12 +178,6 @@ class CompiledGame(CompiledRules, Game):
         return records
 
 
-def _scene_of(game: CompiledGame) -> ModuleType:
+def scene_of(game: CompiledGame) -> ModuleType:
     """The module with `describe`, `draw_scene` and `draw_chart`. It imports Matplotlib, so it is loaded late."""
     return import_module(f"{game.rule_set.__package__}.scene")
-
-
-def title_of(game: Game) -> str:
-    """For a picture or a page."""
-    original = original_of(game)
-    return original.title if isinstance(original, CompiledGame) else game.name

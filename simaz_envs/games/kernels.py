@@ -23,8 +23,14 @@ def columns(names: Iterable[str]) -> Any:
 class Kernels(NamedTuple):
     step: Any
     expand: Any
+    expand_over: Any
     begin: Any
     advance: Any
+
+
+@inline_kernel
+def clip_control(value: float) -> float:
+    return min(max(value, -1.0), 1.0)
 
 
 @inline_kernel
@@ -37,7 +43,8 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
     """`rules` has these inline kernels, most of which take the game's constants first.
 
     - `load(state)`: both pieces, and then anything fixed.
-    - `move(constants, piece, seat, action)`: the piece one step later.
+    - `move(constants, piece, seat, action)`: the piece one step later. In a continuous game an action is a
+      control [D], so `step` and `advance` take one more axis, and `expand_over` takes the place of `expand`.
     - `standing_reward(constants, before)`: the part of player 1's reward that no action affects.
     - `judge(constants, before, after, standing)`: player 1's whole reward, and whether the game ends.
       Here `after` is only the two pieces.
@@ -76,22 +83,33 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
             _copy_fixed(states[row], moved[row])
             rewards[row], ends[row] = _transition(packed[0], load(states[row]), first[row], second[row], moved[row])
 
-    @specialised(kernel, rules)
-    def expand(packed: Array, states: Array, moved: Array, rewards: Array, ends: Array) -> None:
-        """States [n, S] under every joint action, into `moved` [n, A1, A2, S]."""
-        constants = packed[0]
+    @specialised(inline_kernel, rules)
+    def _expand(constants: Any, states: Array, firsts: Any, seconds: Any, results: tuple[Array, Array, Array]) -> None:
+        moved, rewards, ends = results
         for row in range(len(states)):
             before = load(states[row])
             standing = standing_reward(constants, before)
-            for a2 in range(count_2):  # The second player's moves wait in the first row of the result.
-                _store(moved[row, 0, a2], second_at, move(constants, before[1], 1, a2))
-            for a1 in range(count_1):
-                first = move(constants, before[0], 0, a1)
-                for a2 in range(count_2):
+            for a2, action_2 in enumerate(seconds):  # The second player's moves wait in the first row of the result.
+                _store(moved[row, 0, a2], second_at, move(constants, before[1], 1, action_2))
+            for a1, action_1 in enumerate(firsts):
+                first = move(constants, before[0], 0, action_1)
+                for a2 in range(len(seconds)):
                     _copy_fixed(states[row], moved[row, a1, a2])
                     after = first, load(moved[row, 0, a2])[1]
                     result = _arrive(constants, before, after, standing, moved[row, a1, a2])
                     rewards[row, a1, a2], ends[row, a1, a2] = result
+
+    @specialised(kernel, rules)
+    def expand(packed: Array, states: Array, moved: Array, rewards: Array, ends: Array) -> None:
+        """States [n, S] under every joint action, into `moved` [n, A1, A2, S]."""
+        _expand(packed[0], states, range(count_1), range(count_2), (moved, rewards, ends))
+
+    @specialised(kernel, rules)
+    def expand_over(
+        packed: Array, states: Array, firsts: Array, seconds: Array, moved: Array, rewards: Array, ends: Array
+    ) -> None:
+        """Likewise under every pair of the controls `firsts` [A1, D] and `seconds` [A2, D]."""
+        _expand(packed[0], states, firsts, seconds, (moved, rewards, ends))
 
     @specialised(kernel, rules)
     def begin(packed: Array, records: Array) -> None:
@@ -112,4 +130,4 @@ def make_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int
             write_info(constants, before, after, joint, reward, record[info_at:])
             write_observation(constants, after, observations[row])
 
-    return Kernels(step, expand, begin, advance)
+    return Kernels(step, expand, expand_over, begin, advance)

@@ -6,10 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from simaz_envs.arrays import Array, draw_columns
+from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
 from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.seats import check_actions
-from simaz_envs.game import Game
+from simaz_envs.policies.controls.basic import HeuristicControls, RandomControls
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.settings import unknown
 
@@ -28,8 +29,11 @@ def sample_actions(strategies: Array, rng: np.random.Generator) -> Array:
     return draw_columns(strategies, rng)
 
 
-def random_actions(game: Game, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Each player's actions [n], drawn evenly from its legal ones."""
+def random_actions(game: AnyGame, states: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Each player's actions [n] or controls [n, D], drawn evenly from its legal ones."""
+    if isinstance(game, ContinuousGame):
+        first, second = (own.draw((len(states),), rng) for own in bounds_of(game))
+        return first, second
     first, second = (sample_actions(uniform(legal), rng) for legal in legal_masks(game, states))
     return first, second
 
@@ -70,11 +74,12 @@ class RepeatingPolicy(Policy):
         return Decision(np.where(memory[:, None] < 0, uniform(seen.masks), is_chosen), memory)
 
 
-def built_in_policy(name: str, game: Game) -> Policy:
+def built_in_policy(name: str, game: AnyGame) -> Policy:
+    is_continuous = isinstance(game, ContinuousGame)
     if name == "random":
-        return RandomPolicy()
+        return RandomControls() if is_continuous else RandomPolicy()
     if name != "heuristic":
         raise unknown("built-in policy", name, BUILT_IN_POLICIES)
     if not has_heuristic(game):
         raise ValueError(f"the game {game.name} has no heuristic player")
-    return HeuristicPolicy()
+    return HeuristicControls() if is_continuous else HeuristicPolicy()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.game import Game
+from simaz_envs.continuous import AnyGame
 from simaz_envs.policies.distributions import AmbiguousOutput
 from simaz_envs.policies.memory import check_rows
 from simaz_envs.policies.outputs import are_distributions, as_array
@@ -22,7 +22,7 @@ class CheckedPolicy(Policy):
     `given` is the object that it was made from. `trusts_seat` says that the user has vouched for this seat.
     """
 
-    def __init__(self, policy: Policy, given: Any, game: Game, seat: int, name: str, trusts_seat: bool) -> None:
+    def __init__(self, policy: Policy, given: Any, game: AnyGame, seat: int, name: str, trusts_seat: bool) -> None:
         self._policy, self._given, self._players, self.name = policy, given, game.agents, name
         is_ours = isinstance(given, str) or type(given).__module__.startswith(("simaz_envs.", "simaz_agent."))
         self.remembers, self.reads_states = policy.remembers, policy.reads_states
@@ -61,16 +61,18 @@ class CheckedPolicy(Policy):
         before = watch(self._given) if is_due else None
         decision = self._decide(seen, rng, memory)
         if before and before.have_changed():
-            self._look_for_memory(seen, decision.strategies)
+            self._look_for_memory(seen, as_answers(decision))
         return decision
 
     def _decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
         with self._named_errors(seen.seat):
             decision = self._policy.decide(seen, rng, memory)
-        # A copy, since an agent may reuse its array for its next answer.
-        strategies = checked_strategies(decision.strategies, seen.masks, self.name).copy()
-        memory = check_rows(decision.memory, len(seen), self.name) if self.remembers else None
-        return Decision(strategies, memory)
+        checked = self._checked(decision, seen)
+        return checked._replace(memory=check_rows(decision.memory, len(seen), self.name)) if self.remembers else checked
+
+    def _checked(self, decision: Decision, seen: PolicyInput) -> Decision:
+        """A copy, since an agent may reuse its array for its next answer."""
+        return Decision(checked_strategies(decision.strategies, seen.masks, self.name).copy())
 
     def _warn_of_seat(self, seat: int) -> None:
         self._is_unfamiliar = False
@@ -81,9 +83,9 @@ class CheckedPolicy(Policy):
             stacklevel=3,
         )
 
-    def _look_for_memory(self, seen: PolicyInput, strategies: Array) -> None:
+    def _look_for_memory(self, seen: PolicyInput, answers: Array) -> None:
         spare = np.random.default_rng(0)
-        if answers_change(lambda rows: self._decide(seen.take(rows), spare, None).strategies, strategies):
+        if answers_change(lambda rows: as_answers(self._decide(seen.take(rows), spare, None)), answers):
             self._is_watched = False
             warnings.warn(
                 f"agent {self.name!r} changes its own state as it plays, and answers differently when asked again. "
@@ -91,6 +93,13 @@ class CheckedPolicy(Policy):
                 "or an initial_memory method. A cache or a log in a policy that samples is harmless",
                 stacklevel=3,
             )
+
+
+def as_answers(decision: Decision) -> Array:
+    """Numbers [n, ...] that are equal for equal decisions."""
+    if decision.controls is None:
+        return decision.strategies
+    return np.einsum("nk,nkd->nd", decision.strategies, decision.controls)
 
 
 def checked_strategies(returned: Any, legal: Array, name: str) -> Array:

@@ -8,6 +8,7 @@ import gymnasium
 import numpy as np
 from pettingzoo import AECEnv
 
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.foreign.object_state import copy_sharing, is_trained_model
 
 _TRIAL_STEPS = 50
@@ -33,8 +34,10 @@ def check_wrappers(env: Any, agent: str) -> None:
             raise ValueError(f"a wrapper in {env} changes the observations of {agent}. {_ADVICE}")
 
 
-def _random_action(env: Any, agent: str, rng: np.random.Generator) -> int:
-    if hasattr(type(env.unwrapped), "action_mask"):
+def _random_action(env: Any, agent: str, rng: np.random.Generator) -> Any:
+    if isinstance(space := env.action_space(agent), gymnasium.spaces.Box):
+        return rng.uniform(np.maximum(space.low, -1e6), np.minimum(space.high, 1e6)).astype(space.dtype)
+    if hasattr(type(env.unwrapped), "action_mask") and not isinstance(env.unwrapped.game, ContinuousGame):
         return int(rng.choice(np.flatnonzero(env.unwrapped.action_mask(agent))))
     return int(rng.integers(env.action_space(agent).n))
 

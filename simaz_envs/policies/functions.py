@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from simaz_envs.arrays import Array
 from simaz_envs.foreign.object_state import reachable
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.policies.memory import copy_memory, is_common
@@ -14,18 +13,18 @@ from simaz_envs.policies.outputs import as_distribution
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 
 
-def _ask_each(functions: Sequence[Any], seen: PolicyInput, name: str) -> Array:
-    pairs = zip(functions, seen.observations, strict=True)
-    choices = [as_distribution(function(observation), seen.num_actions, name) for function, observation in pairs]
-    return np.reshape(choices, (len(seen), seen.num_actions))
-
-
 class FunctionPolicy(Policy):
     def __init__(self, function: Any, name: str) -> None:
         self._function, self._name = function, name
 
+    def _ask_each(self, functions: Sequence[Any], seen: PolicyInput) -> Decision:
+        count = seen.num_actions
+        pairs = zip(functions, seen.observations, strict=True)
+        choices = [as_distribution(function(observation), count, self._name) for function, observation in pairs]
+        return Decision(np.reshape(choices, (len(seen), count)))
+
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
-        return Decision(_ask_each([self._function] * len(seen), seen, self._name))
+        return self._ask_each([self._function] * len(seen), seen)
 
 
 def can_reset(policy: Any) -> bool:
@@ -57,4 +56,4 @@ class CopyPerEpisode(FunctionPolicy):
         return fresh_copies(self._function, n, self._name)
 
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: list[Any]) -> Decision:
-        return Decision(_ask_each(memory, seen, self._name), memory)
+        return self._ask_each(memory, seen)._replace(memory=memory)

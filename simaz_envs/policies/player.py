@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.core.trail import NO_ACTION
-from simaz_envs.game import Game
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.memory import copy_memory, replace_rows, take_rows
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
@@ -17,7 +17,7 @@ from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 class Player:
     """Every tool plays through this. A new one has no episodes, and `begin` makes one that has."""
 
-    def __init__(self, game: Game, seat: int, policy: Policy, name: str = "") -> None:
+    def __init__(self, game: AnyGame, seat: int, policy: Policy, name: str = "") -> None:
         self.game, self.seat, self.policy, self.name = game, seat, policy, name
         self.memory: Any = None
         self.last_actions: Array | None = None  # [n]
@@ -30,7 +30,7 @@ class Player:
         """The same player at the start of `count` episodes. This one stays as it is."""
         player = copy.copy(self)
         player.memory = self.policy.initial_memory(count, self.seat, rng)
-        player.last_actions = np.full(count, NO_ACTION)
+        player.last_actions = None if isinstance(self.game, ContinuousGame) else np.full(count, NO_ACTION)
         return player
 
     def copy(self) -> "Player":
@@ -46,8 +46,8 @@ class Player:
         return decision
 
     def draw(self, decision: Decision, rng: np.random.Generator) -> Array:
-        """Actions [n]."""
-        return sample_actions(decision.strategies, rng)
+        """Actions [n], or controls [n, D]."""
+        return sample_actions(decision.strategies, rng) if decision.controls is None else decision.mixture.draw(rng)
 
     def act(self, states: Array, rng: np.random.Generator) -> Array:
         """Decide, and draw the actions [n]."""
@@ -71,9 +71,13 @@ class Player:
 
     def ask(self, states: Array, rng: np.random.Generator) -> Array:
         """Its mixed strategies [n, A] in states that no episode has led to."""
+        return self.consult(states, rng).strategies
+
+    def consult(self, states: Array, rng: np.random.Generator) -> Decision:
+        """`ask`, with the whole decision."""
         if self.remembers:
             raise ValueError(f"agent {self.name!r} has a memory, so it cannot be asked about states out of play")
-        return self.decide_from(states, rng, None).strategies
+        return self.decide_from(states, rng, None)
 
     def keep(self, rows: Array) -> None:
         """Drop all other episodes."""
@@ -89,7 +93,8 @@ class Player:
 
     def _replace(self, rows: Array, other: "Player") -> None:
         self.memory = replace_rows(self.memory, rows, other.memory)
-        self.last_actions = replace_rows(self.last_actions, rows, other.last_actions)
+        is_known = other.last_actions is not None
+        self.last_actions = replace_rows(self.last_actions, rows, other.last_actions) if is_known else None
 
 
 def player_in(players: Mapping[int, Player], seat: int) -> Player:

@@ -3,12 +3,14 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.checked import legal_masks
+from simaz_envs.core.controls import Mixture
 from simaz_envs.game import Game, seat_observations
 
 
@@ -16,7 +18,7 @@ from simaz_envs.game import Game, seat_observations
 class PolicyInput:
     """What one seat sees in n episodes. The observations and the masks cost nothing unless they are read."""
 
-    game: Game
+    game: AnyGame
     seat: int
     states: Array  # [n, S]. Only a policy that says `reads_states` may decide by them.
     last_actions: Array | None = None  # [n], its own, and -1 at a start. None if they are not known, as out of play.
@@ -31,12 +33,12 @@ class PolicyInput:
 
     @cached_property
     def masks(self) -> Array:
-        """The legal actions [n, A]."""
-        return legal_masks(self.game, self.states)[self.seat]
+        """The legal actions [n, A], in a discrete game."""
+        return legal_masks(cast(Game, self.game), self.states)[self.seat]
 
     @property
     def num_actions(self) -> int:
-        return self.game.num_actions[self.seat]
+        return cast(Game, self.game).num_actions[self.seat]
 
     def take(self, rows: Array) -> "PolicyInput":
         last_actions = None if self.last_actions is None else self.last_actions[rows]
@@ -50,6 +52,20 @@ class Decision(NamedTuple):
     memory: Any = None  # For the next step.
     payoffs: Array | None = None  # [n, A1, A2]
     values: Array | None = None  # [n]
+    controls: Array | None = None  # [n, A, D]. In a continuous game, what each state's A actions are.
+
+    @classmethod
+    def of(cls, mixture: Mixture, memory: Any = None) -> "Decision":
+        return cls(mixture.probabilities, memory, controls=mixture.controls)
+
+    @property
+    def mixture(self) -> Mixture:
+        assert self.controls is not None
+        return Mixture(self.controls, self.strategies)
+
+    def take(self, rows: Any) -> "Decision":
+        """Only what was decided, in some of the episodes."""
+        return Decision(self.strategies[rows]) if self.controls is None else Decision.of(self.mixture.take(rows))
 
 
 class Policy(ABC):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_envs.arrays import Array
+from simaz_envs.core.controls import Mixture
 from simaz_envs.policies.memory import join_rows, take_rows
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 
@@ -36,15 +37,17 @@ class Pool(Policy):
         return memory
 
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: PoolMemory) -> Decision:
-        strategies = np.empty((len(seen), seen.num_actions))
+        decisions, places = [], []
         memories = list(memory.memories)
         for member, rows in self._groups(memory.members):
             own = join_rows([memories[row] for row in rows]) if member.remembers else None
             decision = member.decide(seen.take(rows), rng, own)
-            strategies[rows] = decision.strategies
+            decisions.append(decision)
+            places.append(rows)
             if member.remembers:
                 _share_out(decision.memory, rows, memories)
-        return Decision(strategies, PoolMemory(memory.members, memories))
+        in_order = _joined(decisions).take(np.argsort(np.concatenate(places)))
+        return in_order._replace(memory=PoolMemory(memory.members, memories))
 
     def fits(self, memory: Any) -> bool:
         """Whether `memory`, which may come from another pool, could be one of its own."""
@@ -52,6 +55,12 @@ class Pool(Policy):
             return False
         pairs = zip(memory.members, memory.memories, strict=True)
         return all(own is not None or not self.members[index].remembers for index, own in pairs)
+
+
+def _joined(decisions: Sequence[Decision]) -> Decision:
+    if decisions[0].controls is None:
+        return Decision(np.concatenate([decision.strategies for decision in decisions]))
+    return Decision.of(Mixture.join([decision.mixture for decision in decisions]))
 
 
 def _share_out(memory: Any, rows: Array, memories: list[Any]) -> None:

@@ -36,6 +36,35 @@ def playing(module: Any) -> Iterator[None]:
             part.training = True
 
 
+@contextmanager
+def seeded_torch(rng: np.random.Generator) -> Iterator[None]:
+    """Within, a module that samples draws from the caller's seed. One that does not moves no stream on."""
+    torch = sys.modules["torch"]
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(_peek(rng))
+        seeded = torch.default_generator.get_state()
+        yield
+        if not torch.default_generator.get_state().equal(seeded):
+            rng.integers(2**63)  # It drew. So the next call must get another seed, and the caller can tell.
+
+
+def as_inputs(module: Any, observations: Array) -> Any:
+    """A tensor with the type and the device of the module's weights."""
+    weight = next((one for one in module.parameters() if one.is_floating_point()), None)
+    like = {} if weight is None else {"dtype": weight.dtype, "device": weight.device}
+    return sys.modules["torch"].tensor(observations, **like)
+
+
+def warn_if_recurrent(module: Any, name: str) -> None:
+    layers = sys.modules["torch"].nn
+    if any(isinstance(part, layers.RNNBase | layers.RNNCellBase) for part in module.modules()):
+        warnings.warn(
+            f"agent {name!r} has a recurrent layer but no initial_memory or reset method, "
+            "so it is not given a memory of its episode",
+            stacklevel=3,
+        )
+
+
 class ModulePolicy(Policy):
     """Calls the module on whole batches if a trial shows that it treats their rows apart, and row by row if not."""
 
@@ -43,14 +72,8 @@ class ModulePolicy(Policy):
         self._module, self._name = module, name
         self._form: str | None = None
         self._gives_probabilities: bool | None = None
-        layers = sys.modules["torch"].nn
-        is_recurrent = any(isinstance(part, layers.RNNBase | layers.RNNCellBase) for part in module.modules())
-        if is_recurrent and not self.remembers:
-            warnings.warn(
-                f"agent {name!r} has a recurrent layer but no initial_memory or reset method, "
-                "so it is not given a memory of its episode",
-                stacklevel=2,
-            )
+        if not self.remembers:
+            warn_if_recurrent(module, name)
 
     def _call(self, module: Any, inputs: Any) -> Any:
         if hasattr(module, "get_action_and_value") and "unimplemented" in getattr(module.forward, "__name__", ""):
@@ -59,9 +82,7 @@ class ModulePolicy(Policy):
 
     def _outputs(self, form: str, modules: Sequence[Any], observations: Array, count: int) -> Array:
         """[n, A]: the numbers from each row's module, or flags for their actions."""
-        weight = next((one for one in self._module.parameters() if one.is_floating_point()), None)
-        like = {} if weight is None else {"dtype": weight.dtype, "device": weight.device}
-        inputs = observations.copy() if form == "one array" else sys.modules["torch"].tensor(observations, **like)
+        inputs = observations.copy() if form == "one array" else as_inputs(self._module, observations)
         if form != "batch":
             rows = inputs[:, None] if form == "a batch of one" else inputs
             return np.array(
@@ -104,16 +125,13 @@ class ModulePolicy(Policy):
         return Decision(self._ask([self._module] * len(seen), seen, rng))
 
     def _ask(self, modules: Sequence[Any], seen: PolicyInput, rng: np.random.Generator) -> Array:
-        torch = sys.modules["torch"]
         observations, count = seen.observations, seen.num_actions
-        with playing(self._module), torch.random.fork_rng(devices=[]):
-            self._form = self._form or self._find_form(observations[0], count)
-            # A module that samples draws from the caller's seed. Reading it moves no stream on.
-            torch.default_generator.manual_seed(_peek(rng))
-            seeded = torch.default_generator.get_state()
-            outputs = self._outputs(self._form, modules, observations, count)
-            if not torch.default_generator.get_state().equal(seeded):
-                rng.integers(2**63)  # It drew. So the next call must get another seed, and the caller can tell.
+        with playing(self._module):
+            if self._form is None:
+                with sys.modules["torch"].random.fork_rng(devices=[]):
+                    self._form = self._find_form(observations[0], count)
+            with seeded_torch(rng):
+                outputs = self._outputs(self._form, modules, observations, count)
         if outputs.dtype.kind != "f":
             return outputs
         return self._as_strategies(outputs.astype(np.float64), seen.masks)

@@ -2,19 +2,55 @@
 
 import copy
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.core.seats import seat_index
-from simaz_envs.game import Game
+from simaz_envs.grid import GridGame, discrete_form, has_points, points_in
 from simaz_envs.policies.basic import built_in_policy
 from simaz_envs.policies.checked import CheckedPolicy
+from simaz_envs.policies.controls.pytorch import ControlModule, ControlModulePerEpisode
+from simaz_envs.policies.controls.users import (
+    CheckedControls,
+    ControlCopyPerEpisode,
+    ControlFunction,
+    PredictedControls,
+)
 from simaz_envs.policies.functions import CopyPerEpisode, FunctionPolicy, can_reset
+from simaz_envs.policies.lifting import Lifted
 from simaz_envs.policies.objects import PredictPolicy, StrategyPolicy
 from simaz_envs.policies.player import Player, player_in
 from simaz_envs.policies.policy import Policy
 from simaz_envs.policies.pytorch import ModulePerEpisode, ModulePolicy, is_module
-from simaz_envs.policies.stable_baselines.policy import as_stable_baselines
+from simaz_envs.policies.stable_baselines.recognition import as_stable_baselines, game_of_model
+from simaz_envs.wrapper import original_of
+
+_Maker: TypeAlias = Callable[[Any, str], Policy]
+
+
+class _PolicyTypes(NamedTuple):
+    """For one kind of game. A pair is for an object without `reset`, and for one with it."""
+
+    checked: type[CheckedPolicy]
+    predicting: Callable[[Any], Policy]
+    modules: tuple[_Maker, _Maker]
+    functions: tuple[_Maker, _Maker]
+
+
+_DISCRETE = _PolicyTypes(
+    CheckedPolicy, PredictPolicy, (ModulePolicy, ModulePerEpisode), (FunctionPolicy, CopyPerEpisode)
+)
+_CONTINUOUS = _PolicyTypes(
+    CheckedControls,
+    PredictedControls,
+    (ControlModule, ControlModulePerEpisode),
+    (ControlFunction, ControlCopyPerEpisode),
+)
+
+
+def _types_for(game: AnyGame) -> _PolicyTypes:
+    return _CONTINUOUS if isinstance(game, ContinuousGame) else _DISCRETE
 
 
 class Seated:
@@ -23,7 +59,7 @@ class Seated:
     players: dict[int, Player]
 
 
-def as_players(given: Any, game: Game, name: str) -> dict[int, Player]:
+def as_players(given: Any, game: AnyGame, name: str) -> dict[int, Player]:
     """A checked player for each seat that `given` plays.
 
     `given` is `"random"`, `"heuristic"`, an object with `strategy`, a Stable-Baselines3 model, a PyTorch
@@ -35,23 +71,40 @@ def as_players(given: Any, game: Game, name: str) -> dict[int, Player]:
     policies: dict[int, Policy] = {}  # By id, so that one model is examined once.
     players = {}
     for seat, one in by_seat.items():
-        if hasattr(one, "strategy") and isinstance(played := getattr(one, "game", None), Game):
+        played = _game_of(one, game)
+        if played is not None and (points := points_in(game, played)):
+            check_same_game(f"agent {name!r}", played, game)
+            inner = {seat: one.player} if isinstance(one, Lifted) else as_players(one, played, name)
+            if names_seats or seat in inner:
+                players[seat] = Player(game, seat, Lifted(player_in(inner, seat), points[seat]), name)
+            continue
+        if played is not None:
             check_same_game(f"agent {name!r}", played, game)
         if not isinstance(one, Seated):
             if id(one) not in policies:
                 policies[id(one)] = _as_policy(one, game, name)
-            policy = CheckedPolicy(policies[id(one)], one, game, seat, name, trusts_seats)
+            policy = _types_for(game).checked(policies[id(one)], one, game, seat, name, trusts_seats)
             players[seat] = Player(game, seat, policy, name)
         elif names_seats or seat in one.players:
             players[seat] = _renamed(player_in(one.players, seat), name)
     return dict(sorted(players.items()))
 
 
-def as_player(given: Any, game: Game, name: str, seat: int) -> Player:
+def _game_of(given: Any, game: AnyGame) -> AnyGame | None:
+    """The game that an agent says it plays, or the discrete form of `game` on which a model trained."""
+    if isinstance(given, Lifted):
+        return given.player.game
+    if hasattr(given, "strategy"):
+        return played if isinstance(played := getattr(given, "game", None), AnyGame) else None
+    trained_on = game_of_model(given) if isinstance(game, ContinuousGame) else None
+    return trained_on if trained_on is not None and points_in(game, trained_on) else None
+
+
+def as_player(given: Any, game: AnyGame, name: str, seat: int) -> Player:
     return player_in(as_players(given, game, name), seat)
 
 
-def _as_policy(given: Any, game: Game, name: str) -> Policy:
+def _as_policy(given: Any, game: AnyGame, name: str) -> Policy:
     if isinstance(given, Policy):
         return given
     if isinstance(given, str):
@@ -61,7 +114,7 @@ def _as_policy(given: Any, game: Game, name: str) -> Policy:
     if policy := as_stable_baselines(given, game, name):
         return policy
     if hasattr(given, "predict") and hasattr(given, "policy"):
-        return PredictPolicy(given)
+        return _types_for(game).predicting(given)
     if not callable(given):
         raise TypeError(
             f"agent {name!r} must be a function of an observation, an object with a strategy method, a PyTorch "
@@ -69,22 +122,28 @@ def _as_policy(given: Any, game: Game, name: str) -> Policy:
         )
     if hasattr(given, "initial_memory"):
         raise TypeError(f"agent {name!r} has initial_memory, so it needs strategy(states, seat, rng, memory) too")
-    if is_module(given):
-        return (ModulePerEpisode if can_reset(given) else ModulePolicy)(given, name)
-    return (CopyPerEpisode if can_reset(given) else FunctionPolicy)(given, name)
+    plain, resetting = _types_for(game).modules if is_module(given) else _types_for(game).functions
+    return (resetting if can_reset(given) else plain)(given, name)
 
 
 def _renamed(player: Player, name: str) -> Player:
     policy = copy.copy(player.policy)
-    assert isinstance(policy, CheckedPolicy)
-    policy.name = name
+    if isinstance(policy, CheckedPolicy):
+        policy.name = name
     return Player(player.game, player.seat, policy, name)
 
 
-def check_same_game(agent: str, played: Game, game: Game) -> None:
+def check_same_game(agent: str, played: AnyGame, game: AnyGame) -> None:
     """Other constants or another version are a valid experiment, but the agent then sees and plans by its own."""
+    if points_in(game, played):  # It plays `game` by those points, so only the rest of the rules must agree.
+        if isinstance(grid := original_of(played), GridGame):
+            played = grid.source_game
+        elif isinstance(game, ContinuousGame) and (discrete := discrete_form(game)):
+            game = discrete[0]
     if played.name != game.name:
         raise ValueError(f"{agent} plays {played.name}, not {game.name}")
+    if not has_points(game, played.settings):
+        raise ValueError(f"{agent} plays another grid of {game.name}. Let it play the continuous game instead")
     if played.version != game.version:
         message = f"{agent} was made for version {played.version} of {game.name}, not for version {game.version}"
         warnings.warn(message, stacklevel=3)
@@ -96,7 +155,7 @@ def is_by_seat(given: Any) -> bool:
     return isinstance(given, Mapping) and not (callable(given) or hasattr(given, "strategy"))
 
 
-def by_seat_index(given: Mapping[Any, Any], game: Game, name: str) -> dict[int, Any]:
+def by_seat_index(given: Mapping[Any, Any], game: AnyGame, name: str) -> dict[int, Any]:
     """The same mapping with the keys 0 and 1 in place of players' names."""
     by_seat = {seat_index(game, key): one for key, one in given.items()}
     if not given or len(by_seat) < len(given) or any(map(is_by_seat, given.values())):

@@ -1,15 +1,18 @@
 """Pictures of episodes. A game draws its own scene, and Matplotlib is only imported when a frame is drawn."""
 
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from typing import Any, TypeAlias, TypedDict
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame
+from simaz_envs.core.controls import Mixture
 from simaz_envs.core.trail import Moment as Moment  # Earlier releases pickled it under this name.
 from simaz_envs.core.trail import Trail
-from simaz_envs.game import Game
 
 RENDER_MODES = ("human", "rgb_array")
 RENDER_FPS = 4
+
+ShownStrategy: TypeAlias = Array | Mixture | None  # Probabilities [A], or in a continuous game a mixture in one state.
 
 
 class Picture(TypedDict, total=False):
@@ -23,7 +26,7 @@ class Picture(TypedDict, total=False):
 class Screen:
     """Owns the figure and the window. Neither is made before it is needed, and neither is copied."""
 
-    def __init__(self, game: Game, title: str) -> None:
+    def __init__(self, game: AnyGame, title: str) -> None:
         self._game, self._title = game, title
         self._canvas: Any = None
         self._image: Any = None
@@ -31,7 +34,7 @@ class Screen:
     def __reduce__(self) -> tuple[Any, ...]:
         return Screen, (self._game, self._title)
 
-    def draw(self, trail: Trail, players: Sequence[tuple[str, Array | None]] = ()) -> Array:
+    def draw(self, trail: Trail, players: Sequence[tuple[str, ShownStrategy]] = ()) -> Array:
         """A uint8 frame [height, width, 3]. `players` adds each seat's name and mixed strategy."""
         from simaz_envs.rendering.frame import Canvas
 

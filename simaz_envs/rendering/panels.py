@@ -1,6 +1,7 @@
 """The two axes on which a game draws: its scene, and a chart over the steps."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -8,9 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from simaz_envs.core.hooks import innermost
+from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.core.controls import Mixture
+from simaz_envs.core.hooks import sources
 from simaz_envs.core.trail import Trail
-from simaz_envs.game import Game
+from simaz_envs.rendering import ShownStrategy
 from simaz_envs.rendering.style import MUTED, TEXT, style_chart
 
 # Inside, a user's chart is white, as Matplotlib's are. Around it the figure is dark.
@@ -67,26 +70,34 @@ def _show_steps(chart: Any, trail: Trail) -> None:
     chart.set_xlim(first, max(10 * (last // 10 + 1), first + 10))
 
 
+def _draw_fans(game: AnyGame, axes: Any, trail: Trail, strategies: Sequence[ShownStrategy]) -> None:
+    for seat, strategy in enumerate(strategies):
+        if isinstance(game, ContinuousGame) and isinstance(strategy, Mixture):
+            is_played = strategy.probabilities[0] > 0
+            game.draw_strategy(axes, trail.states[-1], seat, *(part[0, is_played] for part in strategy))
+
+
 class Panels(ABC):
     @abstractmethod
-    def draw(self, trail: Trail) -> None:
-        """Replace what both axes show."""
+    def draw(self, trail: Trail, strategies: Sequence[ShownStrategy] = ()) -> None:
+        """Replace what both axes show. The scene of a continuous game also shows each seat's `strategies`."""
 
 
 class BuiltInPanels(Panels):
     """The axes are kept from frame to frame."""
 
-    def __init__(self, game: Game, scene: Box, chart: Box) -> None:
+    def __init__(self, game: AnyGame, scene: Box, chart: Box) -> None:
         self._game = game
         self._scene = scene.add_axes()
         self._chart = chart.add_axes()
         style_chart(self._chart, "")
         _label_steps(self._chart)
 
-    def draw(self, trail: Trail) -> None:
+    def draw(self, trail: Trail, strategies: Sequence[ShownStrategy] = ()) -> None:
         wipe(self._scene)
         wipe(self._chart)
         self._game.draw_scene(self._scene, trail)
+        _draw_fans(self._game, self._scene, trail, strategies)
         self._game.draw_chart(self._chart, trail)
         _show_steps(self._chart, trail)
 
@@ -94,18 +105,19 @@ class BuiltInPanels(Panels):
 class UsersPanels(Panels):
     """Each frame has new axes, since a user's drawing may leave anything behind, such as a colour bar."""
 
-    def __init__(self, game: Game, scene: Box, chart: Box) -> None:
+    def __init__(self, game: AnyGame, scene: Box, chart: Box) -> None:
         self._game = game
         self._scene = scene.with_margins()
         self._chart = chart
         scene.paint("white")  # So that Matplotlib's default colours show, also if the axes are turned off.
         self._others = [*scene.figure.axes, *chart.figure.axes]
 
-    def draw(self, trail: Trail) -> None:
+    def draw(self, trail: Trail, strategies: Sequence[ShownStrategy] = ()) -> None:
         for figure in (self._scene.figure, self._chart.figure):
             for axes in [axes for axes in figure.axes if axes not in self._others]:
                 figure.delaxes(axes)
-        self._game.draw_scene(self._scene.add_axes(), trail)
+        self._game.draw_scene(scene := self._scene.add_axes(), trail)
+        _draw_fans(self._game, scene, trail, strategies)
         with matplotlib.rc_context(_AROUND_USERS_CHART):
             chart = self._chart.add_axes()
             _label_steps(chart)
@@ -113,8 +125,8 @@ class UsersPanels(Panels):
             self._game.draw_chart(chart, trail)
 
 
-def make_panels(game: Game, scene: Box, chart: Box) -> Panels:
+def make_panels(game: AnyGame, scene: Box, chart: Box) -> Panels:
     """Add any other axes to the figures first."""
-    kind = type(innermost(game))
-    is_built_in = all(method.__module__.startswith("simaz_envs.") for method in (kind.draw_scene, kind.draw_chart))
+    methods = [getattr(type(one), name) for one in sources(game) for name in ("draw_scene", "draw_chart")]
+    is_built_in = all(method.__module__.startswith("simaz_envs.") for method in methods)
     return (BuiltInPanels if is_built_in else UsersPanels)(game, scene, chart)

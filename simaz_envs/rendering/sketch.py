@@ -2,13 +2,14 @@
 
 import io
 import re
+from collections.abc import Sequence
 
 import matplotlib
 from matplotlib.figure import Figure
 
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.trail import Trail
-from simaz_envs.game import Game
-from simaz_envs.rendering import Picture
+from simaz_envs.rendering import Picture, ShownStrategy
 from simaz_envs.rendering.panels import Box, BuiltInPanels, make_panels
 from simaz_envs.rendering.style import PANEL
 
@@ -32,14 +33,14 @@ def _compacted(svg: str) -> str:
 
 
 class Sketch:
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: AnyGame) -> None:
         self._game = game
         self._scene = Figure(figsize=(5, 5), facecolor=PANEL)
         self._chart = Figure(figsize=(5, 2.1), facecolor=PANEL)
         self._panels = make_panels(game, Box(self._scene, 0, 0, 1, 1), Box(self._chart, 0.1, 0.2, 0.86, 0.65))
 
-    def draw(self, trail: Trail) -> Picture:
-        self._panels.draw(trail)
+    def draw(self, trail: Trail, strategies: Sequence[ShownStrategy] = ()) -> Picture:
+        self._panels.draw(trail, strategies)
         scene, chart = _as_svg(self._scene), _as_svg(self._chart)
         if isinstance(self._panels, BuiltInPanels):
             scene, chart = _compacted(scene), _compacted(chart)

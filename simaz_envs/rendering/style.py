@@ -1,6 +1,8 @@
-"""The look shared by all games. The players' colours stay apart for colour-blind viewers."""
+"""The look shared by all games."""
 
 from typing import Any
+
+from simaz_envs.core.colours import PLAYERS as PLAYERS
 
 BACKGROUND = "#0e1420"
 PANEL = "#172033"
@@ -9,7 +11,6 @@ TEXT = "#e6ebf5"
 MUTED = "#93a1bb"
 GOOD = "#4fdca0"
 SUN = "#ffe27a"
-PLAYERS = ("#56b4f5", "#ff8a4c")
 
 
 def style_chart(axes: Any, title: str) -> None:

@@ -12,10 +12,11 @@ from simaz_envs.adapters.pettingzoo.cloning import Copier
 from simaz_envs.adapters.pettingzoo.game import PettingZooGame
 from simaz_envs.adapters.pettingzoo.simulator import Simulator
 from simaz_envs.checks.verify import is_ours
+from simaz_envs.continuous import AnyGame
 from simaz_envs.foreign.generators import GENERATORS, GLOBAL_GENERATORS, Draws, kept_globals
 from simaz_envs.foreign.object_state import comes_from, is_generator
-from simaz_envs.game import Game
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games import BuiltInGame
+from simaz_envs.recast import Recast
 from simaz_envs.settings import as_plain
 from simaz_envs.transforms.tabulation import TabulatedGame
 from simaz_envs.wrapper import Wrapper
@@ -40,15 +41,15 @@ def _openspiel(rules: Any) -> Parts:
     return type(rules), type(rules.new_initial_state()), str(rules), by_name(attributes_of(rules))
 
 
-def built_in_rules(game: Game) -> str | None:
+def built_in_rules(game: AnyGame) -> str | None:
     """For a built-in game, text that no upgrade changes: other rules get another version. None for any other game."""
-    if not (isinstance(game, CompiledGame) and is_ours(game)):
+    if not (isinstance(game, BuiltInGame) and is_ours(game)):
         return None
     constants = game.discount, game.max_cycles, game.value_scale
     return json.dumps(as_plain([game.name, game.version, game.preset, game.settings, constants]), sort_keys=True)
 
 
-def describe_game(game: Game, sources: Sources) -> Parts:
+def describe_game(game: AnyGame, sources: Sources) -> Parts:
     own = attributes_of(game)
     if isinstance(game, PettingZooGame):
         return game.name, without(own, "_simulator", "_mask_finder"), _started(game._simulator)
@@ -59,7 +60,7 @@ def describe_game(game: Game, sources: Sources) -> Parts:
         return without(own, "graph", "_counts", "_features", "_legal"), graph.starts, graph.start_shares
     if rules := built_in_rules(game):
         return (rules.encode(),)
-    if isinstance(game, Wrapper) and is_ours(game):
+    if isinstance(game, Wrapper | Recast) and is_ours(game):
         return by_name({name: value for name, value in own.items() if not name.startswith("_")})
     return describe_inside_game(game, sources)
 

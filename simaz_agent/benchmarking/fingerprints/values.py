@@ -20,6 +20,7 @@ from simaz_agent.benchmarking.fingerprints.libraries import OURS, library_stamp
 from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name, without
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.exact.solution import Solution
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.foreign.object_state import comes_from, is_tensor
 from simaz_envs.game import Game
 from simaz_envs.policies.pytorch import is_module
@@ -80,7 +81,7 @@ def _is_derived(thing: Any, name: str, value: Any) -> bool:
     member = vars(owner).get(name)
     if not (isinstance(member, cached_property) and owner.__module__.partition(".")[0] in OURS):
         return False
-    return owner is not Game or value == member.func(thing)  # A game may also set `has_chance`.
+    return owner not in (Game, ContinuousGame) or value == member.func(thing)  # A game may also set `has_chance`.
 
 
 def attributes_of(thing: Any, attributes: Mapping[str, Any] | None = None) -> dict[str, Any]:

@@ -18,8 +18,8 @@ from simaz_agent.benchmarking.fingerprints.outside import Outside, find_outside
 from simaz_agent.benchmarking.fingerprints.parts import Apart, Code, Mentions, Parts, Unreadable, digest
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.benchmarking.fingerprints.values import ATOMS, describe_value, is_ambient
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.hooks import layers
-from simaz_envs.game import Game
 
 _MOST_STEPS = 5_000_000
 _DEFINITIONS = (type, FunctionType, ModuleType, enum.Enum)
@@ -43,7 +43,7 @@ class Fingerprint(NamedTuple):
 class _Walk:
     """The `given` games count as constants. With none, it is a game that is being described."""
 
-    def __init__(self, given: Sequence[Game] = ()) -> None:
+    def __init__(self, given: Sequence[AnyGame] = ()) -> None:
         self._given, self._sources = given, Sources()
         self._code: set[str] = set()
         self._strings: set[str] = set()
@@ -104,7 +104,7 @@ class _Walk:
             return self._apart(thing.value if kind is Apart else thing)
         if is_ambient(thing):
             return b"ambient"
-        if issubclass(kind, Game) and (place := self._place_among_given(thing)) is not None:
+        if issubclass(kind, AnyGame) and (place := self._place_among_given(thing)) is not None:
             return b"game %d" % place
         if id(thing) in met:  # One list in two places is not the same as two equal lists.
             return b"again %d" % met[id(thing)][0]
@@ -117,7 +117,7 @@ class _Walk:
             return self._join((kind, *tokens), met)
         return self._join(self._describe(thing), met)
 
-    def _place_among_given(self, game: Game) -> int | None:
+    def _place_among_given(self, game: AnyGame) -> int | None:
         """An equal game counts too: in a worker, a module's own game is not the one that was sent."""
         for place, given in enumerate(self._given):
             if game is given:
@@ -137,13 +137,13 @@ class _Walk:
             return b"module", describe_module(thing, self._sources)
         if issubclass(kind, PurePath):
             return kind, os.fspath(thing)
-        if issubclass(kind, Game):
+        if issubclass(kind, AnyGame):
             return kind, describe_game(thing, self._sources)
         describe = describe_value if self._given else describe_inside_game
         return kind, describe(thing, self._sources)
 
 
-def fingerprint(thing: object, game: Game) -> Fingerprint | None:
+def fingerprint(thing: object, game: AnyGame) -> Fingerprint | None:
     """Of a learner or an agent of `game`, which counts as a constant. None if there is no telling what it will do."""
     try:
         return _Walk(list(layers(game))).run(thing)
@@ -151,7 +151,7 @@ def fingerprint(thing: object, game: Game) -> Fingerprint | None:
         return None
 
 
-def game_fingerprint(game: Game) -> Fingerprint | None:
+def game_fingerprint(game: AnyGame) -> Fingerprint | None:
     """The same before and after play. None if there is no telling what its rules are."""
     if rules := built_in_rules(game):  # Without its class, which may move, and the libraries, which may be upgraded.
         return Fingerprint("", digest(rules), Outside("", ()))

@@ -1,12 +1,12 @@
 """Many training games that restart as they end. Episodes that are played to their end are a `Rollout`."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simaz_envs.arrays import Array, is_opaque
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.checked import checked_step, legal_masks
-from simaz_envs.game import Game
 from simaz_envs.policies.basic import random_actions, sample_actions, uniform
 
 
@@ -18,8 +18,8 @@ class Transitions(NamedTuple):
 
 
 class Episodes:
-    def __init__(self, game: Game, count: int, rng: np.random.Generator) -> None:
-        self.game = game
+    def __init__(self, game: AnyGame, count: int, rng: np.random.Generator) -> None:
+        self.game: Any = game
         self._key = "episodes.table_states" if game.is_tabulated else "episodes.states"
         self.states = game.check_states(game.sample_initial(count, rng))
         # Staggered, or all games would be in the same phase at every moment of training.
@@ -67,7 +67,7 @@ class Episodes:
 
 
 def random_play_states(
-    game: Game, count: int, rng: np.random.Generator, most_moves: int | None = None
+    game: AnyGame, count: int, rng: np.random.Generator, most_moves: int | None = None
 ) -> tuple[Array, int]:
     """Independent states, each after a uniform number of random moves with restarts. Also counts the moves."""
     episodes = Episodes(game, count, rng)

@@ -15,7 +15,6 @@ from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import Footprint
 from simaz_agent.models.network import Network
 from simaz_envs.arrays import Array
-from simaz_envs.game import Game
 from simaz_envs.settings import Settings, setting
 from simaz_envs.transforms.folding import fold
 
@@ -30,7 +29,7 @@ class LearnerSettings(Settings):
 class Setup(NamedTuple):
     """All that a learner is given."""
 
-    game: Game
+    game: Any  # A `Game`, or for a `ControlLearner` a continuous one.
     settings: Any  # Of its `settings_type`.
     seed: int
     cluster: Cluster = Cluster()
@@ -54,7 +53,7 @@ class Learner(ABC):
     def __init__(self, setup: Setup) -> None:
         self.settings, self.cluster, self.threads = setup.settings, setup.cluster, setup.threads
         self.symmetry = setup.game.symmetry if self.settings.fold else None
-        self.game = fold(setup.game) if self.symmetry else setup.game
+        self.game = self.folded(setup.game) if self.symmetry else setup.game
         self.weight_rng = np.random.default_rng([setup.seed, 0])  # The same on every rank.
         self.start_rng = np.random.default_rng([setup.seed, 1, self.cluster.rank])
         self.probe = self.game.sample_initial(1, self.start_rng)
@@ -63,6 +62,9 @@ class Learner(ABC):
         self.is_warm = setup.is_warm
         self.most_games = self.cluster.share(self.settings.parallel_games)
         self.episodes = Episodes(self.game, min(setup.first_games or self.most_games, self.most_games), self.start_rng)
+
+    def folded(self, game: Any) -> Any:
+        return fold(game)
 
     @classmethod
     def check(cls, setup: Setup) -> None:

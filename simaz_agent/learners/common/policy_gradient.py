@@ -101,7 +101,7 @@ class _Categorical(torch.distributions.Categorical):
         return -(self._by_action * self.probs.T).sum(dim=0)
 
 
-class _TwoSeatPolicy(ActorCriticPolicy):
+class TwoSeatPolicy(ActorCriticPolicy):
     def __init__(self, *arguments: Any, networks: TwoSeatNetworks, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.mlp_extractor, self.action_net, self.value_net = networks, nn.Identity(), nn.Identity()  # type: ignore[assignment]
@@ -109,8 +109,11 @@ class _TwoSeatPolicy(ActorCriticPolicy):
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Any:
         if not latent_pi.sum().isfinite():
             raise FloatingPointError("PPO's policy is not finite")
-        self.action_dist.distribution = _Categorical(latent_pi)
+        self.action_dist.distribution = self._distribution(latent_pi)
         return self.action_dist
+
+    def _distribution(self, outputs: torch.Tensor) -> torch.distributions.Distribution:
+        return _Categorical(outputs)
 
 
 def _seeded(rng: np.random.Generator) -> AbstractContextManager[None]:
@@ -124,28 +127,33 @@ class PolicyGradient(Learner):
     sized_like: ClassVar[Mapping[str, str]] = {"hidden": "strategy"}
     settings: PolicyGradientSettings
     modules: TwoSeatNetworks
+    env_type: ClassVar[type[SelfPlayVecEnv]] = SelfPlayVecEnv
+    policy_type: ClassVar[type[TwoSeatPolicy]] = TwoSeatPolicy
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         game, settings = self.game, self.settings
-        self.modules = TwoSeatNetworks(self.num_features, settings.hidden, game.num_actions, self.weight_rng)
+        self.modules = self.make_networks()
         self._rate = settings.learning_rate
         self.optimizer = make_optimizer(settings.optimizer, self.modules, adam_epsilon=1e-5)
         self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
         self._set_up(self.start_rng)
         export_mlp(self.modules.strategy).strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
 
+    def make_networks(self) -> TwoSeatNetworks:
+        return TwoSeatNetworks(self.num_features, self.settings.hidden, self.game.num_actions, self.weight_rng)
+
     def _set_up(self, rng: np.random.Generator) -> None:
         """Stable-Baselines3 fixes the number of environments, so this is done again when that changes."""
         game, settings = self.game, self.settings
-        self.env = SelfPlayVecEnv(self.episodes, self.learner_seats(), self.modules.values, rng)
+        self.env = self.env_type(self.episodes, self.learner_seats(), self.modules.values, rng)
         samples = self.env.num_envs * settings.rollout_steps
         batches = max(round(samples / self.cluster.share(settings.batch_size)), 1)
         while samples % batches or samples // batches < 2:  # Equal minibatches, of about the size asked for.
             batches -= 1
         with _seeded(rng):
             self._ppo = stable_baselines3.PPO(
-                _TwoSeatPolicy,
+                self.policy_type,
                 self.env,
                 learning_rate=lambda _: self._rate,
                 n_steps=settings.rollout_steps,

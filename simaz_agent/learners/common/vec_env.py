@@ -1,6 +1,6 @@
 """Self-play as a Stable-Baselines3 `VecEnv` over the batched `Game`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,15 +30,21 @@ class SelfPlayVecEnv(VecEnv):
         self.opponents: list[StrategyFunction] = []
         self._is_learner, self._critic = is_learner, critic
         self._seats, self._games = np.nonzero(is_learner)  # [slots]
-        self._width = max(self.game.num_actions)
-        size = self.game.observe(episodes.states[:1]).shape[1] + 1 + self._width
-        super().__init__(len(self._seats), spaces.Box(-np.inf, np.inf, (size,)), spaces.Discrete(self._width))
+        size = self.game.observe(episodes.states[:1]).shape[1] + 1 + self._masks(episodes.states[:1]).shape[2]
+        super().__init__(len(self._seats), spaces.Box(-np.inf, np.inf, (size,)), self._action_space())
 
-    def _observations(self, states: Array, games: Array, seats: Array) -> Array:
-        masks = np.zeros((2, len(states), self._width), dtype=np.float32)
+    def _action_space(self) -> spaces.Space:
+        return spaces.Discrete(max(self.game.num_actions))
+
+    def _masks(self, states: Array) -> Array:
+        """[2, n, A], padded for the seat that has fewer actions."""
+        masks = np.zeros((2, len(states), max(self.game.num_actions)), dtype=np.float32)
         for seat, legal in enumerate(legal_masks(self.game, states)):
             masks[seat, :, : legal.shape[1]] = legal
-        parts = [self.game.observe(states)[games], seats[:, None], masks[seats, games]]
+        return masks
+
+    def _observations(self, states: Array, games: Array, seats: Array) -> Array:
+        parts = [self.game.observe(states)[games], seats[:, None], self._masks(states)[seats, games]]
         return np.concatenate(parts, axis=1, dtype=np.float32)
 
     def reset(self) -> Array:
@@ -48,18 +54,23 @@ class SelfPlayVecEnv(VecEnv):
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
-    def _opponent_actions(self) -> Array:
+    def _opponents_of(self, seat: int) -> Iterator[tuple[StrategyFunction, Array]]:
+        """Each opponent that takes this seat, with its games."""
+        free = np.flatnonzero(~self._is_learner[seat])
+        for index, opponent in enumerate(self.opponents):
+            if len(games := free[index :: len(self.opponents)]):
+                yield opponent, games
+
+    def _joint_actions(self) -> list[Array]:
         joint = np.zeros(self._is_learner.shape, dtype=np.int64)  # [2, games]
         for seat in (0, 1):
-            free = np.flatnonzero(~self._is_learner[seat])
-            for index, opponent in enumerate(self.opponents):
-                if len(games := free[index :: len(self.opponents)]):
-                    joint[seat, games] = sample_actions(opponent(self.episodes.states[games], seat, self.rng), self.rng)
-        return joint
+            for opponent, games in self._opponents_of(seat):
+                joint[seat, games] = sample_actions(opponent(self.episodes.states[games], seat, self.rng), self.rng)
+        joint[self._seats, self._games] = self._actions
+        return list(joint)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        joint = self._opponent_actions()
-        joint[self._seats, self._games] = self._actions
+        joint = self._joint_actions()
         step = self.episodes.step(joint[0], joint[1], self.rng)
         rewards = step.rewards[self._games] * (1 - 2 * self._seats) / self.game.value_scale
         rewards = rewards.astype(np.float32)

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from simaz_envs.core.base import BaseGame
 from simaz_envs.foreign.object_state import comes_from
-from simaz_envs.game import Game
 
 _ATOMS = frozenset({int, float, bool, str, bytes, complex, range, types.NoneType, np.float32, np.float64, np.int64})
-_SHARED = (type, types.ModuleType, types.FunctionType, types.BuiltinFunctionType, np.generic, spaces.Space, Game)
+_SHARED = (type, types.ModuleType, types.FunctionType, types.BuiltinFunctionType, np.generic, spaces.Space, BaseGame)
 _SCREENS = ("screen", "window", "viewer")
+# EzPickle's hooks would build a new episode. The wrapper's `__new__` only chooses its class.
+_IGNORED_HOOKS = ("EzPickle", "ClipOutOfBoundsWrapper")
 _COPY_HOOKS = ("__deepcopy__", "__reduce__", "__reduce_ex__", "__getstate__", "__setstate__", "__new__")
 
 _Memo = dict[int, Any]
@@ -40,8 +42,8 @@ def _is_on_screen(item: Any) -> bool:
 
 
 def _is_plain(kind: type) -> bool:
-    """Whether `__dict__` is all of an instance. `EzPickle`'s hooks would build a new episode, so they do not count."""
-    bases = [base for base in kind.__mro__[:-1] if base.__name__ != "EzPickle"]
+    """Whether `__dict__` is all of an instance."""
+    bases = [base for base in kind.__mro__[:-1] if base.__name__ not in _IGNORED_HOOKS]
     has_hooks = any(name in vars(base) for base in bases for name in _COPY_HOOKS)
     return bool(kind.__dictoffset__) and not has_hooks and not any(vars(base).get("__slots__") for base in bases)
 

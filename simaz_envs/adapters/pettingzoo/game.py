@@ -1,6 +1,7 @@
 """A PettingZoo environment as a `Game`."""
 
 from collections.abc import Hashable, Mapping
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from pettingzoo import AECEnv, ParallelEnv
 from simaz_envs.adapters.opaque import OpaqueGame, Outcome, Position, as_states, as_transition
 from simaz_envs.adapters.pettingzoo import trials
 from simaz_envs.adapters.pettingzoo.masks import MaskFinder
-from simaz_envs.adapters.pettingzoo.simulator import Played, Simulator
+from simaz_envs.adapters.pettingzoo.simulator import Played, Simulator, has_box_actions
 from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches, Sampling, join_branches
 from simaz_envs.core.base import Transition, needs_generator
@@ -20,7 +21,7 @@ from simaz_envs.settings import check_count, check_flag, check_real
 
 
 class PettingZooGame(OpaqueGame):
-    """A PettingZoo environment whose two players move at once, as a `Game`.
+    """A PettingZoo environment whose two players move at once, as a `Game`, or with `Box` actions a `ContinuousGame`.
 
     It is cloned by `clone_state` and `restore_state` if its class has them, and by copying its attributes if not.
     The features are both players' observations, flattened and joined. Masks are read from `action_mask`
@@ -37,8 +38,8 @@ class PettingZooGame(OpaqueGame):
         chance: Says that steps draw random numbers, where they do so too seldom for the trials to see it.
 
     Raises:
-        ValueError: It is turn-based, not zero-sum or not for two players with `Discrete` actions, a copy loses
-            state, or no seed reaches its random numbers.
+        ValueError: It is turn-based, not zero-sum or not for two players with `Discrete` or bounded `Box`
+            actions, a copy loses state, or no seed reaches its random numbers.
         TypeError: It is no environment.
 
     Example:
@@ -47,6 +48,7 @@ class PettingZooGame(OpaqueGame):
     """
 
     state_bytes = 20_000
+    _simulator_type = Simulator
 
     def __init__(
         self,
@@ -62,7 +64,7 @@ class PettingZooGame(OpaqueGame):
         self.discount = check_real("discount", discount, above=0, high=1)
         self.value_scale = check_real("value_scale", value_scale, above=0)
         self._plays_difference, self.has_chance = check_flag("zero_sum", zero_sum), check_flag("chance", chance)
-        self._simulator = simulator = Simulator(env, name, lifts_limit=self.discount < 1)
+        self._simulator = simulator = self._simulator_type(env, name, lifts_limit=self.discount < 1)
         self.agents = (str(simulator.players[0]), str(simulator.players[1]))
         self.num_actions = simulator.num_actions
         self._num_features = sum(simulator.widths)
@@ -74,6 +76,14 @@ class PettingZooGame(OpaqueGame):
         self._mask_finder: MaskFinder | None = None
         for caveat in simulator.guarded(lambda: self._try_out(own_limit)):
             self._warn(caveat)
+
+    @wraps(__init__, assigned=())  # type: ignore[misc]  # So that `help` shows those arguments.
+    def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
+        if cls is PettingZooGame and has_box_actions(env):
+            from simaz_envs.adapters.pettingzoo.continuous import PettingZooContinuousGame
+
+            return PettingZooContinuousGame(env, *arguments, **options)
+        return super().__new__(cls)
 
     def _try_out(self, own_limit: int | None) -> list[str]:
         """Returns what the user must be told."""

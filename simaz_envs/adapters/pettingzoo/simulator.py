@@ -44,6 +44,13 @@ def _spaces(env: Any, method: str) -> list[Any]:
         raise ValueError(f"the environment must give each player's {method}(agent), but that fails: {error}") from None
 
 
+def has_box_actions(env: Any) -> bool:
+    """Whatever else is wrong with it, the simulator names."""
+    with suppress(Exception):
+        return {isinstance(space, spaces.Box) for space in _spaces(env, "action_space")} == {True}
+    return False
+
+
 class Simulator:
     def __init__(self, env: Any, name: str | None, lifts_limit: bool) -> None:
         if not (hasattr(env, "reset") and hasattr(env, "step")):
@@ -57,13 +64,10 @@ class Simulator:
         env = as_parallel(env)
         self.players = tuple(env.possible_agents)
         self._action_spaces, self._observation_spaces = _spaces(env, "action_space"), _spaces(env, "observation_space")
-        if not all(isinstance(space, spaces.Discrete) for space in self._action_spaces):
-            raise ValueError(f"only Discrete action spaces are supported, got {self._action_spaces}")
+        self._read_action_spaces()
         if not all(getattr(space, "is_np_flattenable", False) for space in self._observation_spaces):
             raise ValueError(f"observations must flatten to a fixed size, got {self._observation_spaces}")
         self.name = name or getattr(env, "metadata", {}).get("name", type(env.unwrapped).__name__)
-        self.num_actions = (int(self._action_spaces[0].n), int(self._action_spaces[1].n))
-        self.first_actions = [int(space.start) for space in self._action_spaces]
         self.widths = [spaces.flatdim(space) for space in self._observation_spaces]
         self.end = Position(None, bytes(4 * sum(self.widths)), bytes(sum(self.num_actions)))
         # Looked up on the class: a wrapper forwards the methods, but they would miss its own state.
@@ -77,6 +81,16 @@ class Simulator:
         if self.restores:
             self.start(0)
             self._holds_generators = bool(self._generators())
+
+    def _read_action_spaces(self) -> None:
+        if not all(isinstance(space, spaces.Discrete) for space in self._action_spaces):
+            raise ValueError(f"both action spaces must be Discrete, or both a Box, got {self._action_spaces}")
+        self.num_actions = (int(self._action_spaces[0].n), int(self._action_spaces[1].n))
+        self.first_actions = [int(space.start) for space in self._action_spaces]
+
+    def own_action(self, seat: int, action: Any) -> Any:
+        """As the environment's `step` takes it."""
+        return self.first_actions[seat] + action
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """`EzPickle` builds a new environment, which has its time limit again."""
@@ -184,7 +198,7 @@ class Simulator:
     ) -> Played:
         """The game goes on for as long as either player's episode does."""
         seats = [seat for seat in (0, 1) if seat != absent]
-        actions = {self.players[seat]: self.first_actions[seat] + joint[seat] for seat in seats}
+        actions = {self.players[seat]: self.own_action(seat, joint[seat]) for seat in seats}
         generators = [*GLOBAL_GENERATORS, *generators] if self._seeds_globals else generators
         stepped = self.draws.call(lambda: env.step(actions), seed, generators)
         observations, rewards, terminations, truncations, infos = stepped

@@ -48,4 +48,9 @@ class DubinsTagConfig(ArenaConfig):
     dt: float = setting(1.0, above=0)
 
 
+@dataclass(frozen=True, kw_only=True)
+class ContinuousTagConfig(DubinsTagConfig):
+    min_speed_share: float = setting(0.5, low=0, high=1)  # Of a car's speed, at the lowest throttle.
+
+
 PRESETS = {"standard": {}, "paper": {"start": "fixed"}}

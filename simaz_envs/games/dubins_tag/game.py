@@ -12,6 +12,7 @@ from simaz_envs.core.seats import check_seat
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.dubins_tag import features, mirrors, rules
 from simaz_envs.games.dubins_tag.config import PRESETS, ArenaConfig, DubinsTagConfig
+from simaz_envs.games.dubins_tag.motion import bent_stride
 from simaz_envs.settings import check_count
 from simaz_envs.units import DEGREES, warn_if_suspect
 
@@ -124,7 +125,7 @@ class DubinsTag(TagGame):
             stride = getattr(config, f"{car}_speed") * config.dt
             constants[f"{car}_turn"] = turn
             constants[f"{car}_straight"] = stride
-            constants[f"{car}_bent"] = stride * (2 + math.cos(turn / 2)) / 3
+            constants[f"{car}_bent"] = bent_stride(stride, turn)
         return constants
 
     def _draw_poses(self, n: int, rng: np.random.Generator) -> Array:

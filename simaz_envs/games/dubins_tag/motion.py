@@ -29,6 +29,11 @@ def wrap(angle: float) -> float:
     return angle - math.tau * np.floor(angle * (1 / math.tau) + 0.5)
 
 
+def bent_stride(length: float, heading_change: float) -> float:
+    """How far a car gets along its middle heading, by Simpson's rule, on an arc of that `length`."""
+    return length * (2 + math.cos(heading_change / 2)) / 3
+
+
 @inline_kernel
 def closest_approach(before: Cars, after: Cars) -> float:
     """Least distance while both cars travel their chords at constant rate."""

@@ -15,19 +15,23 @@ INFO = columns(("outcome", "range", "closest_approach", "goal_distance"))
 
 
 @inline_kernel
-def move(rules: Any, pose: Pose, seat: int, action: int) -> Pose:
+def drive(rules: Any, pose: Pose, heading_change: float, stride: float) -> Pose:
     """Simpson's rule over the three headings of a step is one stride along the middle one."""
-    if seat == 0:
-        turn, stride = rules.attacker_turn, rules.attacker_straight if action == REST else rules.attacker_bent
-    else:
-        turn, stride = rules.defender_turn, rules.defender_straight if action == REST else rules.defender_bent
-    heading_change = (action - REST) * turn
     middle = pose.heading + 0.5 * heading_change
     return Pose(
         x=min(max(pose.x + stride * math.cos(middle), 0.0), rules.arena_width),
         y=min(max(pose.y + stride * math.sin(middle), 0.0), rules.arena_height),
         heading=wrap(pose.heading + heading_change),
     )
+
+
+@inline_kernel
+def move(rules: Any, pose: Pose, seat: int, action: int) -> Pose:
+    if seat == 0:
+        turn, stride = rules.attacker_turn, rules.attacker_straight if action == REST else rules.attacker_bent
+    else:
+        turn, stride = rules.defender_turn, rules.defender_straight if action == REST else rules.defender_bent
+    return drive(rules, pose, (action - REST) * turn, stride)
 
 
 @inline_kernel

@@ -7,11 +7,13 @@ from matplotlib.patches import Circle, Polygon, Rectangle
 
 from simaz_envs.arrays import Array
 from simaz_envs.core.abilities import IN_PLAY
+from simaz_envs.core.colours import fan_style
 from simaz_envs.core.trail import Trail
 from simaz_envs.games.dubins_tag.game import TagGame
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
 
 _CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as complex points.
+_FAN_STEPS = 2  # One step would hardly show beyond the car.
 
 
 def describe(game: TagGame, trail: Trail) -> str:
@@ -44,6 +46,16 @@ def draw_scene(axes: Any, game: TagGame, trail: Trail) -> None:
         outline = x[-1] + 1j * y[-1] + 0.034 * size * _CAR * np.exp(1j * heading[-1])
         axes.add_patch(Polygon(np.c_[outline.real, outline.imag], facecolor=PLAYERS[seat], edgecolor="white", zorder=5))
         axes.text(0.05 + 0.15 * seat, 0.012, name, color=PLAYERS[seat], fontsize=9, transform=axes.transAxes)
+
+
+def draw_fan(axes: Any, game: Any, state: Array, seat: int, controls: Array, probabilities: Array) -> None:
+    """Each path is where the car would go if it held that control."""
+    states = [np.tile(state, (len(controls), 1))]
+    for _ in range(_FAN_STEPS):
+        states.append(game.step(states[-1], controls, controls)[0])
+    paths = np.stack(states, axis=2)[:, 3 * seat : 3 * seat + 2]  # [K, 2, steps]
+    for path, probability in zip(paths, probabilities, strict=True):
+        axes.plot(*path, marker="o", markevery=[1], ms=3, **fan_style(seat, probability))
 
 
 def draw_chart(axes: Any, game: TagGame, steps: Array, states: Array) -> None:

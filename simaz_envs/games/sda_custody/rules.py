@@ -22,9 +22,15 @@ INFO = columns(
 
 
 @inline_kernel
-def move(rules: Any, craft: Craft, seat: int, action: int) -> Craft:
+def burn_and_coast(rules: Any, craft: Craft, seat: int, share: float) -> Craft:
+    """`share` is of the full burn, along the velocity."""
     size = rules.observer_burn if seat == 0 else rules.target_burn  # m/s
-    return coast(burn(craft, (action - REST) * size), rules.mu, rules.dt)
+    return coast(burn(craft, share * size), rules.mu, rules.dt)
+
+
+@inline_kernel
+def move(rules: Any, craft: Craft, seat: int, action: int) -> Craft:
+    return burn_and_coast(rules, craft, seat, action - REST)
 
 
 @inline_kernel
@@ -49,7 +55,7 @@ def judge(rules: Any, before: Pair, after: Pair, standing: float) -> tuple[float
 
 
 @inline_kernel
-def write_info(rules: Any, before: Pair, after: Pair, actions: tuple[int, int], reward: float, info: Array) -> None:
+def write_burns_and_sight(rules: Any, before: Pair, after: Pair, shares: tuple[float, float], info: Array) -> None:
     observer, target = before
     info[INFO.observer_lost] = _is_lost(rules, after[0])
     info[INFO.target_lost] = _is_lost(rules, after[1])
@@ -58,5 +64,10 @@ def write_info(rules: Any, before: Pair, after: Pair, actions: tuple[int, int], 
     info[INFO.occluded] = sight_clearance(rules, observer, target) <= 0.0
     info[INFO.shadowed] = shadow_clearance(rules, target) < 0.0
     info[INFO.range] = math.sqrt((observer.x - target.x) ** 2 + (observer.y - target.y) ** 2)
-    info[INFO.observer_delta_v] += abs(actions[0] - REST) * rules.observer_burn
-    info[INFO.target_delta_v] += abs(actions[1] - REST) * rules.target_burn
+    info[INFO.observer_delta_v] += abs(shares[0]) * rules.observer_burn
+    info[INFO.target_delta_v] += abs(shares[1]) * rules.target_burn
+
+
+@inline_kernel
+def write_info(rules: Any, before: Pair, after: Pair, actions: tuple[int, int], reward: float, info: Array) -> None:
+    write_burns_and_sight(rules, before, after, (actions[0] - REST, actions[1] - REST), info)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.patches import Circle, Rectangle, Wedge
 
 from simaz_envs.arrays import Array
+from simaz_envs.core.colours import fan_style
 from simaz_envs.core.trail import Trail
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.games.sda_custody.kepler import Craft, burn, coast
@@ -35,20 +36,34 @@ def _orbit(craft: Array, mu: float) -> Array:
     return directions * momentum**2 / mu / np.where(shape > 0.02, shape, np.nan)
 
 
+def _burn_share(action: Array) -> float:
+    """From an action's number, or from a control [1]."""
+    return float(np.nan_to_num(action[0])) if action.ndim else int(action) - 1
+
+
 def _draw_craft(axes: Any, game: SDACustody, trail: Trail, seat: int, reach: float) -> None:
     config, colour = game.config, PLAYERS[seat]
     crafts = trail.states[:, 4 * seat : 4 * seat + 4]  # [T, 4]
     full_burn = (config.observer_burn, config.target_burn)[seat]
     axes.plot(*_orbit(crafts[-1], config.mu), color=colour, lw=0.7, alpha=0.45, ls=":")
     for age in range(min(len(crafts) - 1, _TRAIL_STEPS)):
-        direction = int(trail.actions[-1 - age, seat]) - 1
+        direction = _burn_share(trail.actions[-1 - age, seat])
         alpha = 1 - age / (_TRAIL_STEPS + 1)
         x, y, vx, vy = start = burn(Craft(*crafts[-2 - age].tolist()), direction * full_burn)
         arc = np.array([start, *(coast(start, config.mu, config.dt * part / 8) for part in range(1, 9))])
         axes.plot(arc[:, 0], arc[:, 1], color=colour, lw=2, alpha=0.8 * alpha, solid_capstyle="butt")
         if direction:
             angle = np.degrees(np.arctan2(direction * vy, direction * vx)) - 90
-            axes.plot(x, y, marker=(3, 0, angle), ms=8, color=colour, mec=TEXT, mew=0.6, alpha=alpha)
+            axes.plot(
+                x,
+                y,
+                marker=(3, 0, angle),
+                ms=3 + 5 * min(abs(direction), 1),
+                color=colour,
+                mec=TEXT,
+                mew=0.6,
+                alpha=alpha,
+            )
     axes.plot(*crafts[-1, :2], "o", color=colour, mec="white", ms=9, zorder=6)
     altitude = (np.linalg.norm(crafts[-1, :2]) - config.earth_radius) / 1e3
     label = f"{('observer', 'target')[seat]}  {altitude:,.0f} km"
@@ -73,6 +88,17 @@ def draw_scene(axes: Any, game: SDACustody, trail: Trail) -> None:
     axes.plot(states[-1, 0::4], states[-1, 1::4], zorder=5, **sight)
     for seat in (0, 1):
         _draw_craft(axes, game, trail, seat, reach)
+
+
+def draw_fan(axes: Any, game: Any, state: Array, seat: int, controls: Array, probabilities: Array) -> None:
+    """Each burn is a line along the velocity. They lie side by side, since they would hide each other."""
+    place, velocity = state[4 * seat : 4 * seat + 4].reshape(2, 2)
+    length = 0.2 * axes.get_xlim()[1]  # Of a full burn.
+    onward, outward = (vector / max(np.linalg.norm(vector), 1e-9) for vector in (velocity, place))
+    for row, ((share,), probability) in enumerate(zip(controls, probabilities, strict=True)):
+        start = place + 0.12 * length * (row + 1) * outward * (1 if seat == 0 else -1)
+        ends = np.transpose([start, start + share * length * onward])
+        axes.plot(*ends, marker="o", markevery=[1], ms=3, **fan_style(seat, probability))
 
 
 def draw_chart(axes: Any, game: SDACustody, steps: Array, states: Array) -> None:

@@ -35,9 +35,10 @@ def custody_reasons(game: Any, states: Array) -> Array:
     return np.array(list(conditions))[np.argmax(list(conditions.values()), axis=0)]
 
 
-def episode_columns(game: Any, states: Array) -> dict[str, Array]:
+def episode_columns(game: Any, states: Array, names_burns: bool = True) -> dict[str, Array]:
     """A row for each state. Its burns are those made there, so the last row has none."""
-    infos, reasons, burns = game.infos(states), custody_reasons(game, states), burns_made(game, states)
+    infos, reasons = game.infos(states), custody_reasons(game, states)
+    burns = burns_made(game, states) if names_burns else None
     columns = {
         "time_s": np.arange(len(states)) * game.config.dt,
         "range_m": infos["range"],
@@ -46,7 +47,8 @@ def episode_columns(game: Any, states: Array) -> dict[str, Array]:
         "loss_reason": np.where(reasons == "custody", "", reasons),
     }
     for seat, name in enumerate(_CRAFT):
-        columns[f"{name}_burn"] = np.array([*(game.action_names[action] for action in burns[:, seat]), ""])
+        if burns is not None:
+            columns[f"{name}_burn"] = np.array([*(game.action_names[action] for action in burns[:, seat]), ""])
         columns[f"{name}_fuel_m_s"] = states[:, FUEL[seat]]
     columns |= {f"offset_{axis}_m": own for axis, own in zip("rtn", offsets(states).T, strict=True)}
     for name, craft in _CRAFT.items():

@@ -94,15 +94,27 @@ def burns_left(craft: Craft, size: float) -> float:
     return craft.fuel / size + _FUEL_SLACK
 
 
+@inline_kernel
+def try_burn(rules: Any, craft: Craft, direction: Vector, delta_v: float) -> Craft:
+    """Add `delta_v` (m/s, either sign) along a unit vector. If the allowed altitudes forbid that, nothing happens."""
+    v = combine(1.0, velocity(craft), delta_v, direction)
+    perigee, apogee = apsides(rules, position(craft), v)
+    if perigee >= rules.min_altitude and apogee <= rules.max_altitude:
+        return Craft(craft.x, craft.y, craft.z, v[0], v[1], v[2], max(craft.fuel - abs(delta_v), 0.0))
+    return craft
+
+
+@inline_kernel
+def coast(rules: Any, craft: Craft) -> Craft:
+    r, v = position(craft), velocity(craft)
+    f, g, f_rate, g_rate = lagrange_coefficients(math.sqrt(dot(r, r)), dot(r, v), dot(v, v), rules.mu, rules.dt)
+    r, v = combine(f, r, g, v), combine(f_rate, r, g_rate, v)
+    return Craft(r[0], r[1], r[2], v[0], v[1], v[2], craft.fuel)
+
+
 @helper_kernel
 def burn_and_coast(rules: Any, craft: Craft, action: int, size: float) -> Craft:
     """One step. A burn that the tank or the allowed altitudes forbid is a coast, and costs nothing."""
-    r, v, fuel = position(craft), velocity(craft), craft.fuel
     if action and burns_left(craft, size) >= 1.0:
-        burnt = combine(1.0, v, size if action % 2 else -size, frame(craft)[(action - 1) // 2])
-        perigee, apogee = apsides(rules, r, burnt)
-        if perigee >= rules.min_altitude and apogee <= rules.max_altitude:
-            v, fuel = burnt, max(fuel - size, 0.0)
-    f, g, f_rate, g_rate = lagrange_coefficients(math.sqrt(dot(r, r)), dot(r, v), dot(v, v), rules.mu, rules.dt)
-    r, v = combine(f, r, g, v), combine(f_rate, r, g_rate, v)
-    return Craft(r[0], r[1], r[2], v[0], v[1], v[2], fuel)
+        craft = try_burn(rules, craft, frame(craft)[(action - 1) // 2], size if action % 2 else -size)
+    return coast(rules, craft)

@@ -7,6 +7,7 @@ from matplotlib.patches import Circle, Rectangle, Wedge
 from matplotlib.ticker import MaxNLocator, NullLocator, StrMethodFormatter
 
 from simaz_envs.arrays import Array
+from simaz_envs.core.colours import fan_style
 from simaz_envs.core.trail import Trail
 from simaz_envs.games.sda_custody_3d import geometry
 from simaz_envs.games.sda_custody_3d.columns import custody_reasons
@@ -21,6 +22,7 @@ _LOSSES = {
 }
 _PANELS = (("R, above (km)", 0, (0.14, 0.6, 0.83, 0.34)), ("N (km)", 2, (0.14, 0.39, 0.83, 0.18)))
 _DIAL, _DIAL_RADIUS = np.array([0.82, 0.145]), 0.1  # In the scene's own square.
+_FULL_BURN = 0.07  # Its length in a fan, in the same square.
 
 
 def describe(game: SDACustody3D, trail: Trail) -> str:
@@ -102,6 +104,18 @@ def draw_scene(axes: Any, game: SDACustody3D, trail: Trail) -> None:
     _draw_paths(axes, game, states)
     _draw_tanks(axes, states)
     _draw_dial(axes, game, states[-1:])
+
+
+def draw_fan(axes: Any, game: Any, state: Array, seat: int, controls: Array, probabilities: Array) -> None:
+    """Each burn is a line from its craft, at its true angle, which the panels would stretch."""
+    place = geometry.curved_offsets(state[None])[0] / 1e3 if seat == 0 else np.zeros(3)  # km
+    burns = controls / np.maximum(np.linalg.norm(controls, axis=1, keepdims=True), 1)
+    for panel, (_, column, box) in zip(axes.child_axes, _PANELS, strict=True):
+        scale = _FULL_BURN * np.array([np.ptp(panel.get_xlim()), np.ptp(panel.get_ylim())]) / box[2:]
+        start = place[[1, column]]
+        for burn, probability in zip(burns, probabilities, strict=True):
+            ends = np.transpose([start, start + scale * burn[[1, column]]])
+            panel.plot(*ends, marker="o", markevery=[1], ms=3, clip_on=False, **fan_style(seat, probability))
 
 
 def draw_chart(axes: Any, game: SDACustody3D, steps: Array, states: Array) -> None:

@@ -11,10 +11,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from simaz_envs.continuous import AnyGame
 from simaz_envs.extras import needs_extra
-from simaz_envs.game import Game
 from simaz_envs.policies.stable_baselines.inputs import Inputs, Stack
 from simaz_envs.policies.stable_baselines.policy import StableBaselinesPolicy
+from simaz_envs.policies.stable_baselines.recognition import policy_type
 from simaz_envs.policies.stable_baselines.training_env import normalising_steps
 from simaz_envs.settings import check_count, unknown
 
@@ -23,7 +24,7 @@ _OPTIONS = ("path", "normalize", "frame_stack", "deterministic", "seat", "name")
 _SKIPPED = dict.fromkeys(("lr_schedule", "learning_rate", "clip_range", "clip_range_vf", "exploration_schedule"))
 
 
-def load_sb3(options: Mapping[str, Any], game: Game, name: str) -> tuple[StableBaselinesPolicy, dict[str, str]]:
+def load_sb3(options: Mapping[str, Any], game: AnyGame, name: str) -> tuple[StableBaselinesPolicy, dict[str, str]]:
     """The policy for the options after `sb3:`, and the checksum of each file that it came from."""
     for key in options.keys() - set(_OPTIONS):
         raise unknown("option of sb3", key, _OPTIONS)
@@ -48,7 +49,7 @@ def load_sb3(options: Mapping[str, Any], game: Game, name: str) -> tuple[StableB
         inputs.steps[place:place] = normalising_steps(statistics, model, name)
         if statistics.norm_obs and model._last_obs is not None and model._last_original_obs is None:
             warnings.warn(f"agent {name!r} is given statistics, but did not train behind VecNormalize", stacklevel=2)
-    policy = StableBaselinesPolicy(model, inputs, game, name, deterministic, is_told="normalize" in options)
+    policy = policy_type(game)(model, inputs, game, name, deterministic, is_told="normalize" in options)
     return policy, {f"{key}_sha256": hashlib.sha256(file.read_bytes()).hexdigest() for key, file in files.items()}
 
 

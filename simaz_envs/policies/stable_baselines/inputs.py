@@ -46,6 +46,7 @@ class Inputs:
     seats: frozenset[int] = frozenset()  # Those that training is known to have used.
     masker: Any = None  # A copy of the training environment, if a wrapper gave it masks of its own.
     is_verified: bool = False  # Whether playing the training environment showed the same observations.
+    action_wrappers: list[gymnasium.ActionWrapper] = field(default_factory=list)  # Outermost first.
 
     @property
     def stacks(self) -> int:
@@ -61,6 +62,12 @@ class Inputs:
             else:
                 observations = step(observations)
         return observations, tuple(pushed)
+
+    def as_controls(self, actions: Array) -> Array:
+        """In a continuous game, what the wrappers make of the model's `actions` [n, ...]."""
+        for wrapper in self.action_wrappers:
+            actions = np.array([wrapper.action(action) for action in actions])
+        return actions
 
     def masks(self, seen: PolicyInput) -> Array:
         """The game's masks [n, A], narrowed by those of a wrapper."""

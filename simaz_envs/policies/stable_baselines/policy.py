@@ -3,20 +3,19 @@
 import inspect
 import sys
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import observation_limit
-from simaz_envs.foreign.object_state import comes_from
 from simaz_envs.game import Game, seat_observations
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.policies.pytorch import playing
 from simaz_envs.policies.stable_baselines.inputs import Inputs, Stack
-from simaz_envs.policies.stable_baselines.training_env import read_training_env, refusal
+from simaz_envs.policies.stable_baselines.training_env import refusal
 
 _FIND_STATISTICS = (
     "Load the model with env=VecNormalize.load(...), or enter it as sb3:path=MODEL.zip,normalize=STATISTICS.pkl "
@@ -24,20 +23,7 @@ _FIND_STATISTICS = (
 )
 
 
-def as_stable_baselines(given: Any, game: Game, name: str) -> "StableBaselinesPolicy | None":
-    """For a model, its `policy`, its `predict`, or a partial of that which sets `deterministic`."""
-    options: dict[str, Any] = {}
-    if isinstance(given, partial) and not given.args and given.keywords.keys() == {"deterministic"}:
-        given, options = given.func, given.keywords
-    model = given.__self__ if inspect.ismethod(given) and given.__name__ == "predict" else given
-    if not hasattr(model, "predict") or not comes_from(getattr(model, "policy", model), "stable_baselines3"):
-        return None
-    _check_actions(getattr(model, "policy", model), game, name)
-    inputs = read_training_env(model, game, name)
-    return StableBaselinesPolicy(model, inputs, game, name, **options)
-
-
-def _check_actions(network: Any, game: Game, name: str) -> None:
+def check_discrete_actions(network: Any, game: Game, name: str) -> None:
     if not isinstance(space := network.action_space, spaces.Discrete) or space.n < min(game.num_actions):
         raise ValueError(
             f"agent {name!r} has the action space {space}, but the game has {game.num_actions} discrete actions. "
@@ -45,7 +31,7 @@ def _check_actions(network: Any, game: Game, name: str) -> None:
         )
 
 
-def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, is_told: bool) -> None:
+def _check_last_observations(model: Any, inputs: Inputs, game: AnyGame, name: str, is_told: bool) -> None:
     """A model keeps its last observations, also when saved. They show its seats, and wrappers that are now missing.
 
     `is_told` means that the user has said how the model's observations were normalised.
@@ -85,7 +71,7 @@ def _check_last_observations(model: Any, inputs: Inputs, game: Game, name: str, 
     warnings.warn(f"agent {name!r} {problem}", stacklevel=2)
 
 
-def _has_other_bounds(space: spaces.Space, game: Game) -> bool:
+def _has_other_bounds(space: spaces.Space, game: AnyGame) -> bool:
     if not isinstance(space, spaces.Box) or (game.is_tabulated and np.isinf(space.high).all()):  # As a table's are.
         return False
     return bool((space.high != observation_limit(game)).any())
@@ -107,14 +93,14 @@ class StableBaselinesPolicy(Policy):
     """
 
     def __init__(
-        self, model: Any, inputs: Inputs, game: Game, name: str, deterministic: bool = False, is_told: bool = False
+        self, model: Any, inputs: Inputs, game: AnyGame, name: str, deterministic: bool = False, is_told: bool = False
     ) -> None:
         network = getattr(model, "policy", model)
         self._network, self._inputs, self._deterministic = network, inputs, deterministic
         self._is_recurrent = hasattr(network, "lstm_actor")
         self._takes_masks = "action_masks" in inspect.signature(network.predict).parameters
         self.remembers = self._is_recurrent or inputs.stacks > 0
-        _check_actions(network, game, name)
+        self._check_actions(game, name)
         self._example = seat_observations(game, game.sample_initial(1, np.random.default_rng(0)), 0)
         try:
             shape = np.shape(inputs.apply(self._example, (None,) * inputs.stacks, np.ones(1, bool))[0])[1:]
@@ -130,6 +116,9 @@ class StableBaselinesPolicy(Policy):
             )
         _check_last_observations(model, inputs, game, name, is_told)
         self.trained_seats = inputs.seats
+
+    def _check_actions(self, game: Any, name: str) -> None:
+        check_discrete_actions(self._network, game, name)
 
     def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> tuple[Any, ...]:
         is_first = np.ones(n, bool)

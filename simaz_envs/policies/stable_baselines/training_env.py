@@ -11,8 +11,8 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from simaz_envs.arrays import Array
+from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.foreign.object_state import comes_from, copy_sharing, is_trained_model, reachable
-from simaz_envs.game import Game
 from simaz_envs.policies.env_wrappers import shown_and_true
 from simaz_envs.policies.policy import PolicyInput
 from simaz_envs.policies.stable_baselines.inputs import EachRow, Inputs, Stack, own_mask
@@ -44,7 +44,14 @@ def _cannot_rebuild(name: str, env: Any) -> ValueError:
     return refusal(name, f"trained on observations that we cannot rebuild from the game's, in {env}")
 
 
-def read_training_env(model: Any, game: Game, name: str) -> Inputs:
+def training_game(model: Any) -> AnyGame | None:
+    """If the model holds one of our Gymnasium environments."""
+    *_, base = [*_layers(getattr(model, "env", None), "venv")] or [None]
+    envs = vars(base).get("envs") if base is not None else None
+    return envs[0].unwrapped.game if envs and _is_ours(envs[0]) else None
+
+
+def read_training_env(model: Any, game: AnyGame, name: str) -> Inputs:
     """Follow the wrappers of the environment that a live model holds."""
     *wrappers, base = [*_layers(getattr(model, "env", None), "venv")] or [None]
     inputs = Inputs()
@@ -133,7 +140,7 @@ def _frozen_copy(env: gymnasium.Env) -> gymnasium.Env:
     return duplicate
 
 
-def _read_wrappers(env: gymnasium.Env, game: Game, name: str, is_masked: bool) -> Inputs:
+def _read_wrappers(env: gymnasium.Env, game: AnyGame, name: str, is_masked: bool) -> Inputs:
     """Gymnasium's wrappers around one environment."""
     try:
         own, trial = _frozen_copy(env), _frozen_copy(env)
@@ -154,6 +161,8 @@ def _read_wrappers(env: gymnasium.Env, game: Game, name: str, is_masked: bool) -
             else:
                 _warn(name, f"is scored without its {type(layer).__name__}, which draws noise or keeps a state")
                 can_verify = False
+        elif isinstance(layer, gymnasium.ActionWrapper) and isinstance(game, ContinuousGame):
+            inputs.action_wrappers.insert(0, layer)
         elif isinstance(layer, gymnasium.ActionWrapper) and _renames_actions(layer):
             _warn(name, f"is scored without its {type(layer).__name__}, so its actions may mean something else")
     if can_verify:
@@ -165,7 +174,7 @@ def _read_wrappers(env: gymnasium.Env, game: Game, name: str, is_masked: bool) -
     return inputs
 
 
-def _check_trained_on(trained_on: Game, game: Game, name: str) -> None:
+def _check_trained_on(trained_on: AnyGame, game: AnyGame, name: str) -> None:
     if trained_on.name != game.name:
         raise ValueError(f"agent {name!r} was trained on {trained_on.name}, not on {game.name}")
     if trained_on.version != game.version:
@@ -204,10 +213,34 @@ def _flat(observation: Any) -> Array:
     return np.concatenate([np.ravel(part) for part in parts])
 
 
+def _step_legally(inputs: Inputs, env: Any, seen: PolicyInput, name: str, rng: np.random.Generator) -> Any:
+    allowed = own_mask(env if inputs.masker else env.unwrapped)
+    if not np.array_equal(allowed, inputs.masks(seen)[0]):
+        raise refusal(name, f"trained with action masks that do not follow from the game's state, in {env}")
+    return env.step(rng.choice(np.flatnonzero(allowed[: env.action_space.n])))
+
+
+def _step_with_control(inputs: Inputs, env: Any, seen: PolicyInput, name: str, rng: np.random.Generator) -> Any:
+    """The game must get the control from the wrappers that it will get from us."""
+    inner, action, played = env.unwrapped, env.action_space.sample(), []
+
+    def step(control: Any) -> Any:
+        played.append(control)
+        return type(inner).step(inner, control)
+
+    vars(inner)["step"] = step
+    stepped = env.step(action)
+    if not _are_alike(inputs.as_controls(np.array([action])), np.array(played)):
+        raise refusal(name, f"trained behind a wrapper that changes or repeats actions in a way we cannot, in {env}")
+    return stepped
+
+
 def _verify(inputs: Inputs, env: Any, name: str) -> None:
     """Play the training environment, and compare what it shows with what the model will get from us."""
     inner = env.unwrapped
     rng = np.random.default_rng(0)
+    env.action_space.seed(0)
+    step_once = _step_with_control if isinstance(inner.game, ContinuousGame) else _step_legally
     ended = True
     frames: tuple[Any, ...] = (None,) * inputs.stacks
     shown = None
@@ -217,13 +250,10 @@ def _verify(inputs: Inputs, env: Any, name: str) -> None:
             shown = env.reset(seed=step)[0]
             is_first[0] = True
         seen = PolicyInput(inner.game, inner.seat, inner.game_state[None])
-        allowed = own_mask(env if inputs.masker else inner)
         ours, frames = inputs.apply(seen.observations, frames, is_first)
         if not _are_alike(ours, shown):
             raise _cannot_rebuild(name, env)
-        if not np.array_equal(allowed, inputs.masks(seen)[0]):
-            raise refusal(name, f"trained with action masks that do not follow from the game's state, in {env}")
-        shown, _, terminated, truncated, _ = env.step(rng.choice(np.flatnonzero(allowed[: env.action_space.n])))
+        shown, _, terminated, truncated, _ = step_once(inputs, env, seen, name, rng)
         ended = terminated or truncated
         is_first[0] = False
     inputs.is_verified = True

@@ -151,7 +151,7 @@ class Broken(Switch):
         (partial(FictitiousPlay, pryor=1), "unexpected keyword argument 'pryor'"),
         (lambda game, seed: SimpleNamespace(train=print), "has no method agent"),
         (Broken, r"(?s)invalid action 7.*learner 'mine', seed 0"),
-        ("dqn", "sm-az, sm-az-mu, nash-az, ppo, mmd, nash-dqn, psro, or a dotted import path"),
+        ("dqn", "sm-az, sm-az-mu, nash-az, ppo, mmd, nash-dqn, psro, sac, or a dotted import path"),
         ("ppo:entrpy=1", "Did you mean 'entropy'"),
         ("ppo:name=random", "already has an agent named 'random'"),
         ({"learner": "ppo", "entropy": 1}, "unknown key of a learner's table 'entropy'"),

@@ -61,6 +61,7 @@ def test_the_shipped_models_are_small():
 def test_agents_act_in_both_pettingzoo_forms(agent):
     tiny = {"preset": "small", "arena_width": 3, "arena_height": 2.5}
     module, settings = (simaz_envs.dubins_grid_v0, tiny) if AGENTS[agent].solves else (simaz_envs.dubins_tag_v0, {})
+    settings |= {"continuous_actions": True} if agent == "sac" else {}
     parallel, turns = module.parallel_env(**settings), module.env(**settings)
     own = {}
     if (algo := AGENTS[agent].learner) and not shipped_model(algo, parallel.game):

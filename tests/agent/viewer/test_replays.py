@@ -96,7 +96,7 @@ def test_a_failed_replay_costs_no_scores():
 def test_a_failed_replay_of_an_exploit_costs_no_score(monkeypatch):
     game = tiny_grid()
     whole = exploit(game, "heuristic", exact=True)
-    monkeypatch.setattr("simaz_agent.exploitability.weakness.recall", lambda *_: 1 / 0)
+    monkeypatch.setattr("simaz_agent.evaluation.replays.Recorder.recall", lambda *_: 1 / 0)
     with pytest.warns(UserWarning, match="no replays"):
         found = exploit(game, "heuristic", exact=True)
     assert found.nash_conv == whole.nash_conv
