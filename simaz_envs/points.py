@@ -30,6 +30,8 @@ def _checked_points(agent: str, given: Any, bounds: Bounds) -> Array:
         points = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"the points of {agent} must be an array of numbers [K, {bounds.size}]") from None
+    if points.ndim == 1 and bounds.size == 1:
+        points = points[:, None]
     if points.ndim != 2 or points.shape[1] != bounds.size or not len(points):
         raise ValueError(f"the points of {agent} must have shape [K, {bounds.size}], got {list(points.shape)}")
     clipped = bounds.clip(points)
@@ -73,5 +75,5 @@ def mirror_places(points: Array, column: int) -> Array | None:
     return is_image.argmax(axis=1) if (is_image.sum(axis=1) == 1).all() else None
 
 
-def control_label(control: Any, digits: int = 3) -> str:
-    return "(" + ", ".join(f"{value + 0.0:.{digits}g}" for value in control) + ")"
+def control_label(control: Any) -> str:
+    return "(" + ", ".join(f"{value + 0.0:.3g}" for value in control) + ")"

@@ -6,6 +6,7 @@ Each round is a sweep of the benchmark, so an interrupted search continues. No r
 import argparse
 import csv
 import json
+import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -63,7 +64,14 @@ GROUNDS = {
         "standard", [f"{_REFINED}:version=0", "ppo:discrete=true,version=0"], 200, CONTINUOUS
     ),
 }
+_TIME_EXPONENT = 0.7
 FIRST, SECOND, FINAL = Round("first", 12, 20, 100), Round("second", 8, 20, 101), Round("final", 3, 60, 102)
+
+
+def _queries_within(trial: Trial, seconds: float) -> int:
+    """Halved until it should fit. Its time falls more slowly than its queries, since the network's calls remain."""
+    halvings = math.ceil(math.log2(trial.seconds_per_decision / seconds) / _TIME_EXPONENT)
+    return max(trial.settings["queries"] >> halvings, 2)
 
 
 class Search:
@@ -111,18 +119,34 @@ class Search:
         for table in tables:
             self._record(results, table["learner"], round.name, table["name"], table["options"])
 
-    def play(self, learners: list[str]) -> None:
-        """On the model of each search's best trial."""
+    def _play(self, searches: dict[str, dict[str, Constants]]) -> None:
+        """Each learner's `searches` by name, on the model of its best trial."""
         tables = []
-        for learner in learners:
+        for learner, play in searches.items():
             best = self.ranked(learner, FINAL.name)[0]
-            play = {f"{learner} play {number}": settings for number, settings in enumerate(self.space.play[learner])}
-            play[best.name] = self.space.one_move_ahead[learner]
+            play = play | {best.name: self.space.one_move_ahead[learner]}
             tables.append({"learner": learner, "name": best.name, "options": best.settings, "play": play})
         results = self._sweep(FINAL, tables)
-        for learner in learners:
-            for number, settings in enumerate(self.space.play[learner]):
-                self._record(results, learner, "play", f"{learner} play {number}", settings)
+        for learner, play in searches.items():
+            for name, settings in play.items():
+                self._record(results, learner, "play", name, settings)
+
+    def play(self) -> None:
+        """A search of SM-AZ that takes longer than the best of `nash-az` is measured again, with fewer queries."""
+        self._play(
+            {
+                learner: {f"{learner} play {number}": settings for number, settings in enumerate(searches)}
+                for learner, searches in self.space.play.items()
+            }
+        )
+        limit = self.ranked("nash-az", "play")[0].seconds_per_decision
+        shortened = {
+            f"{one.name} shortened": one.settings | {"queries": _queries_within(one, limit)}
+            for one in self.ranked("sm-az", "play")
+            if one.seconds_per_decision > limit
+        }
+        if shortened:
+            self._play({"sm-az": shortened})
 
     def ranked(self, learner: str, *rounds: str) -> list[Trial]:
         """Best first."""
@@ -150,8 +174,7 @@ def tune(search: Search, starts: dict[str, Constants]) -> None:
         SECOND, {one: crossed(best_first(one, FIRST), ranges[one], SECOND.trials, rngs[one]) for one in starts}
     )
     search.train(FINAL, {one: finalists(one) for one in starts})
-    if searches := [learner for learner in starts if learner in search.space.play]:
-        search.play(searches)
+    search.play()
 
 
 def changes(trial: Trial, start: Constants) -> Constants:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from simaz_agent.evaluation.results import Results
 from simaz_agent.records import BenchmarkSummary, Constants, Exploit, GameDescription
 from simaz_envs.games import find_game
+from simaz_envs.grid import POINTS, grid_name, is_grid_name
 from simaz_envs.settings import abridged
 
 _LONGEST_VALUE = 60  # characters
@@ -15,9 +16,13 @@ def _changed_settings(game: GameDescription) -> Constants:
     settings = game["game_settings"]
     if "game_arguments" in game:
         return game["game_arguments"]
+    name = game["game"]
+    if is_grid_name(name):  # The title gives the grid's size.
+        name = name.removesuffix(grid_name(""))
+        settings = {key: value for key, value in settings.items() if key != POINTS}
     with suppress(ValueError):  # It is not built in.
         if game["preset"]:
-            defaults = find_game(game["game"], game.get("game_version"))(game["preset"]).settings
+            defaults = find_game(name, game.get("game_version"))(game["preset"]).settings
             return {key: value for key, value in settings.items() if value != defaults.get(key)}
     return settings
 
@@ -30,6 +35,8 @@ def _shown(value: object) -> str:
 
 def game_title(game: GameDescription) -> str:
     title = game["game"]
+    if is_grid_name(title):
+        title += " of {} × {} controls".format(*game["num_actions"])
     if version := game.get("game_version"):
         title += f" version {version}"
     if game["preset"]:

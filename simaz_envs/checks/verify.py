@@ -72,7 +72,7 @@ def require_game(game: Any) -> None:
     if isinstance(game, ContinuousGame):
         raise TypeError(
             f"this needs discrete actions, but those of {game.name} are continuous. "
-            "Pass simaz_envs.discretize(game, points), which limits the players to a grid"
+            "In Python, simaz_envs.discretize(game, points) limits the players to a grid"
         )
     require_any_game(game)
 

@@ -12,12 +12,19 @@ from pettingzoo import ParallelEnv
 from simaz_envs.arrays import Array
 from simaz_envs.continuous import AnyGame, control_sizes
 from simaz_envs.core.abilities import has_scene
+from simaz_envs.core.base import assignable
 from simaz_envs.core.checked import checked_step, legal_masks
 from simaz_envs.core.seats import check_action, check_legal, seat_index
 from simaz_envs.core.trail import Moment, Trail
 from simaz_envs.environments.actions import seat_actions
 from simaz_envs.environments.layout import check_render_mode, check_start, layout_of
-from simaz_envs.environments.lookahead import OneEpisode, check_snapshot, freeze_generator, thaw_generator
+from simaz_envs.environments.lookahead import (
+    OneEpisode,
+    check_snapshot,
+    fork_generator,
+    freeze_generator,
+    thaw_generator,
+)
 from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.snapshots import GameSnapshot
 from simaz_envs.environments.snapshots import Snapshot as Snapshot  # Earlier releases pickled it under this name.
@@ -101,6 +108,13 @@ class GameEnv(OneEpisode, ParallelEnv):
     @property
     def episode_step(self) -> int | None:
         return self._steps if self.agents else None
+
+    @assignable
+    def np_random(self) -> np.random.Generator:
+        """For wrappers that draw from it, as SuperSuit's frame skip does. Each step has its own."""
+        if not self._is_started:
+            raise AttributeError("the environment has no np_random until it is reset")
+        return thaw_generator(fork_generator(freeze_generator(self._generator()), -1 - self._steps))
 
     def state(self) -> Array:
         """The features that both players see, for centralised critics."""

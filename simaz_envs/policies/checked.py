@@ -24,7 +24,9 @@ class CheckedPolicy(Policy):
 
     def __init__(self, policy: Policy, given: Any, game: AnyGame, seat: int, name: str, trusts_seat: bool) -> None:
         self._policy, self._given, self._players, self.name = policy, given, game.agents, name
-        is_ours = isinstance(given, str) or type(given).__module__.startswith(("simaz_envs.", "simaz_agent."))
+        self._is_ours = is_ours = isinstance(given, str) or type(given).__module__.startswith(
+            ("simaz_envs.", "simaz_agent.")
+        )
         self.remembers, self.reads_states = policy.remembers, policy.reads_states
         self.is_symmetric = policy.is_symmetric and is_ours
 

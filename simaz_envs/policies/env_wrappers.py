@@ -59,3 +59,28 @@ def shown_and_true(env: Any, agent: str) -> list[tuple[Any, Any]]:
             shown = env.step({one: _random_action(env, one, rng) for one in env.agents})[0]
             pairs += [(copy.deepcopy(shown[agent]), inner.observe(agent))] if agent in shown else []
     return pairs
+
+
+def changes_actions(env: Any) -> bool:
+    """Play a wrapped parallel environment at random, and see whether the game gets just the actions that are given."""
+    inner, rng, played = env.unwrapped, np.random.default_rng(0), []
+
+    def step(actions: Any) -> Any:
+        played.append(copy.deepcopy(actions))
+        return type(inner).step(inner, actions)
+
+    vars(inner)["step"] = step
+    env.reset(seed=0)
+    for _ in range(_TRIAL_STEPS):
+        if not env.agents:
+            env.reset()
+        given = {agent: _random_action(env, agent, rng) for agent in env.agents}
+        played.clear()
+        env.step(copy.deepcopy(given))
+        if len(played) != 1 or not all(_is_same_action(played[0][agent], own) for agent, own in given.items()):
+            return True
+    return False
+
+
+def _is_same_action(first: Any, second: Any) -> bool:
+    return np.size(first) == np.size(second) and np.allclose(first, second)

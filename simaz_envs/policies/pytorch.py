@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,11 @@ def seeded_torch(rng: np.random.Generator) -> Iterator[None]:
         yield
         if not torch.default_generator.get_state().equal(seeded):
             rng.integers(2**63)  # It drew. So the next call must get another seed, and the caller can tell.
+
+
+def seeded_if_torch(rng: np.random.Generator) -> AbstractContextManager[None]:
+    """For a user's code that may or may not use PyTorch."""
+    return seeded_torch(rng) if "torch" in sys.modules else nullcontext()
 
 
 def as_inputs(module: Any, observations: Array) -> Any:

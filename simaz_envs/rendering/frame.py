@@ -30,7 +30,7 @@ class Canvas:
         self._action_names = [[], []] if isinstance(game, ContinuousGame) else action_labels(game)
         height = 0.14 if 0 < max(map(len, self._action_names)) < 5 else 0.17
         tops = (0.43, 0.2) if with_strategies else ()
-        left = 0.74 if isinstance(game, ContinuousGame) else 0.69  # A control has a longer label.
+        left = 0.76 if isinstance(game, ContinuousGame) else 0.69  # A control has a longer label.
         self._bars = [Box(figure, left, top - height, 0.97 - left, height).add_axes() for top in tops]
         chart = Box(figure, 0.65, 0.57, 0.32, 0.28) if with_strategies else Box(figure, 0.65, 0.3, 0.32, 0.42)
         self._panels = make_panels(game, Box(figure, 0.02, 0.03, 0.56, 0.88), chart)
@@ -52,7 +52,7 @@ class Canvas:
         wipe(axes)
         style_chart(axes, f"{self._game.agents[seat].removesuffix('_0')}: {name[:_LONGEST_NAME]}")
         if isinstance(strategy, Mixture):
-            names, shares = [control_label(one, digits=2) for one in strategy.controls[0]], strategy.probabilities[0]
+            names, shares = [control_label(one.round(2)) for one in strategy.controls[0]], strategy.probabilities[0]
         else:
             names = [name[:_LONGEST_ACTION] for name in self._action_names[seat]]
             shares = np.zeros(len(names)) if strategy is None else np.asarray(strategy)

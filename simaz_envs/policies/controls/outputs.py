@@ -1,6 +1,7 @@
 """Reading what a continuous policy returns."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,6 @@ from simaz_envs.arrays import Array
 from simaz_envs.core.controls import Bounds, Mixture, check_controls
 from simaz_envs.foreign.object_state import comes_from, is_tensor
 from simaz_envs.policies.outputs import are_distributions
-
-LIFT_ADVICE = "To enter a policy of the discrete game, pass discretize(game, game.discrete_points).lift(policy)"
 
 
 def as_numbers(returned: Any) -> Any:
@@ -34,20 +33,29 @@ def without_state(returned: Any, name: str) -> Any:
     if all(part is not None and np.ndim(as_numbers(part)) == 0 for part in returned):
         return returned
     raise ValueError(
-        f"agent {name!r} returned a tuple of {len(returned)} parts. Return the action alone. "
+        f"agent {name!r} returned a tuple of {len(returned)} parts. Return the action alone, or a distribution. "
         "If one part is a recurrent state, give the agent an initial_memory method, or the state would be lost"
     )
+
+
+def _check_not_numbered(controls: Any, bounds: Bounds, name: str) -> None:
+    """Where a control is one number, an action's number would pass for it, and mean something else."""
+    with suppress(TypeError, ValueError):  # The check of the controls names any other fault.
+        controls = np.asarray(controls)
+    if isinstance(controls, np.ndarray) and controls.dtype.kind in "iu" and (bounds.size == 1 or controls.ndim == 0):
+        raise ValueError(
+            f"agent {name!r} returned whole numbers, but the actions are continuous, so return floats. To enter a "
+            "policy of the discrete game, pass discretize(game, game.discrete_points).lift(policy)"
+        )
 
 
 def as_control(returned: Any, bounds: Bounds, name: str) -> Array:
     """One control [D]. It may come as a batch of one, and if D is 1, as a float."""
     control = as_numbers(without_state(returned, name))
-    if isinstance(control, int | float | np.generic | np.ndarray):
-        control = np.asarray(control)
-        if control.dtype.kind in "iu" and control.ndim == 0:
-            raise ValueError(f"agent {name!r} returned {control}, but the actions are continuous. {LIFT_ADVICE}")
-        if control.size == bounds.size and control.shape in ((), (1, bounds.size)):
-            control = control.reshape(bounds.size)
+    _check_not_numbered(control, bounds, name)
+    is_array = isinstance(control, float | np.generic | np.ndarray)
+    if is_array and np.size(control) == bounds.size and np.shape(control) in ((), (1, bounds.size)):
+        control = np.reshape(control, bounds.size)
     return check_controls(f"agent {name!r}", control, (), bounds)
 
 
@@ -55,7 +63,10 @@ def as_mixture(returned: Any, count: int, bounds: Bounds, name: str) -> Mixture:
     """From controls [n, D], or from a pair of controls [n, K, D] and their probabilities [n, K]."""
     owner = f"agent {name!r}"
     if not (isinstance(returned, tuple) and len(returned) == 2 and np.ndim(as_numbers(returned[0])) == 3):
-        return Mixture.pure(check_controls(owner, as_numbers(returned), (count,), bounds))
+        _check_not_numbered(controls := as_numbers(returned), bounds, name)
+        if bounds.size == 1 and getattr(controls, "shape", None) == (count,):
+            controls = controls[:, None]
+        return Mixture.pure(check_controls(owner, controls, (count,), bounds))
     controls, probabilities = (np.asarray(as_numbers(part)) for part in returned)
     shape = count, controls.shape[1]
     controls = check_controls(owner, controls, shape, bounds)

@@ -29,11 +29,10 @@ class ControlModule(Policy):
 
     def _call(self, module: Any, inputs: Any) -> Any:
         """CleanRL's agents have no `forward`, or one that gives a mean and a deviation."""
-        if hasattr(module, "get_action_and_value") and "unimplemented" in getattr(module.forward, "__name__", ""):
-            return module.get_action_and_value(inputs)[0]
-        returned = module(inputs)
-        if isinstance(returned, tuple) and hasattr(module, "get_action"):
-            returned = module.get_action(inputs)
+        returned = None if "unimplemented" in getattr(module.forward, "__name__", "") else module(inputs)
+        methods = [name for name in ("get_action_and_value", "get_action") if hasattr(module, name)]
+        if methods and (returned is None or isinstance(returned, tuple)):
+            returned = getattr(module, methods[0])(inputs)
             return returned[0] if isinstance(returned, tuple) else returned
         return without_state(returned, self._name)
 
@@ -50,7 +49,7 @@ class ControlModule(Policy):
                 trial[:-1, :-1] += shift
                 sys.modules["torch"].default_generator.manual_seed(0)
                 answers.append(self._batch(trial))
-            is_shaped = np.shape(answers[0]) == (size, bounds.size)
+            is_shaped = len(answers[0]) == size and np.size(answers[0]) == size * bounds.size
             return is_shaped and np.allclose(answers[0][-1], answers[1][-1], rtol=1e-5, atol=1e-7)
         return False
 
@@ -63,8 +62,16 @@ class ControlModule(Policy):
             with seeded_torch(rng):
                 if self._takes_batches:
                     return as_mixture(self._batch(observations), len(seen), bounds, self._name)
-                pairs = zip(modules, as_inputs(self._module, observations), strict=True)
-                return Mixture.pure(np.array([as_control(self._call(*pair), bounds, self._name) for pair in pairs]))
+                return self._row_by_row(modules, observations, bounds)
+
+    def _row_by_row(self, modules: Sequence[Any], observations: Array, bounds: Bounds) -> Mixture:
+        pairs = zip(modules, as_inputs(self._module, observations), strict=True)
+        try:
+            return Mixture.pure(np.array([as_control(self._call(*pair), bounds, self._name) for pair in pairs]))
+        except Exception:
+            if not self.remembers:  # If it was written for batches, what is wrong with its batch says more.
+                as_mixture(self._batch(observations), len(observations), bounds, self._name)
+            raise
 
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
         return Decision.of(self._ask([self._module] * len(seen), seen, rng))

@@ -1,6 +1,7 @@
 """Users' functions and objects as continuous policies, and the checks of their answers."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from simaz_envs.policies.controls.basic import bounds_in
 from simaz_envs.policies.controls.outputs import as_control, as_mixture
 from simaz_envs.policies.functions import CopyPerEpisode, FunctionPolicy
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
+from simaz_envs.policies.pytorch import seeded_if_torch
 
 
 class ControlFunction(FunctionPolicy):
@@ -37,6 +39,11 @@ class PredictedControls(Policy):
 
 class CheckedControls(CheckedPolicy):
     """Its policy may leave `controls` empty, and put in `strategies` anything that `as_mixture` reads."""
+
+    def _decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        """A distribution that it returns is sampled from the caller's seed."""
+        with nullcontext() if self._is_ours else seeded_if_torch(rng):
+            return super()._decide(seen, rng, memory)
 
     def _checked(self, decision: Decision, seen: PolicyInput) -> Decision:
         returned = decision.strategies if decision.controls is None else decision.mixture

@@ -1,5 +1,7 @@
 """Models of Stable-Baselines3 and sb3-contrib as continuous policies."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,6 @@ from gymnasium import spaces
 
 from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.controls import Mixture
-from simaz_envs.policies.controls.outputs import LIFT_ADVICE
 from simaz_envs.policies.policy import Decision, PolicyInput
 from simaz_envs.policies.pytorch import playing, seeded_torch
 from simaz_envs.policies.stable_baselines.policy import StableBaselinesPolicy
@@ -17,6 +18,21 @@ def _is_same_box(ours: spaces.Box, theirs: spaces.Space) -> bool:
     if not isinstance(theirs, spaces.Box) or ours.shape != theirs.shape:
         return False
     return np.allclose(ours.low, theirs.low) and np.allclose(ours.high, theirs.high)
+
+
+@contextmanager
+def _fresh_noise(network: Any, count: int) -> Iterator[None]:
+    """With gSDE, `predict` keeps the last noise of training, which every episode would then share."""
+    actor = getattr(network, "actor", network)
+    if not getattr(actor, "use_sde", False):
+        yield
+        return
+    before = dict(vars(actor.action_dist))
+    try:
+        network.reset_noise(count)
+        yield
+    finally:
+        vars(actor.action_dist).update(before)
 
 
 class StableBaselinesControls(StableBaselinesPolicy):
@@ -36,7 +52,10 @@ class StableBaselinesControls(StableBaselinesPolicy):
         space = self._network.action_space
         advice = "If it trained behind an action wrapper, load it with that env="
         if isinstance(space, spaces.Discrete):
-            advice = f"{LIFT_ADVICE}, or add discrete=true after sb3:"
+            advice = (
+                "If it trained on the discrete game itself, add discrete=true after sb3:. If it trained on a grid, "
+                "enter coarse.lift(model) with that grid"
+            )
         return ValueError(
             f"agent {self._name!r} has the action space {space}, but {game.agents[seat]} has "
             f"{game.action_spaces[seat]}. {advice}"
@@ -49,7 +68,7 @@ class StableBaselinesControls(StableBaselinesPolicy):
         is_first, frames, hidden = memory or (none_is_first, (), ())
         observations, frames = self._inputs.apply(seen.observations, frames, is_first)
         before = tuple(part.swapaxes(0, 1).copy() for part in hidden) if self._is_recurrent else None
-        with playing(self._network), seeded_torch(rng):
+        with playing(self._network), seeded_torch(rng), _fresh_noise(self._network, len(seen)):
             actions, after = self._network.predict(observations, before, none_is_first, self._deterministic)
         if self._is_recurrent:
             hidden = tuple(part.swapaxes(0, 1) for part in after)

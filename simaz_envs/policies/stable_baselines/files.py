@@ -76,6 +76,8 @@ def _load_model(path: Path) -> Any:
     kind, settings = data["policy_class"], dict(data.get("policy_kwargs") or {})
     if any("lr_schedule" in inspect.signature(base.__init__).parameters for base in kind.__mro__):
         settings["lr_schedule"] = lambda _: 0.0
+    if data.get("use_sde"):  # An on-policy algorithm passes this apart from the others.
+        settings["use_sde"] = True
     with torch.random.fork_rng(devices=[]):
         policy = kind(data["observation_space"], data["action_space"], **settings)
     policy.load_state_dict(weights["policy"])

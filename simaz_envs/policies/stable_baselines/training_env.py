@@ -13,7 +13,7 @@ from pettingzoo import ParallelEnv
 from simaz_envs.arrays import Array
 from simaz_envs.continuous import AnyGame, ContinuousGame
 from simaz_envs.foreign.object_state import comes_from, copy_sharing, is_trained_model, reachable
-from simaz_envs.policies.env_wrappers import shown_and_true
+from simaz_envs.policies.env_wrappers import changes_actions, shown_and_true
 from simaz_envs.policies.policy import PolicyInput
 from simaz_envs.policies.stable_baselines.inputs import EachRow, Inputs, Stack, own_mask
 
@@ -42,6 +42,13 @@ def refusal(name: str, message: str) -> ValueError:
 
 def _cannot_rebuild(name: str, env: Any) -> ValueError:
     return refusal(name, f"trained on observations that we cannot rebuild from the game's, in {env}")
+
+
+def _cannot_translate(name: str, env: Any) -> ValueError:
+    return ValueError(
+        f"agent {name!r} trained behind a wrapper that changes or repeats actions in a way that we cannot follow, in "
+        f"{env}. Enter a function that calls predict and then does what the wrapper does"
+    )
 
 
 def training_game(model: Any) -> AnyGame | None:
@@ -105,6 +112,10 @@ def _read_parallel_env(env: ParallelEnv, name: str) -> Inputs:
     """SuperSuit's wrappers hide their settings, so the few that we can repeat are recognised by what they show."""
     if not _is_ours(env):
         return Inputs()
+    if changes_actions(copy_sharing(env, is_trained_model)):
+        if isinstance(env.unwrapped.game, ContinuousGame):
+            raise _cannot_translate(name, env)
+        _warn(name, f"is scored without a wrapper that changes or repeats actions in {env}, so its score may be wrong")
     trial = copy_sharing(env, is_trained_model)
     agent = env.possible_agents[1]
     pairs = [
@@ -231,7 +242,7 @@ def _step_with_control(inputs: Inputs, env: Any, seen: PolicyInput, name: str, r
     vars(inner)["step"] = step
     stepped = env.step(action)
     if not _are_alike(inputs.as_controls(np.array([action])), np.array(played)):
-        raise refusal(name, f"trained behind a wrapper that changes or repeats actions in a way we cannot, in {env}")
+        raise _cannot_translate(name, env)
     return stepped
 
 

@@ -91,7 +91,21 @@ class CleanRLActor(nn.Module):
         return Gaussian()(observations).sample(), None, None
 
 
-@pytest.mark.parametrize("kind", [Gaussian, CleanRLActor])
+class WithoutForward(nn.Module):
+    get_action = CleanRLActor.get_action
+
+
+class Flat(nn.Module):
+    def forward(self, observations):
+        return Gaussian()(observations).sample()[:, 0]
+
+
+class Distributed:
+    def strategy(self, states, seat, rng):
+        return Gaussian()(torch.tensor(states))
+
+
+@pytest.mark.parametrize("kind", [Gaussian, CleanRLActor, WithoutForward, Flat, Distributed])
 def test_a_module_samples_from_the_callers_seed(kind):
     first, again, other = (scored(squared_distance(), kind(), 4000, lambda _: [0.5], seed) for seed in (0, 0, 1))
     assert np.array_equal(first, again) and not np.array_equal(first, other)
@@ -133,8 +147,9 @@ def test_each_episode_has_its_own_memory(quadratic):
 @pytest.mark.parametrize(
     "answer,message",
     [
-        (1, r"returned 1, but the actions are continuous.*lift"),
+        (1, r"returned whole numbers, but the actions are continuous.*lift"),
         (np.int64(0), "actions are continuous"),
+        (torch.tensor([1]), "actions are continuous"),
         ([0.2, 0.8], r"must have shape \[1\], got \[2\]"),
         ([np.nan], "NaN"),
         ((np.zeros(1), np.zeros(1)), "tuple of 2 parts"),
@@ -283,3 +298,44 @@ def test_agents_of_other_actions_are_refused(tag, dubins):
         load_agent("random", tag).act(env, 0)
     with pytest.raises(ValueError, match="plays sda_custody, not Tug"):
         scored(Tug(), load_agent("random", make_game("sda_custody")), opponent="random")
+
+
+def test_a_module_that_gives_its_parameters_is_told_what_to_return(quadratic):
+    class Parameters(nn.Module):
+        def forward(self, observations):
+            return observations[:, :1], observations[:, 1:2]
+
+    with pytest.raises(ValueError, match="Return the action alone, or a distribution"):
+        scored(quadratic, Parameters(), opponent=steady)
+
+
+@pytest.mark.parametrize("kind", [SAC, PPO])
+def test_state_dependent_noise_is_drawn_from_the_callers_seed(kind, tmp_path):
+    game = squared_distance()
+    model = kind("MlpPolicy", as_gymnasium_env(game, 0, "random"), use_sde=True, seed=0)
+    first = scored(game, model, 50, lambda _: [0.0])
+    model.policy.reset_noise()
+    kept = model.predict(np.ones(2))[0]
+    model.save(tmp_path / "model")
+    for agent in (model, f"sb3:path={tmp_path / 'model'},normalize=false"):
+        assert np.allclose(scored(game, agent, 50, lambda _: [0.0]), first) and len(set(first)) > 3
+    assert model.predict(np.ones(2))[0] == kept
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*render_mode")
+def test_supersuits_action_wrappers_are_noticed(tag, dubins):
+    supersuit = pytest.importorskip("supersuit")
+
+    def model_on(env):
+        envs = supersuit.pettingzoo_env_to_vec_env_v1(env)
+        return PPO("MlpPolicy", supersuit.concat_vec_envs_v1(envs, 1, base_class="stable_baselines3"))
+
+    def changed(game, change):
+        return model_on(supersuit.action_lambda_v1(as_parallel_env(game), change, lambda space: space))
+
+    assert np.isfinite(scored(tag, model_on(supersuit.clip_actions_v0(as_parallel_env(tag))))).all()
+    with pytest.raises(ValueError, match="changes or repeats actions"):
+        scored(tag, changed(tag, lambda action, space: -action))
+    with pytest.warns(UserWarning, match="changes or repeats actions"):
+        scored(dubins, changed(dubins, lambda action, space: 2 - action))

@@ -194,3 +194,10 @@ def test_frames_show_partial_burns_and_uneven_controls(game, rng):
     first = env.render()
     env.step(random_actions(env, rng))
     assert (env.render() != first).any()
+
+
+def test_supersuit_can_skip_frames(game, rng):
+    env = pytest.importorskip("supersuit").frame_skip_v0(as_parallel_env(game), 2)
+    env.reset(seed=0)
+    env.step(random_actions(env, rng))
+    assert env.unwrapped.episode_step == 2

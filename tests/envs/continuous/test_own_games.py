@@ -59,6 +59,10 @@ def test_a_grid_steps_by_its_points(rng):
         assert np.allclose(stepped, own) and np.allclose(expanded[:, 1, 2], own)
 
 
+def test_points_on_a_line_may_be_plain_numbers():
+    assert discretize(LinearQuadratic(), np.linspace(-1, 1, 5)).points[1].shape == (5, 1)
+
+
 def test_two_points_are_not_taken_for_two_seats():
     assert discretize(make_game("dubins_tag", continuous_actions=True), [[-1, 1], [1, 1]]).num_actions == (2, 2)
 
@@ -72,7 +76,7 @@ def test_the_default_grid_spans_each_box():
 @pytest.mark.parametrize(
     "points,message",
     [
-        ([-1, 0, 1], r"must have shape \[K, 1\], got \[3\]"),
+        ([[-1, 0, 1]], r"must have shape \[K, 1\], got \[1, 3\]"),
         (5, "must have shape"),
         (np.zeros((0, 1)), "must have shape"),
         ([[0], [1.5]], r"\[1.5\] is outside the action space of player_0"),
