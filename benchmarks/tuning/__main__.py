@@ -6,7 +6,6 @@ Each round is a sweep of the benchmark, so an interrupted search continues. No r
 import argparse
 import csv
 import json
-import math
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,14 +63,14 @@ GROUNDS = {
         "standard", [f"{_REFINED}:version=0", "ppo:discrete=true,version=0"], 200, CONTINUOUS
     ),
 }
-_TIME_EXPONENT = 0.7
+_SHORTENING_MARGIN = 0.85  # A search's time falls more slowly than its queries.
 FIRST, SECOND, FINAL = Round("first", 12, 20, 100), Round("second", 8, 20, 101), Round("final", 3, 60, 102)
 
 
 def _queries_within(trial: Trial, seconds: float) -> int:
-    """Halved until it should fit. Its time falls more slowly than its queries, since the network's calls remain."""
-    halvings = math.ceil(math.log2(trial.seconds_per_decision / seconds) / _TIME_EXPONENT)
-    return max(trial.settings["queries"] >> halvings, 2)
+    """In proportion, to two digits."""
+    queries = trial.settings["queries"] * _SHORTENING_MARGIN * seconds / trial.seconds_per_decision
+    return max(int(float(f"{queries:.2g}")), 2)
 
 
 class Search:

@@ -68,9 +68,13 @@ class CompiledEnv(GameEnv):
 
     def _write_actions(self, first: Any, second: Any) -> None:
         """Check them, and put them where the kernel reads them."""
-        (agent_1, agent_2), (count_1, count_2) = self.game.agents, self.game.num_actions
-        self._actions[0, 0] = check_action(agent_1, first, count_1)
-        self._actions[0, 1] = check_action(agent_2, second, count_2)
+        game = self.game
+        count_1, count_2 = game.num_actions
+        if not (type(first) is type(second) is int and 0 <= first < count_1 and 0 <= second < count_2):
+            first = check_action(game.agents[0], first, count_1)
+            second = check_action(game.agents[1], second, count_2)
+        self._actions[0, 0] = first
+        self._actions[0, 1] = second
 
     def _last_actions(self) -> tuple[Any, Any]:
         first, second = self._actions[0].tolist()
