@@ -17,6 +17,7 @@ from simaz_envs.environments.controls import ControlEnv
 from simaz_envs.environments.registration import gymnasium_id
 from simaz_envs.games import GAMES
 from tests.continuous_games import BUILT_IN, Tug
+from tests.envs.environments.test_conformance import PETTINGZOO_CHECKS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -35,18 +36,7 @@ def seeded(factory, **options):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
-@pytest.mark.parametrize(
-    "check",
-    [
-        pytest.param(lambda module: checks.api_test(module.env(), 200), id="api"),
-        pytest.param(lambda module: checks.parallel_api_test(module.parallel_env(), 200), id="parallel_api"),
-        pytest.param(lambda module: checks.seed_test(module.env), id="seed"),
-        pytest.param(lambda module: checks.parallel_seed_test(module.parallel_env), id="parallel_seed"),
-        pytest.param(lambda module: checks.state_test(module.env(), module.parallel_env()), id="state"),
-        pytest.param(checks.max_cycles_test, id="max_cycles"),
-        pytest.param(lambda module: checks.render_test(module.env), id="render", marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.parametrize("check", PETTINGZOO_CHECKS)
 def test_pettingzoo(name, check):
     real = getattr(simaz_envs, f"{name}_v0")
     check(SimpleNamespace(env=partial(seeded, real.env), parallel_env=partial(seeded, real.parallel_env)))

@@ -35,18 +35,18 @@ def module(name, preset):
     return SimpleNamespace(env=partial(seeded, real.env), parallel_env=partial(seeded, real.parallel_env))
 
 
-@pytest.mark.parametrize(
-    "check",
-    [
-        pytest.param(lambda module: checks.api_test(module.env(), 200), id="api"),
-        pytest.param(lambda module: checks.parallel_api_test(module.parallel_env(), 200), id="parallel_api"),
-        pytest.param(lambda module: checks.seed_test(module.env), id="seed"),
-        pytest.param(lambda module: checks.parallel_seed_test(module.parallel_env), id="parallel_seed"),
-        pytest.param(lambda module: checks.state_test(module.env(), module.parallel_env()), id="state"),
-        pytest.param(checks.max_cycles_test, id="max_cycles"),
-        pytest.param(lambda module: checks.render_test(module.env), id="render"),
-    ],
-)
+PETTINGZOO_CHECKS = [
+    pytest.param(lambda module: checks.api_test(module.env(), 200), id="api"),
+    pytest.param(lambda module: checks.parallel_api_test(module.parallel_env(), 200), id="parallel_api"),
+    pytest.param(lambda module: checks.seed_test(module.env), id="seed"),
+    pytest.param(lambda module: checks.parallel_seed_test(module.parallel_env), id="parallel_seed"),
+    pytest.param(lambda module: checks.state_test(module.env(), module.parallel_env()), id="state"),
+    pytest.param(checks.max_cycles_test, id="max_cycles"),
+    pytest.param(lambda module: checks.render_test(module.env), id="render"),
+]
+
+
+@pytest.mark.parametrize("check", PETTINGZOO_CHECKS)
 def test_pettingzoo(module, check):
     check(module)
 
