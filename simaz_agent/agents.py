@@ -235,7 +235,7 @@ class _Found(NamedTuple):
 
 def _find_shipped(algo: str, game: AnyGame, version: int | None) -> Path:
     if (folder := shipped_model(algo, game, version)) is None:
-        discrete = discrete_form(game) if isinstance(game, ContinuousGame) else None
+        discrete = discrete_form(game)
         advice = ", or pass discrete=true" if discrete and shipped_model(algo, discrete[0]) else ""
         raise ValueError(
             f"no {algo} model ships for version {game.version} of {game.name}. "

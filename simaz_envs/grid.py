@@ -121,8 +121,8 @@ def points_in(game: AnyGame, played: BaseGame) -> Points | None:
     return discrete[1] if discrete and discrete[0].name == played.name else None
 
 
-def discrete_form(game: ContinuousGame) -> tuple[Game, Points] | None:
-    """The discrete game that a built-in continuous one extends, with the points of its actions."""
+def discrete_form(game: AnyGame) -> tuple[Game, Points] | None:
+    """The discrete game that a built-in continuous one extends, with the points of its actions. None for any other."""
     return hooks_of(game).own_discrete_form()
 
 

@@ -44,8 +44,7 @@ class _ShownDraws(Policy):
         if first.strategies.shape[1] > 1:
             return first
         decisions = [first, *(self._policy.decide(seen, rng, None) for _ in range(SHOWN_DRAWS - 1))]
-        controls, probabilities = (np.hstack(parts) for parts in zip(*(one.mixture for one in decisions), strict=True))
-        return Decision.of(Mixture(controls, probabilities / SHOWN_DRAWS))
+        return Decision.of(Mixture.mean([one.mixture for one in decisions]))
 
 
 def _distinct(mixture: Mixture) -> tuple[Array, Array]:

@@ -52,6 +52,12 @@ class Mixture(NamedTuple):
         width = max(part.probabilities.shape[1] for part in parts)
         return cls(*map(np.concatenate, zip(*(part.widened(width) for part in parts), strict=True)))
 
+    @classmethod
+    def mean(cls, parts: Sequence["Mixture"]) -> "Mixture":
+        """Of several strategies in the same states: each is as likely to be the one that is played."""
+        controls, probabilities = (np.concatenate(own, axis=1) for own in zip(*parts, strict=True))
+        return cls(controls, probabilities / len(parts))
+
     def take(self, rows: Any) -> "Mixture":
         return Mixture(self.controls[rows], self.probabilities[rows])
 

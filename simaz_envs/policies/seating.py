@@ -138,7 +138,7 @@ def check_same_game(agent: str, played: AnyGame, game: AnyGame) -> None:
     if points_in(game, played):  # It plays `game` by those points, so only the rest of the rules must agree.
         if isinstance(grid := original_of(played), GridGame):
             played = grid.source_game
-        elif isinstance(game, ContinuousGame) and (discrete := discrete_form(game)):
+        elif discrete := discrete_form(game):
             game = discrete[0]
     if played.name != game.name:
         raise ValueError(f"{agent} plays {played.name}, not {game.name}")
