@@ -165,8 +165,11 @@ def tune(search: Search, starts: dict[str, Constants]) -> None:
 
     def finalists(learner: str) -> list[Constants]:
         """Short trials favour small networks and high rates, so the start gets a longer one too."""
-        others = [settings for settings in best_first(learner, FIRST, SECOND) if settings != starts[learner]]
-        return [starts[learner], *others[: FINAL.trials - 1]]
+        distinct = [starts[learner]]
+        for settings in best_first(learner, FIRST, SECOND):
+            if settings not in distinct:
+                distinct.append(settings)
+        return distinct[: FINAL.trials]
 
     search.train(FIRST, {one: near(starts[one], ranges[one], FIRST.trials, rngs[one]) for one in starts})
     search.train(

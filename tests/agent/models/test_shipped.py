@@ -46,7 +46,8 @@ def test_a_score_against_a_replaced_model_can_be_repeated(sda, tmp_path, monkeyp
     weights = shutil.copytree(shipped._WEIGHTS / "sda_custody", tmp_path / "weights/sda_custody", ignore=later)
     monkeypatch.setattr(shipped, "_WEIGHTS", weights.parent)
     write_report(score("nash-az:queries=4"), tmp_path / "published")
-    shutil.copy(weights / "tuned.toml", weights / "standard/nash-az/tuned.toml")
+    with (weights / "standard/nash-az/tuned.toml").open("a") as pinned:
+        pinned.write("smoothing = 0.1\n")
     (weights / "tuned.toml").write_text("format_version = 3\n[agents.nash-az]\nsmoothing = 0.9")
     train(sda, "nash-az", iterations=1, parallel_games=4, progress=False).save(weights / "standard/nash-az-v1")
 
