@@ -1,19 +1,15 @@
-"""Whether the baselines work: in a game that needs mixing, and at their default settings against random play.
-
-Each ± is half a 95% interval over 3 seeds.
-"""
+"""Whether the baselines work in a game that needs mixing. Each ± is half a 95% interval over 3 seeds."""
 
 import argparse
 from typing import Any
 
 import numpy as np
 
-from simaz_agent import cross_play, load_agent, train
+from simaz_agent import load_agent, train
 from simaz_agent.evaluation.statistics import student_t
-from simaz_envs import Game, make_game
+from simaz_envs import Game
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import Transition
-from simaz_envs.games import GAMES
 
 SEEDS = range(3)
 # Mirror descent converges only if its steps are small beside the magnet's weight.
@@ -64,13 +60,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("learners", nargs="*", default=["mmd", "nash-dqn", "psro"], metavar="LEARNER")
     parser.add_argument("--seconds", type=float, default=10, help="of training on one thread")
-    parser.add_argument("--games", nargs="+", default=list(GAMES))
     arguments = parser.parse_args()
     for learner in arguments.learners:
         found = student_t(values := np.array([nash_conv(learner, arguments.seconds, seed) for seed in SEEDS]))
         print(f"{learner}: NashConv {found.mean:.4f} ± {found.interval:.4f}, at most {values.max():.4f}", flush=True)
-        for played in map(make_game, arguments.games):
-            options = {"minutes": arguments.seconds / 60, "threads": 1, "progress": False}
-            agents = [load_agent(learner, played, model=train(played, learner, seed=k, **options)) for k in SEEDS]
-            gain = cross_play(played, {learner: agents, "random": "random"}).seat_balanced(learner, "random")
-            print(f"  over random on {played.name}: {gain.mean:.3f} ± {gain.interval:.3f}", flush=True)

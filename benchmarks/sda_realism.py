@@ -1,4 +1,7 @@
-"""What SDA custody's departures from the physics are worth, and what strong play makes of the game."""
+"""What SDA custody's departures from the physics are worth, and what strong play makes of the game.
+
+Each ± is half a 95% interval.
+"""
 
 import numpy as np
 
@@ -37,7 +40,7 @@ def strong_play(preset: str) -> dict[str, np.ndarray]:
 if __name__ == "__main__":
     for label, settings in (("standard", {}), ("a real sky and read noise", REAL_SENSOR)):
         results = cross_play(make_game("sda_custody", **settings), ["heuristic"], episodes=COASTING_EPISODES)
-        print("{}, neither burns: {:.1f} ± {:.1f}".format(label, *results.utility("heuristic", "heuristic")))
+        print("{0}, neither burns: {1:.1f} ± {3:.1f}".format(label, *results.utility("heuristic", "heuristic")))
     for name in ("standard", "paper"):
         for measure, samples in strong_play(name).items():
-            print("{}, {}: {:.2f} ± {:.2f}".format(name, measure, *estimate(samples)))
+            print("{0}, {1}: {2:.2f} ± {4:.2f}".format(name, measure, *estimate(samples)))

@@ -63,7 +63,8 @@ def pair_loop(pair: dict[str, Any]) -> np.ndarray:
 def show(label: str, agent: dict[Any, Any], theirs: np.ndarray) -> None:
     results = cross_play(GAME, {"mine": agent, "heuristic": {1: "heuristic"}}, episodes=EPISODES)
     ours = results.utility("mine", "mine" if len(agent) == 2 else "heuristic")
-    print(f"{label:26} ours {ours[0]:.1f} ± {ours[1]:.1f}, its own loop", "{:.1f} ± {:.1f}".format(*estimate(theirs)))
+    loop = estimate(theirs)
+    print(f"{label:26} ours {ours.mean:.1f} ± {ours.interval:.1f}, its own loop {loop.mean:.1f} ± {loop.interval:.1f}")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,18 @@
 """The manual's generated tables show what is stored."""
 
+import csv
+import json
+
 import pytest
 
-from benchmarks.published import score_tables
+from benchmarks.published import score_tables, shipped
+from benchmarks.published.experiments import EXPERIMENTS
 from benchmarks.published.pages import PAGES, with_tables
-from benchmarks.published.scores import write_scores
+from benchmarks.published.scores import RESULTS, measured, write_scores
 from simaz_agent import benchmark
+from simaz_agent.agents import available_agents
+from simaz_agent.training.config import learner_settings
+from simaz_envs import make_game
 from tests.games import TableGame
 
 
@@ -15,6 +22,26 @@ from tests.games import TableGame
 def test_a_page_has_the_stored_figures(page):
     text = page.read_text(encoding="utf-8")
     assert with_tables(text) == text, "run python -m benchmarks.published"
+
+
+@pytest.mark.parametrize("game", EXPERIMENTS)
+def test_each_learners_defaults_are_the_winner_of_its_tuning(game):
+    with (RESULTS / "tuning" / f"{game}.csv").open(newline="") as file:
+        trials = list(csv.DictReader(file))
+    best = min if game == "dubins_grid" else max  # There the score is NashConv.
+    for learner in {trial["learner"] for trial in trials}:
+        own = [trial for trial in trials if trial["learner"] == learner]
+        winner = best((trial for trial in own if trial["round"] == "final"), key=lambda trial: float(trial["score"]))
+        defaults = learner_settings(learner, make_game(game, EXPERIMENTS[game].preset), {}).as_dict()
+        assert defaults.items() >= (json.loads(own[0]["settings"]) | json.loads(winner["settings"])).items()
+
+
+def test_the_scores_of_the_shipped_models_are_of_their_latest_versions(name, preset):
+    stored = measured(shipped.STORED / f"{name}-{preset}.csv", "version")
+    game = make_game(name, preset)
+    expected = {agent for agent in (*shipped.BASELINES, *shipped.RIVALS) if agent in available_agents(game)}
+    latest = {agent: shipped.latest_version(agent, game) for agent in expected}
+    assert {agent: row.text for agent, row in stored.items()} == latest, f"run benchmarks.published {name} --shipped"
 
 
 @pytest.mark.slow

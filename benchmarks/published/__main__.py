@@ -8,22 +8,32 @@ import shutil
 from pathlib import Path
 
 from benchmarks.published.experiments import EXPERIMENTS, run
-from benchmarks.published.pages import PAGES, with_tables
+from benchmarks.published.pages import IMAGES, PAGES, with_tables
 from benchmarks.published.scores import STORED, write_scores
+from benchmarks.published.shipped import measure_shipped
+
+
+def compare(name: str, folder: Path, jobs: int) -> None:
+    write_scores(run(name, folder, jobs), STORED / f"{name}.csv")
+    shutil.copyfile(folder / "experiment.toml", STORED / f"{name}.toml")
+    for figure in EXPERIMENTS[name].figures:
+        shutil.copyfile(folder / "figures" / figure, IMAGES / figure)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("games", nargs="*", metavar="GAME", help=f"any of {', '.join(EXPERIMENTS)}")
+    parser.add_argument("--shipped", action="store_true", help="score the shipped models, and train nothing")
     parser.add_argument("--out", type=Path, default=Path("runs/published"), help="gets a folder for each game")
     parser.add_argument("--jobs", type=int, default=2, help="no more than there are idle cores")
     arguments = parser.parse_args()
     if others := [name for name in arguments.games if name not in EXPERIMENTS]:
         parser.error(f"no comparison is published for {others[0]}")
     for name in arguments.games:
-        folder = arguments.out / name
-        write_scores(run(name, folder, arguments.jobs), STORED / f"{name}.csv")
-        shutil.copyfile(folder / "experiment.toml", STORED / f"{name}.toml")
+        if arguments.shipped:
+            measure_shipped(name)
+        else:
+            compare(name, arguments.out / name, arguments.jobs)
     for page in PAGES:
         page.write_text(with_tables(page.read_text(encoding="utf-8")), encoding="utf-8")
 

@@ -16,10 +16,13 @@ class Experiment(NamedTuple):
     title: str
     preset: str
     episodes: int  # For each ordered pair, over all seeds.
+    figures: tuple[str, ...] = ()  # Those of its report that the manual shows.
 
 
 EXPERIMENTS = {
-    "dubins_grid": Experiment("Dubins Grid", "small", 1000),
+    "dubins_grid": Experiment(
+        "Dubins Grid", "small", 1000, ("nashconv-by-training-seconds.svg", "nashconv-by-simulator-calls.svg")
+    ),
     "dubins_tag": Experiment("Dubins Tag", "standard", 2000),
     "sda_custody": Experiment("SDA custody", "standard", 500),
     "sda_custody_3d": Experiment("3-D custody", "standard", 250),

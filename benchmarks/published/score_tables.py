@@ -1,7 +1,7 @@
-"""The manual's tables of scores."""
+"""The manual's tables of the comparison at equal time."""
 
 from benchmarks.published.experiments import EXPERIMENTS, PAPER_SEARCH
-from benchmarks.published.scores import STORED, Row, read_scores
+from benchmarks.published.scores import STORED, Row, measured
 from simaz_agent.reports.tables import Cell, Table, format_rows
 
 _OPPONENTS = ("nash-az", "sm-az", "ppo")
@@ -9,9 +9,7 @@ _HEADLINES = (("sm-az", "ppo"), (PAPER_SEARCH, "ppo"), ("nash-az", "ppo"), ("nas
 
 
 def _measured(game: str, measure: str, opponent: str = "") -> dict[str, Row]:
-    """By agent, in the stored order."""
-    rows = read_scores(STORED / f"{game}.csv")
-    return {row.agent: row for row in rows if (row.measure, row.opponent) == (measure, opponent)}
+    return measured(STORED / f"{game}.csv", measure, opponent)
 
 
 def _label(agent: str) -> str:
@@ -56,12 +54,12 @@ def leaderboard(game: str) -> list[list[str]]:
     return format_rows(Table("", ["Rank", "Agent", "NashConv", "Kind", "µs a decision"], rows))
 
 
-def headline() -> list[list[str]]:
+def headline(*games: str) -> list[list[str]]:
     """Each game has a scale of its own, so each column is rounded on its own."""
     columns = [["", *(f"{_label(agent)} over `{opponent}`" for agent, opponent in _HEADLINES)]]
-    for game, experiment in EXPERIMENTS.items():
+    for game in games:
         scores: list[list[Cell]] = [
             [_measured(game, "seat_balanced", opponent)[agent].estimate] for agent, opponent in _HEADLINES
         ]
-        columns.append([cell for [cell] in format_rows(Table("", [experiment.title], scores))])
+        columns.append([cell for [cell] in format_rows(Table("", [EXPERIMENTS[game].title], scores))])
     return [list(row) for row in zip(*columns, strict=True)]

@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import permutations
 from pathlib import Path
 from statistics import fmean
@@ -13,7 +13,8 @@ from simaz_agent.evaluation.statistics import Estimate
 from simaz_agent.reports.captions import caption
 from simaz_agent.storage import FORMAT_VERSION, check_version
 
-STORED = Path(__file__).parents[1] / "results" / "equal_time"
+RESULTS = Path(__file__).parents[1] / "results"
+STORED = RESULTS / "equal_time"
 
 
 class Row(NamedTuple):
@@ -52,12 +53,16 @@ def _cell(item: str | float) -> str:
     return "" if math.isnan(item) else f"{item:.6g}"
 
 
-def write_scores(results: Results, path: Path) -> None:
+def write_rows(rows: Iterable[Row], path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*Row._fields, "format_version"])
-        writer.writerows([*map(_cell, row), FORMAT_VERSION] for row in _rows(results))
+        writer.writerows([*map(_cell, row), FORMAT_VERSION] for row in rows)
+
+
+def write_scores(results: Results, path: Path) -> None:
+    write_rows(_rows(results), path)
 
 
 def read_scores(path: Path) -> list[Row]:
@@ -68,3 +73,8 @@ def read_scores(path: Path) -> list[Row]:
         check_version(int(version), path)
         rows.append(Row(measure, agent, opponent, *(float(number or "nan") for number in numbers), text))
     return rows
+
+
+def measured(path: Path, measure: str, opponent: str = "") -> dict[str, Row]:
+    """By agent, in the stored order."""
+    return {row.agent: row for row in read_scores(path) if (row.measure, row.opponent) == (measure, opponent)}
