@@ -19,7 +19,6 @@ if __name__ == "__main__":
     parser.add_argument("preset")
     parser.add_argument("--episodes", type=int, default=200)
     parser.add_argument("--agent", default="nash-az")
-    parser.add_argument("--rivals", nargs="*", default=["ppo", "sm-az"])
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     game = make_game("sda_custody_3d", arguments.preset)
@@ -32,5 +31,3 @@ if __name__ == "__main__":
     print(
         f"gain over never burning: observer {shown(returns[3] - returns[1])}, target {shown(returns[2] - returns[3])}"
     )
-    for name in arguments.rivals:
-        print(f"seat-balanced over {name}: {shown(arena.seat_gains(agent, make_entrant(name, name, game)))}")
