@@ -4,6 +4,7 @@ Each side lives in a process of its own, and the two take turns at every case. T
 With TEXT, it runs only the cases whose names contain that.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +119,8 @@ def measure_starts(folders: tuple[Path, Path], text: str) -> dict[str, np.ndarra
         assert status == 0, program
         return used.ru_utime + used.ru_stime, used.ru_maxrss
 
+    for folder, package in product(folders, ("simaz_envs", "simaz_agent")):
+        compileall.compile_dir(folder / package, quiet=1)  # As pip does, even where Python writes no bytecode.
     ratios = {}
     for label, program in STARTS.items():
         if text not in label:
