@@ -75,7 +75,7 @@ def cases() -> dict[str, Callable[[], object]]:
             "nash-az": partial(nash_az.strategy, states[:128], 0, rng),
             "nash-az, one state": partial(repeat, partial(nash_az.strategy, states[:1], 0, rng), 20),
             "exact backups, no network": partial(nash_search, game, states[:512], threads=1),
-            "cross-play of ppo": partial(cross_play, game, ["ppo"], episodes=1024),
+            "cross-play of ppo": partial(cross_play, game, ["ppo:version=0"], episodes=1024),
         }
         found |= {f"{name}: {label}": call for label, call in own.items()}
     for algo in ("sm-az", "nash-az", "ppo"):

@@ -17,7 +17,7 @@ if __name__ == "__main__":
     solution = exact.solve(game, cache=False, progress=False)
     solving, megabytes = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
     print(f"{solution} in {solving:.1f} s and {megabytes:.0f} MB; mean value {solution.mean_value:.6f}", flush=True)
-    for agent in sys.argv[2:] or ["ppo", "random", solution]:
+    for agent in sys.argv[2:] or ["ppo:version=0", "random", solution]:
         started = time.perf_counter()
         found = exploit(game, agent, exact=solution, progress=False)
         seconds = time.perf_counter() - started

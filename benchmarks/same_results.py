@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 GAMES = {"dubins_tag": "DubinsTag", "sda_custody": "SDACustody"}
 DRAWN_GAMES = GAMES | {"dubins_grid": "DubinsGrid", "sda_custody_3d": "SDACustody3D"}
 AGENTS = ("random", "heuristic", "sm-mcts", "sm-az-no-rt", "sm-az", "nash-az", "nash-az-policy", "ppo")
+FIRST_VERSIONS = {agent: {"version": 0} for agent in ("sm-az-no-rt", "sm-az", "nash-az-policy", "ppo")}
 
 
 def results(name: str, preset: str) -> Iterator[tuple[str, Any]]:
@@ -48,12 +50,13 @@ def results(name: str, preset: str) -> Iterator[tuple[str, Any]]:
 
     some = states[rng.choice(len(states), 300)]
     for agent in AGENTS:
-        yield agent, [load_agent(agent, game).strategy(some, seat, np.random.default_rng(1)) for seat in (0, 1)]
+        load = partial(load_agent, agent, game, **FIRST_VERSIONS.get(agent, {}))
+        yield agent, [load().strategy(some, seat, np.random.default_rng(1)) for seat in (0, 1)]
     for algo in ("sm-az", "sm-az-mu", "nash-az", "ppo"):
         model = train(game, algo, iterations=3, seed=1, parallel_games=64, progress=False)
         yield f"training {algo}", {key: net.layers for key, net in model.networks.items()}
-    yield "cross-play", cross_play(game, ["sm-az", "ppo", "random"], episodes=30).returns
-    yield "exploit", exploit(game, "ppo", iterations=1, episodes=16).nash_conv
+    yield "cross-play", cross_play(game, ["sm-az:version=0", "ppo:version=0", "random"], episodes=30).returns
+    yield "exploit", exploit(game, "ppo:version=0", iterations=1, episodes=16).nash_conv
 
 
 def users_games() -> dict[str, Any]:

@@ -75,7 +75,7 @@ def report_reuse(name: str) -> None:
     def play(reuse: bool) -> tuple[float, np.ndarray]:
         agent = load_agent("nash-az", game, reuse=reuse, threads=1)
         arena, entrant = Arena(game, 128, seed=0), make_entrant("nash-az", agent, game)
-        returns = arena.seat_gains(entrant, make_entrant("ppo", "ppo", game))
+        returns = arena.seat_gains(entrant, make_entrant("ppo", "ppo:version=0", game))
         return arena.seconds["nash-az"], returns
 
     ratios = []
@@ -112,5 +112,5 @@ if __name__ == "__main__":
     for game_name in SHAPES:
         report(game_name)
         report_reuse(game_name)
-        for agent_spec in ("sm-az:version=0", "sm-az:queries=1000,depth=1", "nash-az"):
+        for agent_spec in ("sm-az:version=0", "sm-az:version=0,queries=1000,depth=1", "nash-az"):
             report_act(game_name, agent_spec)
