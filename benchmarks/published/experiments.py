@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from simaz_agent import MCTSSettings, benchmark
 from simaz_agent.evaluation.results import Results
-from simaz_agent.learners import BENCHMARK_LEARNERS
+from simaz_agent.learners import benchmark_learners
 from simaz_envs import make_game
 
 MINUTES, SEEDS = 2, 5
@@ -31,11 +31,12 @@ EXPERIMENTS = {
 
 def run(name: str, out: Path, jobs: int) -> Results:
     experiment = EXPERIMENTS[name]
+    game = make_game(name, experiment.preset)
     sm_az = {"learner": "sm-az", "play": {PAPER_SEARCH: MCTSSettings(prior_mass=2.5).as_dict()}}
     return benchmark(
-        make_game(name, experiment.preset),
+        game,
         out,
-        learners=[sm_az if learner == "sm-az" else learner for learner in BENCHMARK_LEARNERS],
+        learners=[sm_az if learner == "sm-az" else learner for learner in benchmark_learners(game)],
         minutes=MINUTES,
         seeds=SEEDS,
         episodes=experiment.episodes,

@@ -4,10 +4,12 @@ import json
 
 from benchmarks.published.experiments import EXPERIMENTS
 from simaz_agent.agents import AGENTS, play_settings
-from simaz_agent.learners import BENCHMARK_LEARNERS, LEARNERS
+from simaz_agent.learners import benchmark_learners, find_learner
 from simaz_agent.records import Constants
+from simaz_agent.search.double_oracle import DoubleOracleSettings
 from simaz_agent.training.config import learner_settings
-from simaz_envs import make_game
+from simaz_envs import ContinuousGame, make_game
+from simaz_envs.continuous import AnyGame
 
 
 def _setting(name: str, value: object) -> str:
@@ -20,15 +22,20 @@ def _changes(own: Constants, general: Constants) -> str:
     return ", ".join(_setting(name, value) for name, value in own.items() if value != general[name])
 
 
+def _general_play(agent: str, game: AnyGame) -> Constants:
+    if agent == "nash-az" and isinstance(game, ContinuousGame):
+        return DoubleOracleSettings().as_dict()
+    search = AGENTS[agent].search
+    return search.settings_type(**search.defaults).as_dict() if search else {}
+
+
 def tuned_defaults(name: str) -> list[list[str]]:
     """What differs from the general defaults."""
     game = make_game(name, EXPERIMENTS[name].preset)
     rows = [["Learner", "Training", "Play"]]
-    for learner in BENCHMARK_LEARNERS:
-        general = LEARNERS[learner].load().settings_type()
+    for learner in benchmark_learners(game):
+        general = find_learner(learner, game).load().settings_type()
         training = _changes(learner_settings(learner, game, {}).as_dict(), general.as_dict())
-        play = ""
-        if search := AGENTS[learner].search:
-            play = _changes(play_settings(learner, game, {}), search.settings_type(**search.defaults).as_dict())
+        play = _changes(play_settings(learner, game, {}), _general_play(learner, game))
         rows.append([f"`{learner}`", training or "The general defaults", play])
     return rows
