@@ -44,6 +44,13 @@ def test_the_scores_of_the_shipped_models_are_of_their_latest_versions(name, pre
     assert {agent: row.text for agent, row in stored.items()} == latest, f"run benchmarks.published {name} --shipped"
 
 
+@pytest.mark.parametrize("game", shipped.CONTINUOUS_EPISODES)
+def test_the_scores_of_the_continuous_models_are_of_their_latest_versions(game):
+    stored = measured(shipped.STORED / f"{game}-standard.csv", "version")
+    latest = {agent: shipped.latest_version(agent, make_game(game)) for agent in shipped.CONTINUOUS_AGENTS}
+    assert {agent: row.text for agent, row in stored.items()} == latest, f"run benchmarks.published {game} --shipped"
+
+
 @pytest.mark.slow
 def test_a_table_has_its_benchmarks_scores(tmp_path, monkeypatch):
     learners = ["sm-az", "nash-az", "ppo"]

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from benchmarks.published.score_tables import comparison, headline, leaderboard
 from benchmarks.published.setting_tables import tuned_defaults
-from benchmarks.published.shipped_tables import baselines, shipped
+from benchmarks.published.shipped_tables import baselines, shipped, shipped_continuous
 
 _ROOT = Path(__file__).parents[2]
 IMAGES = _ROOT / "docs" / "images"
 PAGES = [_ROOT / "README.md", *sorted((_ROOT / "docs").glob("*.md"))]
 _TABLES: dict[str, Callable[..., list[list[str]]]] = {
-    table.__name__: table for table in (baselines, comparison, headline, leaderboard, shipped, tuned_defaults)
+    table.__name__: table
+    for table in (baselines, comparison, headline, leaderboard, shipped, shipped_continuous, tuned_defaults)
 }
 _MARKED_TABLE = re.compile(r"^(<!-- generated: (.*) -->\n\n)(?:\|.*\n)*", re.MULTILINE)
 

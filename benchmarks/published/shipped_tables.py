@@ -1,8 +1,18 @@
 """The manual's tables of the shipped models."""
 
+from itertools import combinations
+
 from benchmarks.published.experiments import EXPERIMENTS
 from benchmarks.published.scores import measured
-from benchmarks.published.shipped import BASELINES, EPISODES, RIVALS, STORED
+from benchmarks.published.shipped import (
+    BASELINES,
+    CONTINUOUS_AGENTS,
+    CONTINUOUS_EPISODES,
+    DISCRETE_OPPONENT,
+    EPISODES,
+    RIVALS,
+    STORED,
+)
 from simaz_agent.reports.tables import Cell, Table, format_rows
 from simaz_envs import make_game
 
@@ -25,3 +35,16 @@ def shipped() -> list[list[str]]:
             label = f"{EXPERIMENTS[game].title}, `{preset}`"
             rows.append(format_rows(Table("", header, [[label, *cells]]))[1])
     return rows
+
+
+def shipped_continuous() -> list[list[str]]:
+    """A column for each game, rounded on its own."""
+    pairs = [(agent, DISCRETE_OPPONENT) for agent in CONTINUOUS_AGENTS] + list(combinations(CONTINUOUS_AGENTS, 2))
+    columns = [["", *(f"`{agent}` over `{opponent}`" for agent, opponent in pairs)]]
+    for game in CONTINUOUS_EPISODES:
+        path = STORED / f"{game}-standard.csv"
+        scores: list[list[Cell]] = [
+            [measured(path, "seat_balanced", opponent)[agent].estimate] for agent, opponent in pairs
+        ]
+        columns.append([cell for [cell] in format_rows(Table("", [EXPERIMENTS[game].title], scores))])
+    return [list(row) for row in zip(*columns, strict=True)]

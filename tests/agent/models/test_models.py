@@ -53,8 +53,19 @@ def test_shipped_agents_beat_random_play(name, preset):
         assert command.startswith(f"simaz train {name} --preset {preset} --algo {algo} --minutes")
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("game", ["dubins_tag_continuous", "sda_custody_3d_continuous"])
+@pytest.mark.parametrize("agent", ["nash-az", "sm-az", "ppo"])
+def test_shipped_continuous_agents_beat_random_play(game, agent):
+    game = make_game(game)
+    gain = Arena(game, 20, seed=0).seat_balanced(*(make_entrant(own, own, game) for own in (agent, "random")))
+    assert gain.mean > 3 * gain.standard_error
+
+
 def test_the_shipped_models_are_small():
-    assert sum(file.stat().st_size for file in (Path(simaz_agent.__file__).parent / "weights").rglob("*")) < 8e6
+    """The wheel may have 15 MB, of which the code needs under one."""
+    assert sum(file.stat().st_size for file in (Path(simaz_agent.__file__).parent / "weights").rglob("*")) < 14e6
 
 
 @pytest.mark.parametrize("agent", AGENTS)

@@ -13,6 +13,7 @@ from simaz_agent.learners import LEARNERS
 from simaz_agent.models import shipped
 from simaz_agent.training.config import learner_settings
 from simaz_envs import make_game
+from simaz_envs.games import ALL_GAMES
 from tests.games import TableGame
 
 RECORD = json.loads((Path(__file__).parent / "shipped_versions.json").read_text())
@@ -26,6 +27,7 @@ def describe(agent, game, version):
     return [json.loads((folder / "model.json").read_text())["sha256"][:16], settings]
 
 
+@pytest.mark.parametrize("name,preset", [(name, preset) for name, kind in ALL_GAMES.items() for preset in kind.presets])
 def test_a_shipped_version_never_changes(name, preset):
     """A published score names its opponent's version. A new model is a new folder, and a new line of the record."""
     game, prefix = make_game(name, preset), f"{name} {preset} "
