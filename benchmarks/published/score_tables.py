@@ -1,5 +1,8 @@
 """The manual's tables of the comparison at equal time."""
 
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
 from benchmarks.published.experiments import EXPERIMENTS, PAPER_SEARCH
 from benchmarks.published.scores import STORED, Row, measured
 from simaz_agent.reports.tables import Cell, Table, format_rows
@@ -54,12 +57,16 @@ def leaderboard(game: str) -> list[list[str]]:
     return format_rows(Table("", ["Rank", "Agent", "NashConv", "Kind", "µs a decision"], rows))
 
 
-def headline(*games: str) -> list[list[str]]:
-    """Each game has a scale of its own, so each column is rounded on its own."""
-    columns = [["", *(f"{_label(agent)} over `{opponent}`" for agent, opponent in _HEADLINES)]]
-    for game in games:
+def pairs_by_game(pairs: Sequence[tuple[str, str]], files: Mapping[str, Path]) -> list[list[str]]:
+    """A row for each agent and opponent. Each game has a scale of its own, so each column is rounded on its own."""
+    columns = [["", *(f"{_label(agent)} over `{opponent}`" for agent, opponent in pairs)]]
+    for game, path in files.items():
         scores: list[list[Cell]] = [
-            [_measured(game, "seat_balanced", opponent)[agent].estimate] for agent, opponent in _HEADLINES
+            [measured(path, "seat_balanced", opponent)[agent].estimate] for agent, opponent in pairs
         ]
         columns.append([cell for [cell] in format_rows(Table("", [EXPERIMENTS[game].title], scores))])
     return [list(row) for row in zip(*columns, strict=True)]
+
+
+def headline(*games: str) -> list[list[str]]:
+    return pairs_by_game(_HEADLINES, {game: STORED / f"{game}.csv" for game in games})

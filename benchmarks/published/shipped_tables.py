@@ -3,6 +3,7 @@
 from itertools import combinations
 
 from benchmarks.published.experiments import EXPERIMENTS
+from benchmarks.published.score_tables import pairs_by_game
 from benchmarks.published.scores import measured
 from benchmarks.published.shipped import (
     BASELINES,
@@ -38,13 +39,5 @@ def shipped() -> list[list[str]]:
 
 
 def shipped_continuous() -> list[list[str]]:
-    """A column for each game, rounded on its own."""
     pairs = [(agent, DISCRETE_OPPONENT) for agent in CONTINUOUS_AGENTS] + list(combinations(CONTINUOUS_AGENTS, 2))
-    columns = [["", *(f"`{agent}` over `{opponent}`" for agent, opponent in pairs)]]
-    for game in CONTINUOUS_EPISODES:
-        path = STORED / f"{game}-standard.csv"
-        scores: list[list[Cell]] = [
-            [measured(path, "seat_balanced", opponent)[agent].estimate] for agent, opponent in pairs
-        ]
-        columns.append([cell for [cell] in format_rows(Table("", [EXPERIMENTS[game].title], scores))])
-    return [list(row) for row in zip(*columns, strict=True)]
+    return pairs_by_game(pairs, {game: STORED / f"{game}-standard.csv" for game in CONTINUOUS_EPISODES})
