@@ -11,7 +11,7 @@ from gymnasium import spaces
 from mpe2 import simple_tag_v4
 
 from benchmarks.timing import seconds
-from simaz_envs import dubins_tag_v0, sda_custody_3d_v0, sda_custody_v0
+from simaz_envs import dubins_fog_v0, dubins_tag_v0, sda_custody_3d_v0, sda_custody_v0
 
 STEPS, BATCH = 2000, 4096
 START = "from simaz_envs import {}_v0 as m; e = m.parallel_env(); e.reset(); e.step(dict.fromkeys(e.agents, 1))"
@@ -41,13 +41,12 @@ def clone_and_restore(env: Any) -> None:
         env.restore_state(env.clone_state())
 
 
-def compare_continuous() -> None:
-    sizes = {"num_good": 1, "num_adversaries": 1, "num_obstacles": 0, "max_cycles": 50}
-    rival = simple_tag_v4.parallel_env(continuous_actions=True, **sizes)
-    for module in (dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0):
-        env = module.parallel_env(continuous_actions=True)
+def compare_steps(*modules: Any, **options: bool) -> None:
+    rival = simple_tag_v4.parallel_env(num_good=1, num_adversaries=1, num_obstacles=0, max_cycles=50, **options)
+    for module in modules:
+        env = module.parallel_env(**options)
         theirs, ours = np.median([(time_steps(rival), time_steps(env)) for _ in range(7)], axis=0)
-        print(f"{env.game.name} (continuous simple_tag: {theirs * 1e6:.0f} µs a step)")
+        print(f"{env.game.name} (simple_tag with such actions: {theirs * 1e6:.0f} µs a step)")
         print(f"  ParallelEnv.step   {ours * 1e6:6.1f} µs  {theirs / ours:7.1f} times as fast")
 
 
@@ -72,4 +71,5 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
-    compare_continuous()
+    compare_steps(dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0, continuous_actions=True)
+    compare_steps(dubins_fog_v0)

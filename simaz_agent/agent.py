@@ -9,20 +9,22 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
+from simaz_envs.continuous import ContinuousGame, bounds_of
 from simaz_envs.core.abilities import reads_environments
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.hooks import hooks_of
-from simaz_envs.core.seats import seat_index
+from simaz_envs.core.seats import check_seat, seat_index
 from simaz_envs.environments.lookahead import OneEpisode
 from simaz_envs.grid import points_in
+from simaz_envs.hidden import PASS, HiddenGame, waiting_flags
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.checked import checked_strategies
 from simaz_envs.policies.controls.outputs import as_mixture
 from simaz_envs.policies.env_wrappers import check_wrappers
 from simaz_envs.policies.outputs import as_array
 from simaz_envs.policies.player import Player, player_in
-from simaz_envs.policies.seating import Seated, as_player, check_same_game
+from simaz_envs.policies.seating import Seated, as_player, as_players, check_same_game
 from simaz_envs.settings import check_seed, unknown
 from simaz_envs.wrapper import original_of, translate
 
@@ -120,10 +122,10 @@ class Agent(ABC):
         ours = _our_episode(env)
         if ours is not None and ours.episode_step is None:
             raise RuntimeError("no episode is running: call reset() first")
+        if isinstance(self.game, HiddenGame) or (ours is not None and isinstance(ours.game, HiddenGame)):
+            return _act_by_views(self, env, ours, seat, rng, _shown(observations, infos))
         states = _read_states(self, env, ours, seat, observations, infos)
         if player := _player_with_memory(self, seat):
-            if ours is None:
-                raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
             action = _follow(self, ours, player, rng).act(states, rng)[0]
         elif isinstance(self.game, ContinuousGame):
             mixture = as_mixture(self.strategy(states, seat, rng), 1, bounds_of(self.game)[seat], type(self).__name__)
@@ -147,7 +149,40 @@ class Agent(ABC):
         return None
 
 
+class ViewAgent(Agent, Seated):
+    """One of ours in a hidden game. `given` is a `Policy` that reads no states, or the name of a built-in one."""
+
+    def __init__(self, game: HiddenGame, seed: int, options: Mapping[str, Any], given: Any) -> None:
+        super().__init__(game, seed, options)
+        self.players = as_players(given, game, options["agent"])
+
+    def strategy(self, states: Array, seat: int, rng: np.random.Generator) -> Array:
+        return player_in(self.players, check_seat(seat)).ask(self.game.check_states(states), rng)
+
+
 # These are no methods, so that the names in a user's subclass cannot collide with them.
+
+
+def _shown(observations: Any, infos: Any) -> dict[str, Any]:
+    return {} if observations is None and infos is None else {"observations": observations, "infos": infos}
+
+
+def _act_by_views(
+    agent: Agent, env: Any, ours: OneEpisode | None, seat: int, rng: np.random.Generator, shown: Mapping[str, Any]
+) -> Any:
+    """The player's views are those of the game that is being played, whatever the agent was made for."""
+    is_adapted = isinstance(agent.game, HiddenGame) and reads_environments(agent.game)
+    if ours is None or (is_adapted and not _are_one_kind(ours.game, agent.game)):
+        game, states = agent.game, agent.game.states_of(env, **shown)
+    else:
+        game, states = ours.game, ours.game_state[None]
+        _check_once(agent, env, game.agents[seat])
+    player = as_player(agent, game, str(agent.options.get("agent", type(agent).__name__)), seat)
+    if waiting_flags(game, states, seat)[0]:
+        return _as_taken_by(ours, game, seat, np.array(PASS))
+    if player.remembers:
+        player = _follow(agent, ours, player, rng)
+    return _as_taken_by(ours, game, seat, player.act(states, rng)[0])
 
 
 def _read_states(agent: Agent, env: Any, ours: OneEpisode | None, seat: int, observations: Any, infos: Any) -> Array:
@@ -156,8 +191,7 @@ def _read_states(agent: Agent, env: Any, ours: OneEpisode | None, seat: int, obs
         _check_once(agent, env, agent.game.agents[seat])
         return translate(ours.game_state[None], ours.game, agent.game)
     if reads_environments(agent.game):  # An adapter reads what the wrappers show.
-        shown = {} if observations is None and infos is None else {"observations": observations, "infos": infos}
-        return agent.game.states_of(env, **shown)
+        return agent.game.states_of(env, **_shown(observations, infos))
     if ours is not None:
         _check_once(agent, env, agent.game.agents[seat])
     return agent.game.states_of(env)
@@ -184,8 +218,8 @@ def _check_once(agent: Agent, env: Any, name: str) -> None:
         return
     # A user's own game may mirror one of ours under another name.
     game = env.unwrapped.game
-    is_continuous = isinstance(game, ContinuousGame) or isinstance(agent.game, ContinuousGame)
-    if agent.game.preset is not None or _are_one_kind(game, agent.game) or is_continuous:
+    is_other_kind = any(isinstance(one, ContinuousGame | HiddenGame) for one in (game, agent.game))
+    if agent.game.preset is not None or _are_one_kind(game, agent.game) or is_other_kind:
         check_same_game("this agent", agent.game, game)
     if env is not env.unwrapped and agent.options.get("agent") != "random":
         check_wrappers(env, name)
@@ -202,9 +236,11 @@ def _player_with_memory(agent: Agent, seat: int) -> Player | None:
     return player if player.remembers else None
 
 
-def _follow(agent: Agent, env: OneEpisode, player: Player, rng: np.random.Generator) -> Player:
+def _follow(agent: Agent, env: OneEpisode | None, player: Player, rng: np.random.Generator) -> Player:
     """`player` with its memory of the episode in `env`."""
-    running, step = _visit_of(agent, env).players, env.episode_step
+    if env is None:
+        raise ValueError("an agent with a memory can act only in SimAZ's environments, which tell it the step")
+    running, step = _visit_of(agent, env).players, env.turns_of(player.seat)
     if step == 0:
         running[player.seat] = player.begin(1, rng), 0
     follower, expected = running.get(player.seat, (None, 0))

@@ -8,16 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simaz_agent.agent import Agent
+from simaz_agent.agent import Agent, ViewAgent
 from simaz_agent.continuous_agents import DoubleOracleAgent, GaussianAgent, SeatedAgent
 from simaz_agent.discrete_agents import PolicyAgent, PopulationAgent, ScriptedAgent
 from simaz_agent.discrete_agents import SearchAgent as SearchAgent
 from simaz_agent.exact.solution import solve
-from simaz_agent.learners import BENCHMARK_LEARNERS, CONTINUOUS_LEARNERS, find_learner
+from simaz_agent.learners import (
+    BENCHMARK_LEARNERS,
+    CONTINUOUS_LEARNERS,
+    HIDDEN_LEARNERS,
+    find_learner,
+    needs_true_state,
+)
 from simaz_agent.models.gaussian import CONTROLS, GaussianPolicy
 from simaz_agent.models.model import Model, load_model
 from simaz_agent.models.population import Population
 from simaz_agent.models.shipped import shipped_model, shipped_versions, tuned
+from simaz_agent.models.windows import WindowPolicy
 from simaz_agent.records import Constants
 from simaz_agent.search.double_oracle import DoubleOracleSettings
 from simaz_agent.search.forest import SearchResult
@@ -28,13 +35,15 @@ from simaz_agent.search.value_cache import ValueCache
 from simaz_agent.specs import as_spec, split_spec
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import require_game, verify_for_environment, verify_for_search
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.core.hooks import innermost
 from simaz_envs.core.seats import check_seat
 from simaz_envs.core.subclassing import own_rules
 from simaz_envs.game import Game
 from simaz_envs.grid import GridGame, discrete_form
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.points import as_points
 from simaz_envs.policies.player import player_in
 from simaz_envs.policies.seating import Seated, as_players
@@ -180,7 +189,7 @@ def load_agent(
     Raises:
         ValueError: A name or setting is unknown, no model ships, or the model is for another game or version.
         FileNotFoundError: `model` is not a model's folder.
-        TypeError: `game` or `model` is of the wrong kind.
+        TypeError: `game` or `model` is of the wrong kind. A search cannot play a hidden game.
 
     Example:
         >>> agent = load_agent("nash-az", game, queries=10)
@@ -204,6 +213,8 @@ def load_agent(
     request = _Request(name, model, version, seed, threads, reuse, settings)
     if check_flag("discrete", options.pop("discrete", discrete)):
         return _load_as_discrete(request, game)
+    if isinstance(game, HiddenGame) and not (is_saved or _plays_by_views(name)):
+        raise needs_true_state(name, game)
     if search and isinstance(game, Game):  # A continuous game's grid is verified once it is known.
         verify_for_search(game)
     else:
@@ -212,6 +223,8 @@ def load_agent(
         return _SavedAgent(game, seed, (options | settings).get("name", name), options | settings)
     if settings and not search:
         raise unknown(f"setting of {name}", next(iter(settings)), ["model", "version"] if algo else [])
+    if isinstance(game, HiddenGame):
+        return _load_hidden(request, game)
     return _load_continuous(request, game) if isinstance(game, ContinuousGame) else _load_discrete(request, game)
 
 
@@ -325,12 +338,27 @@ def _load_continuous(request: _Request, game: ContinuousGame) -> Agent:
     return SeatedAgent(game, seed, agent.options | {"grid": list(grid.num_actions)}, agent)
 
 
+def _plays_by_views(name: str) -> bool:
+    return name in HIDDEN_LEARNERS or not (AGENTS[name].learner or AGENTS[name].search)
+
+
+def _load_hidden(request: _Request, game: HiddenGame) -> Agent:
+    name, seed = request.name, request.seed
+    if AGENTS[name].solves:
+        return solve(game, threads=request.threads, seed=seed)
+    if not AGENTS[name].learner:
+        return ViewAgent(game, seed, {"agent": name}, name)
+    model, options, _ = _find(request, game)
+    return ViewAgent(game, seed, options, WindowPolicy.of(model, game))
+
+
 def available_agents(game: AnyGame) -> list[str]:
     """The agents that can play `game` without any training or solving."""
     return [
         name
         for name, kind in AGENTS.items()
         if not kind.solves
+        and (_plays_by_views(name) or not isinstance(game, HiddenGame))
         and (name != "heuristic" or has_heuristic(game))
         and (not kind.learner or shipped_model(kind.learner, game))
     ]

@@ -73,6 +73,10 @@ class PopulationAgent(Agent):
     def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> Array:
         return self._population.draw(n, check_seat(seat), rng)
 
+    def all_initial_memories(self, seat: int) -> tuple[Array, Array]:
+        shares = self._population.mixtures[check_seat(seat)]
+        return np.arange(len(shares)), shares
+
     def strategy(self, states: Array, seat: int, rng: np.random.Generator, memory: Array | None = None) -> Any:
         if memory is None:
             raise ValueError("this agent has a memory: pass that of initial_memory(n, seat, rng) as a fourth argument")

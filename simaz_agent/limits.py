@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from simaz_envs.continuous import AnyGame
 from simaz_envs.grid import as_discrete
+from simaz_envs.kinds import AnyGame, in_full_view
 from simaz_envs.policies.basic import RepeatingPolicy
 from simaz_envs.rollout import self_play
 
@@ -11,6 +11,8 @@ MAX_QUERIES = 1_000_000
 MAX_DEPTH = 1_000
 MAX_EPISODES = 10_000_000  # per ordered pair
 MAX_TREE_EDGES = 20_000_000  # joint actions in one search tree or one exact tree
+MAX_HISTORIES = 250_000_000  # in the sequence form
+MAX_HISTORY_STATES = 5_000_000  # that those pass through, counted once for each step
 MAX_OUTCOMES = 100_000  # of one joint action
 MAX_THREADS = 1_024
 MAX_ROWS = 100_000_000  # in a replay
@@ -27,7 +29,7 @@ def longest_episode(game: AnyGame) -> int:
     if game.max_cycles <= _TRIAL_STEPS:
         return game.max_cycles
     rng = np.random.default_rng(0)
-    game = as_discrete(game)
+    game = as_discrete(in_full_view(game))
     choices = np.arange(-1, min(max(game.num_actions), 8))
     rollout = self_play(game, game.sample_initial(len(choices), rng), RepeatingPolicy(choices), rng, _TRIAL_STEPS)
     steps = sum(1 for _ in rollout)

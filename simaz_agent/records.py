@@ -20,6 +20,7 @@ class GameDescription(TypedDict):
     game_settings: Constants
     num_actions: NotRequired[list[int]]
     action_bounds: NotRequired[list[list[list[float]]]]  # In a continuous game, each player's lows and highs instead.
+    is_hidden: NotRequired[bool]
     game_arguments: NotRequired[Constants]
     caveats: NotRequired[list[str]]
 
@@ -64,6 +65,7 @@ class ReplayStep(Moves):
     state: StoredState
     reward: float  # Player 1's.
     exact: NotRequired[ExactStep]
+    views: NotRequired[list[StoredState | None]]  # In a hidden game, by seat. None for a player that was waiting.
 
 
 class Replay(TypedDict):
@@ -143,6 +145,7 @@ class ExactDetails(TypedDict):
     cautious: float | None
     start_draws: NotRequired[int | None]
     is_proven: NotRequired[bool]
+    histories: NotRequired[int]  # If it was worked out in the sequence form, which keeps `max_cycles`.
 
 
 class Exploit(TypedDict):

@@ -1,15 +1,19 @@
 """Two-player zero-sum games with simultaneous moves. Importing this package registers its environments."""
 
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
+from simaz_envs.adapters.openspiel.hidden import OpenSpielHiddenGame
 from simaz_envs.adapters.pettingzoo.game import PettingZooGame
+from simaz_envs.adapters.pettingzoo.hidden import PettingZooHiddenGame
 from simaz_envs.checks.verify import check_game
 from simaz_envs.continuous import ContinuousGame
 from simaz_envs.environments import registration as _registration
 from simaz_envs.environments.any_game import as_aec_env, as_gymnasium_env, as_parallel_env, as_vector_env
 from simaz_envs.environments.lookahead import lookahead
-from simaz_envs.game import Game, seat_observations
-from simaz_envs.games import GAMES as _GAMES
+from simaz_envs.game import Game
+from simaz_envs.games import LISTED_GAMES as _GAMES
 from simaz_envs.games import make_game
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import seat_observations
 from simaz_envs.transforms.discretization import discretize
 from simaz_envs.transforms.folding import fold
 from simaz_envs.transforms.tabulation import tabulate
@@ -17,8 +21,11 @@ from simaz_envs.transforms.tabulation import tabulate
 __all__ = [
     "ContinuousGame",
     "Game",
+    "HiddenGame",
     "OpenSpielGame",
+    "OpenSpielHiddenGame",
     "PettingZooGame",
+    "PettingZooHiddenGame",
     "as_aec_env",
     "as_gymnasium_env",
     "as_parallel_env",
@@ -33,6 +40,7 @@ __all__ = [
 ]
 
 # Each version of each game gets its module here. The annotations only tell editors of them.
+dubins_fog_v0: _registration.GameModule
 dubins_grid_v0: _registration.GameModule
 dubins_tag_v0: _registration.GameModule
 sda_custody_3d_v0: _registration.GameModule

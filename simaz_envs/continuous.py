@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -12,7 +12,6 @@ from simaz_envs.core.abilities import Drawing, Playing, Reporting, Speed, Storag
 from simaz_envs.core.base import BaseGame, Transition
 from simaz_envs.core.colours import fan_style
 from simaz_envs.core.controls import Bounds
-from simaz_envs.game import Game
 from simaz_envs.labels import positions_of
 
 
@@ -100,9 +99,6 @@ class ContinuousGame(Playing, Reporting, Drawing, Speed, Storage, BaseGame):
         for row in np.flatnonzero(~np.asarray(terminal)):
             if (there := positions_of(self, reached[[row]], seat)) is not None:
                 axes.plot(*np.vstack([here[row], there]).T, **fan_style(seat, probabilities[row]))
-
-
-AnyGame: TypeAlias = Game | ContinuousGame
 
 
 def bounds_of(game: ContinuousGame) -> tuple[Bounds, Bounds]:

@@ -3,7 +3,7 @@
 import inspect
 from abc import abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from simaz_envs.core.abilities import Drawing, Numbering, Playing, Reporting, Sp
 from simaz_envs.core.base import BaseGame, Transition
 from simaz_envs.core.checked import Outcomes, checked_outcomes, checked_step, legal_masks
 from simaz_envs.core.subclassing import overrides_after
-
-if TYPE_CHECKING:
-    from simaz_envs.continuous import AnyGame
 
 # What a game may write as a shortcut for each of these methods, and which is wrong once that method is replaced.
 _DERIVED = {
@@ -155,18 +152,3 @@ class Game(Numbering, Symmetry, Playing, Reporting, Drawing, Speed, Storage, Bas
         terminal = np.ones(legal.shape, dtype=bool)
         next_states[legal], rewards[legal], terminal[legal] = stepped
         return next_states, rewards, terminal
-
-
-def seat_observations(game: "AnyGame", states: Array, seat: int) -> Array:
-    """What the environments show to one player, for a policy that was trained on them.
-
-    Args:
-        game: Any game.
-        states: A batch [n, S].
-        seat: 0 or 1.
-
-    Returns:
-        float32 [n, F + 1]: the game's features, and then the seat.
-    """
-    seats = np.full((len(states), 1), seat, dtype=np.float32)
-    return np.concatenate([game.observe(states), seats], axis=1, dtype=np.float32)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
+from simaz_envs.continuous import ContinuousGame, bounds_of
 from simaz_envs.core.abilities import Folded
 from simaz_envs.core.base import BaseGame, Transition, assignable
 from simaz_envs.core.controls import check_controls
@@ -15,6 +15,7 @@ from simaz_envs.core.hooks import hooks_of
 from simaz_envs.core.seats import check_actions
 from simaz_envs.core.trail import NO_ACTION, Trail, stack_actions
 from simaz_envs.game import Game
+from simaz_envs.kinds import AnyGame, ObservedGame
 from simaz_envs.points import Points, as_points, control_label, mirror_places
 from simaz_envs.recast import Recast
 from simaz_envs.wrapper import original_of
@@ -126,7 +127,7 @@ def discrete_form(game: AnyGame) -> tuple[Game, Points] | None:
     return hooks_of(game).own_discrete_form()
 
 
-def as_discrete(game: AnyGame) -> Game:
+def as_discrete(game: ObservedGame) -> Game:
     """`game`, or a continuous one on its default grid."""
     return GridGame(game, as_points(game)) if isinstance(game, ContinuousGame) else game
 

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from enum import Enum, EnumType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simaz_envs.arrays import Array, check_shape
 from simaz_envs.core.abilities import Reporting
-from simaz_envs.game import Game
+
+if TYPE_CHECKING:
+    from simaz_envs.kinds import DiscreteGame
 
 
 def _label(name: Any) -> str:
@@ -23,7 +25,7 @@ def declared_action_names(game: Reporting, counts: tuple[int, int]) -> list[list
         return [None, None]
     fault = ValueError(
         f"action_names must be one sequence of names, or one for each player, to fit "
-        f"{'num_actions' if isinstance(game, Game) else 'controls of the sizes'} {counts}. Got {names!r:.200}"
+        f"{'num_actions' if hasattr(game, 'num_actions') else 'controls of the sizes'} {counts}. Got {names!r:.200}"
     )
     if isinstance(names, Mapping):
         is_by_player = all(player in names for player in game.agents)
@@ -41,7 +43,7 @@ def declared_action_names(game: Reporting, counts: tuple[int, int]) -> list[list
     return [list(map(_label, names)) if len(names) == count else None for count in counts]
 
 
-def action_labels(game: Game) -> list[list[str]]:
+def action_labels(game: "DiscreteGame") -> list[list[str]]:
     """Each player's names for its actions, or else their numbers."""
     return labels_for(game, game.num_actions)
 

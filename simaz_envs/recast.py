@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import Drawing, Playing, Reporting, Speed, Storage
 from simaz_envs.core.base import assignable
 from simaz_envs.core.hooks import Hooks, hooks_of
 from simaz_envs.core.trail import Trail
+from simaz_envs.kinds import ObservedGame
 from simaz_envs.labels import positions_of
 
 _CONSTANTS = (
@@ -24,7 +24,7 @@ class Recast(Hooks, Playing, Reporting, Drawing, Speed, Storage):
 
     source_game: Any
 
-    def __init__(self, source: AnyGame) -> None:
+    def __init__(self, source: ObservedGame) -> None:
         self.source_game = source
         for name in _CONSTANTS:
             setattr(self, name, getattr(source, name))

@@ -10,7 +10,7 @@ import numpy as np
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame, Transition
 from simaz_envs.core.checked import checked_step
-from simaz_envs.game import Game
+from simaz_envs.kinds import DiscreteGame
 from simaz_envs.policies.player import Player
 from simaz_envs.policies.policy import Decision, Policy
 
@@ -95,7 +95,7 @@ class Rollout:
         step = Step(self.steps, self.episodes, self.states, decisions, actions, next_states, rewards, terminal)
         rows = np.flatnonzero(~terminal)
         for player, own in zip(self.players, actions, strict=True):
-            player.last_actions = own
+            player.note(own)
             player.keep(rows)
         self.episodes = self.episodes[rows]
         self.states = next_states.take(rows, axis=0)  # A copy, since a game may reuse its array.
@@ -111,7 +111,7 @@ class Rollout:
 
 
 def self_play(
-    game: Game,
+    game: DiscreteGame,
     starts: Array,
     policy: Policy,
     rng: np.random.Generator,

@@ -41,15 +41,16 @@ def pytest_collection_finish():
 
 
 def pytest_generate_tests(metafunc):
-    """A test that asks for `name`, or for `name` and `preset`, runs on every built-in game."""
+    """A test that asks for `name`, or for `name` and `preset`, runs on every built-in `Game`, or its `EVERY_GAME`."""
+    games = getattr(metafunc.module, "EVERY_GAME", GAMES)
     marked = {key.strip() for mark in metafunc.definition.iter_markers("parametrize") for key in names_in(mark)}
     wanted = {"name", "preset"} & set(metafunc.fixturenames) - marked
     if wanted == {"name"}:
-        metafunc.parametrize("name", GAMES)
+        metafunc.parametrize("name", games)
     elif wanted == {"preset"}:  # A test of one game.
         metafunc.parametrize("preset", ["standard", "paper"])
     elif wanted:
-        metafunc.parametrize("name,preset", [(name, preset) for name, kind in GAMES.items() for preset in kind.presets])
+        metafunc.parametrize("name,preset", [(name, preset) for name, kind in games.items() for preset in kind.presets])
 
 
 def names_in(mark):
@@ -59,6 +60,11 @@ def names_in(mark):
 @pytest.fixture
 def dubins():
     return make_game("dubins_tag")
+
+
+@pytest.fixture
+def fog():
+    return make_game("dubins_fog", "small")
 
 
 @pytest.fixture

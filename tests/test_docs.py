@@ -16,7 +16,7 @@ from simaz_agent.benchmarking.experiment_file import read_experiment
 from simaz_agent.learners import CONTINUOUS_LEARNERS, LEARNERS
 from simaz_agent.training.config import RunConfig, read_config
 from simaz_envs import astro
-from simaz_envs.games import GAMES
+from simaz_envs.games import LISTED_GAMES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -129,8 +129,9 @@ OWN_PAGES = {"mmd": "mmd", "nash-dqn": "nash_dqn", "psro": "psro"}
         ("training", settings_of(*(LEARNERS[algo].load().settings_type for algo in LEARNERS if algo not in OWN_PAGES))),
         *((page, own_settings(algo)) for algo, page in OWN_PAGES.items()),
         ("continuous", continuous_settings()),
+        ("hidden", ["memory"]),
         ("agents", settings_of(simaz_agent.MCTSSettings, simaz_agent.NashSettings)),
-        *((name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys]) for name in GAMES),
+        *((name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys]) for name in LISTED_GAMES),
     ],
 )
 def test_every_name_is_documented(page, names):

@@ -26,6 +26,7 @@ EXPERIMENTS = {
     "dubins_tag": Experiment("Dubins Tag", "standard", 2000),
     "sda_custody": Experiment("SDA custody", "standard", 500),
     "sda_custody_3d": Experiment("3-D custody", "standard", 250),
+    "dubins_fog": Experiment("Dubins Fog", "small", 20_000),
     "dubins_tag_continuous": Experiment("Dubins Tag", "standard", 2000),
     "sda_custody_3d_continuous": Experiment("3-D custody", "standard", 250),
 }

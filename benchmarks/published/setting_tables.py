@@ -9,7 +9,7 @@ from simaz_agent.records import Constants
 from simaz_agent.search.double_oracle import DoubleOracleSettings
 from simaz_agent.training.config import learner_settings
 from simaz_envs import ContinuousGame, make_game
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 
 def _setting(name: str, value: object) -> str:

@@ -13,7 +13,7 @@ from simaz_agent.evaluation.matches import Arena
 from simaz_agent.evaluation.statistics import estimate_returns
 from simaz_agent.models.shipped import shipped_versions
 from simaz_envs import make_game
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 STORED = RESULTS / "shipped"
 EPISODES = {"dubins_grid": 2000, "dubins_tag": 2000, "sda_custody": 1000, "sda_custody_3d": 400}

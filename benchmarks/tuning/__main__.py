@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.tuning.ranges import CONTINUOUS, DISCRETE, Space
+from benchmarks.tuning.ranges import CONTINUOUS, DISCRETE, HIDDEN, Space
 from benchmarks.tuning.trials import crossed, near
 from simaz_agent import benchmark
 from simaz_agent.evaluation.results import Results
@@ -53,6 +53,7 @@ class Trial(NamedTuple):
 _REFINED = "benchmarks.tuning.opponents.Refined"
 GROUNDS = {
     "dubins_grid": Ground("small", ["heuristic"], 20),
+    "dubins_fog": Ground("small", ["heuristic"], 20, HIDDEN),
     "dubins_tag": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 3000),
     "sda_custody": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 600),
     "sda_custody_3d": Ground("standard", ["nash-az:version=0,queries=1", "ppo:version=0"], 300),
@@ -176,7 +177,8 @@ def tune(search: Search, starts: dict[str, Constants]) -> None:
         SECOND, {one: crossed(best_first(one, FIRST), ranges[one], SECOND.trials, rngs[one]) for one in starts}
     )
     search.train(FINAL, {one: finalists(one) for one in starts})
-    search.play()
+    if search.space.play:
+        search.play()
 
 
 def changes(trial: Trial, start: Constants) -> Constants:
@@ -210,7 +212,12 @@ def main() -> None:
     write_trials(search.trials, starts, RECORDS / f"{arguments.game}.csv")
     for learner, start in starts.items():
         print(f"[learners.{learner}] {changes(search.ranked(learner, FINAL.name)[0], start)}")
-    # SM-AZ may take as long for a decision as `nash-az` does, and no longer.
+    if search.space.play:
+        print_searches(search)
+
+
+def print_searches(search: Search) -> None:
+    """SM-AZ may take as long for a decision as `nash-az` does, and no longer."""
     chosen = search.ranked("nash-az", "play")[0]
     quick = [one for one in search.ranked("sm-az", "play") if one.seconds_per_decision <= chosen.seconds_per_decision]
     print(f"[agents.sm-az] {quick[0].settings}\n[agents.nash-az] {chosen.settings}")

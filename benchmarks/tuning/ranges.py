@@ -125,6 +125,8 @@ CONTINUOUS_PLAY = PLAY | {
     ]
 }
 
+HIDDEN_TRAINING = {name: TRAINING[name] | {"memory": [0, 2, 7]} for name in ("ppo", "mmd", "psro")}
+
 
 class Space(NamedTuple):
     """All that is tried in one kind of game, by learner."""
@@ -136,3 +138,4 @@ class Space(NamedTuple):
 
 DISCRETE = Space(TRAINING, ONE_MOVE_AHEAD, PLAY)
 CONTINUOUS = Space(CONTINUOUS_TRAINING, CONTINUOUS_ONE_MOVE_AHEAD, CONTINUOUS_PLAY)
+HIDDEN = Space(HIDDEN_TRAINING, {}, {})

@@ -24,6 +24,7 @@ RESULTS = (
     "simaz_agent.evaluation.results.Results",
     "simaz_agent.exploitability.result.Exploitability",
     "simaz_agent.exact.solution.Solution",
+    "simaz_agent.exact.sequence_form.solution.SequenceSolution",
     "simaz_agent.models.model.Model",
 )
 PICTURE_OF_PLAY = re.compile(r"^!\[(.*)\]\(.*\)\n\n(`simaz (play .*?)(?: --out \S+)?`)$", re.MULTILINE)

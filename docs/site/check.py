@@ -4,7 +4,7 @@ import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
-from simaz_envs.games import GAMES
+from simaz_envs.games import LISTED_GAMES
 from tests.browser import chromium, visit
 
 
@@ -23,7 +23,7 @@ with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory="build/site"
     home = f"http://127.0.0.1:{server.server_port}/"
     with visit(browser, f"{home}search.html?q=cross_play", home) as page:
         page.locator("#search-results a", has_text="simaz_agent.cross_play").first.wait_for()
-    for name in GAMES:
+    for name in LISTED_GAMES:
         with visit(browser, f"{home}docs/{name}.html", home) as page:
             page.frame_locator(".replay").locator("#forward").click()
             page.frame_locator(".replay").locator("#status", has_text="Step 1 ").wait_for()

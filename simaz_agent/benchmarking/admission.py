@@ -17,6 +17,7 @@ from simaz_envs.checks.members import OUTCOME_METHODS, TRAINING_METHODS
 from simaz_envs.checks.verify import require_game, verify_for_play, verify_for_search
 from simaz_envs.extras import needs_extra
 from simaz_envs.grid import as_discrete
+from simaz_envs.hidden import HiddenGame
 
 
 def check_experiment(experiment: Experiment) -> None:
@@ -26,9 +27,10 @@ def check_experiment(experiment: Experiment) -> None:
     stems = [file_stem(learner.name).casefold() for learner in experiment.learners]
     if len(set(stems)) < len(stems):
         raise ValueError("two learners' names differ only in case, which many file systems cannot tell apart")
-    if experiment.exact:
-        require_game(experiment.game)
-    verify_for_search(as_discrete(experiment.game))
+    if not isinstance(game := experiment.game, HiddenGame):
+        if experiment.exact:
+            require_game(game)
+        verify_for_search(as_discrete(game))
     verify_for_play(experiment.game, (*OUTCOME_METHODS, *TRAINING_METHODS))
     check_size(experiment.game, len(experiment.names), experiment.episodes or DEFAULT_EPISODES)
     with needs_extra("agent", "The benchmark"):

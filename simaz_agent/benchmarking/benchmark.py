@@ -24,7 +24,7 @@ from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.results import Results
 from simaz_agent.signals import endings_interrupt
 from simaz_envs.checks.verify import require_any_game
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 
 def benchmark(
@@ -64,13 +64,14 @@ def benchmark(
             adapted game that is slow. Seeds that are added later get as many each as the first.
         seed: The first training seed; 0 by default.
         learners: Names of ours, and classes of yours or their dotted import paths; by default all of ours but
-            `sm-az-mu`, and in a continuous game `sm-az`, `nash-az`, `ppo` and `sac`. Text takes options, as in
-            `"ppo:entropy=0.01,name=low"`, and a dict names them. Your class is built as `Class(game, seed)`, and has
-            `train(clock)`, `agent()` and, to be reused, `save` and `load`.
+            `sm-az-mu`, and in a continuous game `sm-az`, `nash-az`, `ppo` and `sac`. A hidden game has `ppo`, `mmd`
+            and `psro`. Text takes options, as in `"ppo:entropy=0.01,name=low"`, and a dict names them. Your class is
+            built as `Class(game, seed)`, and has `train(clock)`, `agent()` and, to be reused, `save` and `load`.
         agents: They join the cross-play as they are, in any form that `cross_play` takes.
         exploit_minutes: If above 0, the budget of `exploit` for each learner's first seed and each of `agents`.
         depth: The depth limit of our searches in the evaluation; by default their own, or 1 on a slow game.
-        exact: Whether to solve the game and rank by NashConv; by default, if the game numbers its states.
+        exact: Whether to solve the game and rank by NashConv; by default, if the game numbers its states, or
+            is hidden and small enough.
         sweep: For many candidates: each plays only `agents`, and has no curves.
         config: An experiment's TOML file, or a dict of its content. The arguments above override it.
         jobs: How many run side by side; by default one. With an `executor`, the most that it has at one time.

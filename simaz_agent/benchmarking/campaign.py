@@ -95,7 +95,8 @@ class Campaign:
         if len(threads) > 1:
             notes.append(f"decisions were timed on different numbers of threads: {listed(threads)}")
         results.benchmark["notes"] = notes
-        if self._experiment.exact and (limit := self._bench.meter.quickest_solution().ignored_limit):
+        solution = self._bench.meter.quickest_solution() if self._experiment.exact else None
+        if solution and (limit := solution.ignored_limit):
             results.benchmark["ignored_max_cycles"] = limit
         return results
 

@@ -10,14 +10,22 @@ from simaz_agent.training.clock import Clock
 from simaz_agent.training.config import Budget
 from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches, Sampling
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.base import Transition
 from simaz_envs.core.checked import Outcomes
 from simaz_envs.core.hooks import hooks_of
 from simaz_envs.game import Game
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.points import Points
 from simaz_envs.recast import Recast
 from simaz_envs.wrapper import Wrapper
+
+_HIDDEN_CONSTANTS = (
+    *("name", "settings", "preset", "version", "agents", "discount", "max_cycles", "value_scale"),
+    *("feature_limit", "has_perfect_recall"),
+)
+_HIDDEN_METHODS = ("is_waiting", "heuristic", "unlike", "own_strategies")
 
 
 class Tally:
@@ -98,10 +106,34 @@ class CountedControls(Recast, ContinuousGame):
         return hooks_of(self.source_game).own_discrete_form()
 
 
+class CountedViews(HiddenGame):
+    """`CountedGame` for a hidden game. All its steps are its world's."""
+
+    def __init__(self, source: HiddenGame, tally: Tally) -> None:
+        super().__init__(CountedGame(source.world, tally))
+        self._source = source
+        for name in (*_HIDDEN_CONSTANTS, *_HIDDEN_METHODS):
+            setattr(self, name, getattr(source, name))
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or "_source" not in vars(self):  # As while it is copied.
+            raise AttributeError(name)
+        return getattr(self._source, name)
+
+    @property
+    def source_game(self) -> HiddenGame:
+        return self._source
+
+    def view(self, states: Array, seat: int) -> Array:
+        return self._source.view(states, seat)
+
+
 def learners_game(game: AnyGame, budget: Budget, tally: Tally) -> AnyGame:
     """Under a budget in minutes nothing rests on the count, so the learner gets the game itself."""
     if not budget.steps:
         return game
+    if isinstance(game, HiddenGame):
+        return CountedViews(game, tally)
     return CountedControls(game, tally) if isinstance(game, ContinuousGame) else CountedGame(game, tally)
 
 

@@ -12,7 +12,7 @@ from simaz_agent.learners import agent_of, learner_names
 from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec, import_object, is_import_path, split_spec
 from simaz_agent.training.config import learner_settings
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import abridged, as_plain, check_choice, normalise_keys, unknown
 
 _INTERFACE = "A learner is built as Class(game, seed), and has train(clock) and agent()"

@@ -8,10 +8,11 @@ import numpy as np
 from simaz_agent.cluster import join_cluster
 from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.search.nash import NashSettings, nash_search
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import is_slow
 from simaz_envs.game import Game
 from simaz_envs.grid import as_discrete
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.basic import RandomPolicy
 from simaz_envs.rollout import self_play
 
@@ -80,7 +81,8 @@ def size_evaluation(
     game: AnyGame, seats: int, seconds: float | None, episodes: int | None, depth: int | None
 ) -> tuple[int, int | None, list[str]]:
     """The episodes, the depth, and notes on what was lowered. Without the training's `seconds`, nothing is timed."""
-    if (episodes and depth) or not is_slow(game, game.sample_initial(1, np.random.default_rng(0))):
+    start = game.sample_initial(1, np.random.default_rng(0))
+    if (episodes and depth) or not is_slow(game, start) or isinstance(game, HiddenGame):  # Only searches are dear.
         return episodes or DEFAULT_EPISODES, depth, []
     limit: int | None
     if seconds is None:

@@ -13,7 +13,7 @@ from simaz_agent.limits import MAX_DEPTH
 from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec
 from simaz_agent.training.config import Budget
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import check_count, check_flag, check_real, check_seed
 
 DEFAULT_MINUTES, DEFAULT_SEEDS = 5.0, 3

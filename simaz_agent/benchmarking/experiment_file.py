@@ -12,8 +12,8 @@ from simaz_agent.models.model import game_arguments
 from simaz_agent.specs import is_import_path
 from simaz_agent.training.config import GAME_KEYS, as_toml, check_describes, read_config
 from simaz_envs.checks.verify import is_ours
-from simaz_envs.continuous import AnyGame
 from simaz_envs.games import ALL_GAMES, is_built_in_name
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import as_plain, normalise_keys, unknown
 from simaz_envs.wrapper import original_of
 

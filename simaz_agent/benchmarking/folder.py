@@ -28,7 +28,7 @@ from simaz_agent.training.folder import new_previous
 from simaz_agent.training.lock import locked
 from simaz_agent.training.migration import with_later_settings
 from simaz_agent.training.trial_play import trial_play
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import differences
 
 RECORD, EXPERIMENT = "benchmark.json", "experiment.toml"

@@ -76,7 +76,7 @@ class CurveMatch(Measurement[list[float]]):
 
 @dataclass(frozen=True)
 class NashConv(Measurement[NashConvMeasurement]):
-    bound_budget: Budget | None  # For an agent with a memory, whose figure is a lower bound.
+    bound_budget: Budget | None  # For an agent with a memory, in case the game is too long for an exact figure.
     search_size: int  # Its queries, or 0.
 
     @property

@@ -2,37 +2,47 @@
 
 import copy
 import time
-from typing import cast
+from typing import Any
 
 import numpy as np
 
 from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.evaluation.leaderboard import EXACT, LOWER_BOUND, SAMPLED
 from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.exact.sequence_form.size import NoSequenceForm
+from simaz_agent.exact.sequence_form.tree import SequenceForm
 from simaz_agent.exact.solution import Solution, solve
 from simaz_agent.exploitability.asking import default_samples
 from simaz_agent.exploitability.exact_response import between_estimates, exact_nash_conv
 from simaz_agent.exploitability.exploit import exploit
+from simaz_agent.exploitability.history_asking import default_set_samples
+from simaz_agent.exploitability.history_response import history_nash_conv
+from simaz_agent.exploitability.result import Exploitability
 from simaz_agent.learners.common.episodes import random_play_states
 from simaz_agent.records import NashConvMeasurement
 from simaz_agent.search.forest import count_threads
 from simaz_agent.training.config import Budget
 from simaz_envs import fold
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import is_slow
-from simaz_envs.game import Game
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 
 _LEAST_SAMPLES = 4  # Of a random agent's answer in each state.
 _TIMED_STATES = {False: 1024, True: 16}  # By whether the game is slow.
+
+
+def _as_measured(found: Exploitability) -> tuple[str, Estimate]:
+    return EXACT if found.is_exact else SAMPLED, between_estimates(found)
 
 
 class NashConvMeter:
     """Measures agents on one finite game. A symmetric agent has the same NashConv on the smaller, folded game."""
 
     def __init__(self, game: AnyGame, threads: int | None, progress: bool) -> None:
-        self._game = cast(Game, game)  # A benchmark of a continuous game measures nothing here.
+        self._game: Any = game  # A benchmark of a continuous game measures nothing here.
         self._threads, self._progress = threads, progress
         self._solutions: dict[bool, Solution] = {}
+        self._forms: list[SequenceForm] = []  # At most one.
 
     def with_threads(self, threads: int) -> "NashConvMeter":
         """The two share their solutions."""
@@ -40,8 +50,26 @@ class NashConvMeter:
         meter._threads = threads
         return meter
 
-    def quickest_solution(self) -> Solution:
-        return self._solution(self._game.symmetry is not None)
+    def prepare(self) -> None:
+        """Do the work that all measurements share, or say why the game is unfit."""
+        if self.quickest_solution() is None:
+            self._sequence_form()
+
+    def quickest_solution(self) -> Solution | None:
+        """None in a hidden game, whose states have no values."""
+        return None if isinstance(self._game, HiddenGame) else self._solution(self._game.symmetry is not None)
+
+    def _sequence_form(self) -> SequenceForm:
+        if not self._forms:
+            self._forms.append(SequenceForm(self._game))
+        return self._forms[0]
+
+    def _is_short(self) -> bool:
+        """Whether a fully observed game's histories can be listed, and give the same game as its solution does."""
+        try:
+            return not self._sequence_form().is_cut
+        except NoSequenceForm:
+            return False
 
     def _solution(self, is_folded: bool) -> Solution:
         if is_folded not in self._solutions:
@@ -52,9 +80,15 @@ class NashConvMeter:
     def measure(self, entrant: Entrant, seed: int, bound_budget: Budget | None = None) -> NashConvMeasurement:
         """For an agent with both seats and one training seed. One with a memory needs `bound_budget`."""
         seconds = self._seconds_per_decision(entrant)
-        kind, score = (
-            self._lower_bound(entrant, seed, bound_budget) if entrant.remembers else self._exact(entrant, seed)
-        )
+        if isinstance(self._game, HiddenGame) or (entrant.remembers and self._is_short()):
+            form = self._sequence_form()
+            kind, score = _as_measured(
+                history_nash_conv(form, entrant, default_set_samples(form), seed, self._progress, None)
+            )
+        elif entrant.remembers:
+            kind, score = self._lower_bound(entrant, seed, bound_budget)
+        else:
+            kind, score = self._exact(entrant, seed)
         return {"kind": kind, **score.as_score(), "seconds_per_decision": seconds}
 
     def _lower_bound(self, entrant: Entrant, seed: int, budget: Budget | None) -> tuple[str, Estimate]:
@@ -68,7 +102,7 @@ class NashConvMeter:
         threads = count_threads(self._threads)
         samples = default_samples(solution, _LEAST_SAMPLES)
         found = exact_nash_conv(solution, entrant, samples, seed, threads, self._progress, explain=False)
-        return EXACT if found.is_exact else SAMPLED, between_estimates(found)
+        return _as_measured(found)
 
     def _seconds_per_decision(self, entrant: Entrant) -> float:
         rng = np.random.default_rng(0)

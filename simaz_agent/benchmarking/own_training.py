@@ -17,7 +17,7 @@ from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.records import TrainingEffort
 from simaz_agent.storage import names_like
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.checked import as_answers
 
 _COMPARED_STATES = 128

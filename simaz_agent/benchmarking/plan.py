@@ -13,6 +13,7 @@ from simaz_agent.benchmarking.runs import Stage, Trained
 from simaz_agent.benchmarking.workbench import Workbench
 from simaz_agent.training.config import Budget
 from simaz_envs.core.abilities import has_heuristic
+from simaz_envs.hidden import HiddenGame
 
 _SEARCH_BUDGETS = (2, 5, 15, 50, 150)  # Queries.
 _STEPS_PER_ITERATION, _MOST_ITERATIONS = 250_000, 20  # Of a learner's budget, for each one of a responder's.
@@ -137,7 +138,9 @@ def stage_jobs(experiment: Experiment, agent: Contestant, traits: Traits) -> lis
     if experiment.sweep:
         return [*_nash_convs(experiment, agent, traits, has_curves=False)] if agent.stage == FINAL else []
     assert agent.seed is not None
-    opponents = ("heuristic" if has_heuristic(experiment.game) else "random", "sm-mcts")
+    opponents = ["heuristic" if has_heuristic(experiment.game) else "random"]
+    if "sm-mcts" in experiment.fixed_agents:
+        opponents.append("sm-mcts")
     curves = [CurveMatch(agent.seed, agent, _fixed(name), _curve_episodes(experiment)) for name in opponents]
     return [*curves, *_nash_convs(experiment, agent, traits, has_curves=True)]
 
@@ -148,7 +151,7 @@ def _nash_convs(experiment: Experiment, agent: Contestant, traits: Traits, has_c
         return
     seed = experiment.seeds[0] if agent.seed is None else agent.seed
     own_queries = (traits["queries"] or 0) if has_curves else 0
-    if traits["remembers"]:
+    if traits["remembers"] and not isinstance(experiment.game, HiddenGame):
         if agent.stage in (2, 4, FINAL):
             yield NashConv(seed, agent, _bound_budget(experiment), 0)
         return

@@ -11,15 +11,17 @@ from simaz_agent.benchmarking.folder import BenchmarkFolder
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.cluster import Cluster
 from simaz_agent.evaluation.cross_play import check_size
+from simaz_envs.hidden import HiddenGame
 
 
 def try_solving(experiment: Experiment, meter: NashConvMeter, cluster: Cluster) -> tuple[bool, list[str]]:
     """Whether there is a leaderboard, and a note if one was to be expected. An unfit game shows before any training."""
-    is_expected = experiment.exact is None and experiment.game.num_states is not None and cluster.size == 1
+    may_be_finite = experiment.game.num_states is not None or isinstance(experiment.game, HiddenGame)
+    is_expected = experiment.exact is None and may_be_finite and cluster.size == 1
     if not (experiment.exact or is_expected):
         return False, []
     try:
-        meter.quickest_solution()
+        meter.prepare()
     except ValueError as error:
         if experiment.exact:
             raise

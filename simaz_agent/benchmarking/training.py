@@ -35,7 +35,7 @@ from simaz_agent.training.config import Budget, RunConfig, Stopped, read_config
 from simaz_agent.training.folder import CONFIG
 from simaz_agent.training.migration import without_later_settings
 from simaz_envs.arrays import is_opaque
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 _MODEL_FILES = ("model.json", "model.safetensors")
 

@@ -13,7 +13,7 @@ from simaz_agent.benchmarking.nash_conv import NashConvMeter
 from simaz_agent.benchmarking.runs import Stage, read_record, run_folder, stage_folder
 from simaz_agent.evaluation.entrants import Entrant, make_entrant
 from simaz_agent.evaluation.loader import Loader
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 
 @dataclass

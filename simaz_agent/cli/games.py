@@ -12,15 +12,22 @@ import pettingzoo
 
 from simaz_agent.specs import import_object, is_import_path
 from simaz_agent.training.config import is_built_in
-from simaz_envs import OpenSpielGame, PettingZooGame, check_game
-from simaz_envs.adapters.openspiel.rules import is_openspiel_name, parameter_names
+from simaz_envs import OpenSpielGame, OpenSpielHiddenGame, PettingZooGame, PettingZooHiddenGame, check_game
+from simaz_envs.adapters.openspiel.rules import is_openspiel_name, needs_views, parameter_names
 from simaz_envs.adapters.openspiel.rules import load_game as load_openspiel
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.base import Origin
-from simaz_envs.games import GAMES, find_game, split_version, with_actions
-from simaz_envs.settings import check_choice, normalise_keys, unknown
+from simaz_envs.games import LISTED_GAMES, find_game, split_version, with_actions
+from simaz_envs.kinds import AnyGame
+from simaz_envs.settings import check_choice, check_flag, normalise_keys, unknown
 
-_ADAPTER_SETTINGS = ("discount", "zero_sum", "max_cycles", "value_scale", "chance")
+_ADAPTER_SETTINGS = ("discount", "zero_sum", "max_cycles", "value_scale", "chance", "hidden")
+# With the settings that each takes, by whether the game is OpenSpiel's and whether it is hidden.
+_ADAPTERS = {
+    (True, False): (OpenSpielGame, _ADAPTER_SETTINGS[:3]),
+    (True, True): (OpenSpielHiddenGame, ("zero_sum",)),
+    (False, False): (PettingZooGame, _ADAPTER_SETTINGS),
+    (False, True): (PettingZooHiddenGame, _ADAPTER_SETTINGS),
+}
 
 
 def built_in_game(name: str, preset: str | None, settings: dict[str, Any], config: Mapping[str, Any]) -> AnyGame:
@@ -47,7 +54,7 @@ def stored_arguments(text: str, config: Mapping[str, Any]) -> dict[str, Any]:
         return normalise_keys(config["game_arguments"])
     settings = normalise_keys(config.get("game_settings", {}))
     is_adapted = "zero_sum" in settings or is_openspiel_name(text)
-    defaults = {"discount": 1, "zero_sum": False}
+    defaults = {"discount": 1, "zero_sum": False, "hidden": False}
     return {key: settings[key] for key, usual in defaults.items() if is_adapted and settings.get(key, usual) != usual}
 
 
@@ -65,14 +72,19 @@ def outside_game(text: str, settings: dict[str, Any]) -> AnyGame:
         game = load_openspiel(text, {key: value for key, value in settings.items() if key not in left})
     else:
         others = "a dotted import path, a PettingZoo id, or with the openspiel extra one of OpenSpiel's games"
-        raise unknown("game", text, [*GAMES, others])
+        raise unknown("game", text, [*LISTED_GAMES, others])
     is_openspiel = hasattr(game, "new_initial_state")
     is_env = hasattr(game, "reset") and not isinstance(game, AnyGame)
-    taken = _ADAPTER_SETTINGS[:3] if is_openspiel else _ADAPTER_SETTINGS if is_env else ()
+    adapter: Any = None
+    taken: tuple[str, ...] = ()
+    if is_openspiel or is_env:
+        left = dict(left)
+        is_hidden = check_flag("hidden", left.pop("hidden", is_openspiel and needs_views(game)))
+        adapter, taken = _ADAPTERS[is_openspiel, is_hidden]
     if refused := [key for key in left if key not in taken]:
         raise ValueError(f"{text} takes no setting {refused[0]!r}")
-    if taken:
-        game = (OpenSpielGame if is_openspiel else PettingZooGame)(game, **left)
+    if adapter:
+        game = adapter(game, **left)
     check_game(game)
     if not is_built_in(game):  # Their settings say all.
         vars(game)["_simaz_origin"] = Origin(text, settings)

@@ -9,7 +9,7 @@ from simaz_agent.cli import commands
 from simaz_agent.learners import BENCHMARK_LEARNERS, DEFAULT_LEARNER, learner_names
 from simaz_agent.paper.reproduce import EXPERIMENTS
 from simaz_agent.storage import installed_version
-from simaz_envs.games import ALL_GAMES, GAMES
+from simaz_envs.games import ALL_GAMES
 
 _AGENT_HELP = (
     f"{', '.join(AGENTS)} or a dotted import path, with options as in sm-az:queries=200,model=runs/mine; or a "
@@ -17,14 +17,14 @@ _AGENT_HELP = (
     "and can run code, so enter only those that you trust"
 )
 _GAME_HELP = (
-    f"{', '.join(ALL_GAMES)}, an OpenSpiel game such as 'goofspiel(num_cards=4)', "
+    f"{', '.join(ALL_GAMES)}, an OpenSpiel game such as 'goofspiel(num_cards=4)' or leduc_poker, "
     "a PettingZoo id such as classic/rps-v2, or a dotted import path"
 )
 _LEARNER_HELP = (
     f"{', '.join(learner_names())}, or the dotted import path of your own learner's class, with options as in "
     f"ppo:entropy=0.01,name=low (default: {' '.join(BENCHMARK_LEARNERS)})"
 )
-_PRESETS = dict.fromkeys(preset for kind in GAMES.values() for preset in kind.presets)
+_PRESETS = dict.fromkeys(preset for kind in ALL_GAMES.values() for preset in kind.presets)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -114,7 +114,8 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("--exploit-minutes", type=float, help="also bound exploitability, per agent")
     evaluate.set_defaults(exploit_minutes=0.0)
 
-    exploit = add("exploit", commands.exploit, "measure an agent's NashConv: exactly, or from below", 2000)
+    exploit = add("exploit", commands.exploit, "measure an agent's NashConv: exactly, or from below")
+    exploit.add_argument("--episodes", type=count, help="for the final score (default 2000, or more in a hidden game)")
     exploit.add_argument("agent", nargs="+", metavar="AGENT", help=f"one agent, or one for each seat=: {_AGENT_HELP}")
     _add_budget(exploit, "all responders")
     for command in (evaluate, exploit):

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from simaz_agent.continuous_agents import DoubleOracleAgent
+from simaz_agent.evaluation.hidden_replays import HiddenRecorder
 from simaz_agent.evaluation.replays import Recorder, showing_search
 from simaz_agent.exact.solution import Solution
 from simaz_agent.records import Moves, SearchRoot
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame, control_sizes
+from simaz_envs.continuous import ContinuousGame, control_sizes
 from simaz_envs.core.controls import Mixture
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.labels import labels_for
 from simaz_envs.policies.lifting import Lifted
 from simaz_envs.policies.player import Player
@@ -90,4 +93,6 @@ class ControlRecorder(Recorder):
 
 
 def recorder_for(game: AnyGame, names: Sequence[str], solution: Solution | None = None) -> Recorder:
+    if isinstance(game, HiddenGame):
+        return HiddenRecorder(game, names)
     return (ControlRecorder if isinstance(game, ContinuousGame) else Recorder)(game, names, solution)

@@ -21,7 +21,7 @@ from simaz_agent.storage import installed_version
 from simaz_envs.arrays import Array
 from simaz_envs.checks.members import OUTCOME_METHODS
 from simaz_envs.checks.verify import verify_for_play
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import as_plain
 

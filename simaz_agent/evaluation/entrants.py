@@ -8,8 +8,8 @@ from simaz_agent.agent import Agent
 from simaz_agent.agents import AGENTS, load_agent
 from simaz_agent.records import Constants
 from simaz_agent.specs import as_spec, import_object, is_import_path, split_spec
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.seats import seat_index
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.player import Player, player_in
 from simaz_envs.policies.seating import as_players, by_seat_index, is_by_seat
 from simaz_envs.settings import unknown

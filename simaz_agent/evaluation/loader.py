@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from simaz_agent.agent import Agent
 from simaz_agent.agents import AGENTS, load_agent
 from simaz_agent.records import Constants
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 
 class Loader(NamedTuple):

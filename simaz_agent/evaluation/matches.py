@@ -12,8 +12,8 @@ from simaz_agent.limits import MAX_EPISODE_STEPS, MAX_EPISODES, check_steps
 from simaz_agent.search.nash import NashSettings, nash_search
 from simaz_agent.search.oracle import Oracle
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import is_slow
+from simaz_envs.kinds import AnyGame
 from simaz_envs.rollout import Rollout, Step, Streams
 from simaz_envs.settings import check_count, check_seed
 

@@ -9,7 +9,7 @@ from simaz_agent.evaluation.entrants import Entrant
 from simaz_agent.evaluation.replays import RecordedStep, Recording
 from simaz_agent.exact.solution import Solution
 from simaz_agent.records import Ending
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.rollout import Rollout, Streams
 
 

@@ -25,8 +25,8 @@ from simaz_agent.records import (
 from simaz_agent.search.matrix import solve_batch
 from simaz_envs.arrays import Array, is_opaque
 from simaz_envs.checks.verify import require_game
-from simaz_envs.continuous import AnyGame, control_sizes
-from simaz_envs.core.abilities import has_scene
+from simaz_envs.continuous import control_sizes
+from simaz_envs.core.abilities import draws_views, has_scene
 from simaz_envs.core.checked import checked_fold, checked_step, legal_masks
 from simaz_envs.core.controls import Mixture
 from simaz_envs.core.hooks import hooks_of, innermost
@@ -34,6 +34,8 @@ from simaz_envs.core.seats import reward_sign
 from simaz_envs.core.trail import Trail, stack_actions
 from simaz_envs.game import Game
 from simaz_envs.games import BuiltInGame
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame, in_full_view
 from simaz_envs.labels import action_labels
 from simaz_envs.policies.player import Player
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
@@ -91,6 +93,8 @@ def solve_for_replays(game: AnyGame, exact: bool | None, entrants: Sequence[Entr
     """By default, if the game numbers its states. An entrant may be the solution; else the folded game is quicker."""
     if not (game.num_states is not None if exact is None else exact):
         return None
+    if isinstance(game, HiddenGame):
+        raise ValueError(f"a replay of {game.name} has no exact matrices, since no player knows the state")
     require_game(game)
     game = cast(Game, game)
     for entrant in entrants:
@@ -101,7 +105,7 @@ def solve_for_replays(game: AnyGame, exact: bool | None, entrants: Sequence[Entr
 
 def drawn_game(game: AnyGame) -> AnyGame | None:
     """The game whose states a replay holds, if it can draw them."""
-    return innermost(game) if has_scene(game) else None
+    return innermost(game) if has_scene(game) or draws_views(game) else None
 
 
 def describe_state(game: AnyGame, states: Array) -> StoredState:
@@ -113,7 +117,7 @@ def describe_state(game: AnyGame, states: Array) -> StoredState:
     if states.dtype.kind == "U":
         return ", ".join(states[0].tolist())
     text = hooks_of(game).own_text(states)
-    return game.observe(states)[0].tolist() if text is None else text
+    return in_full_view(game).observe(states)[0].tolist() if text is None else text
 
 
 def _matrix(payoffs: Array, legal: Sequence[Array]) -> Matrix | None:

@@ -25,7 +25,7 @@ from simaz_agent.records import (
 )
 from simaz_agent.storage import read_json, with_game_version, write_json
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import unknown
 
 

@@ -12,7 +12,7 @@ from simaz_agent.evaluation.replays import returns_so_far
 from simaz_agent.evaluation.results import Results
 from simaz_agent.exact.solution import Solution
 from simaz_agent.records import Replay
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 MOST_STEPS = 200  # Of a replay in a report.
 _CANDIDATES = 9

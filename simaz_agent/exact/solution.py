@@ -4,6 +4,7 @@ import math
 import warnings
 from functools import cached_property
 from pathlib import Path
+from typing import TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from simaz_agent.agent import Agent
 from simaz_agent.exact.cache import default_folder, read_values, write_values
 from simaz_agent.exact.enumeration import Enumeration, Starts
 from simaz_agent.exact.hidden import hides_state
+from simaz_agent.exact.sequence_form.solution import SequenceSolution
+from simaz_agent.exact.sequence_form.tree import SequenceForm
 from simaz_agent.exact.sweeps import LARGEST, SOLVE, Sweeper, Task, payoffs_at
 from simaz_agent.search.forest import count_threads
 from simaz_agent.search.matrix import ACCURACY, solve_batch
@@ -21,6 +24,8 @@ from simaz_envs.core.base import BaseGame
 from simaz_envs.core.hooks import innermost
 from simaz_envs.core.seats import check_seat
 from simaz_envs.game import Game
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import DiscreteGame
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_real
 
@@ -136,21 +141,39 @@ def _horizon(game: Game, size: int, sweeper: Sweeper) -> float:
     return float(lengths.max() / (1 - slack))
 
 
+class _Options(TypedDict, total=False):
+    tolerance: float
+    threads: int | None
+    cache: bool | str | Path
+    progress: bool
+    seed: int
+
+
+@overload
+def solve(game: Game, **options: Unpack[_Options]) -> Solution: ...
+
+
+@overload
+def solve(game: HiddenGame, **options: Unpack[_Options]) -> SequenceSolution: ...
+
+
 def solve(
-    game: Game,
+    game: DiscreteGame,
     *,
     tolerance: float = 1e-6,
     threads: int | None = None,
     cache: bool | str | Path = True,
     progress: bool = True,
     seed: int = 0,
-) -> Solution:
-    """Solve a finite game by Shapley's value iteration.
+) -> Solution | SequenceSolution:
+    """Solve a finite game by Shapley's value iteration, or a hidden game in the sequence form.
 
     Args:
         game: Any finite game. It may have masks, and chance that it lists. Unless it sets `num_states`, its
             states are found by playing from its starts. `max_cycles` is no part of the game that is solved.
+            A hidden game must list its starts, and is solved with its `max_cycles`.
         tolerance: The error to aim for, as a share of the value scale, or of the largest reward if that is less.
+            In a hidden game it is the NashConv to aim for, as a share of the value scale.
         threads: By default every core. The result does not depend on it.
         cache: A folder for the values of large games, or False for none. By default it is `SIMAZ_CACHE_DIR`, or
             else `simaz` in the user's cache folder. Stored values are checked against the game before they count.
@@ -159,11 +182,12 @@ def solve(
 
     Returns:
         An agent that also has `value(states)`, `payoffs(states)`, `mean_value`, `error_bound` and `num_states`.
+        That of a hidden game has `mean_value`, `error_bound`, `num_histories` and `num_information_sets`.
 
     Raises:
         ValueError: The game is not finite, is too large, only samples its chance, has no discount and need not end,
             or fails a check of `check_game` that the solution rests on.
-        TypeError: `game` is not a `Game`.
+        TypeError: `game` is neither a `Game` nor a `HiddenGame`.
 
     Example:
         >>> soccer = exact.solve(OpenSpielGame("markov_soccer", discount=0.9))
@@ -174,6 +198,8 @@ def solve(
         raise TypeError(f"game must be a Game, such as make_game(...) or env.game, got {type(game).__name__}")
     tolerance = check_real("tolerance", tolerance, low=1e-12, high=1)
     threads = count_threads(threads)
+    if isinstance(game, HiddenGame):
+        return SequenceSolution(SequenceForm(game), tolerance, progress, seed)
     verify_for_solving(game)
     enumeration = Enumeration(game, threads, progress)
     if not is_ours(own := innermost(game)) and hides_state(enumeration):

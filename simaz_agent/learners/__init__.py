@@ -6,8 +6,10 @@ The files import PyTorch, so a class is only loaded when it is to train.
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.extras import needs_extra
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import check_choice
 
 
@@ -43,6 +45,20 @@ CONTINUOUS_LEARNERS = {
 }
 CONTINUOUS_BENCHMARK_LEARNERS = ("sm-az", *CONTINUOUS_LEARNERS)
 
+# In a hidden game there are only these.
+HIDDEN_LEARNERS = {
+    "ppo": Registered("hidden.HiddenPPO"),
+    "mmd": Registered("hidden.HiddenMMD"),
+    "psro": Registered("hidden.HiddenPSRO"),
+}
+
+
+def needs_true_state(name: str, game: HiddenGame) -> TypeError:
+    return TypeError(
+        f"{name} needs the true state, which {game.name} hides from its players. Use {', '.join(HIDDEN_LEARNERS)}, or "
+        "in Python let it play game.world, which is the same game with nothing hidden"
+    )
+
 
 def learner_names() -> list[str]:
     return list(LEARNERS | CONTINUOUS_LEARNERS)
@@ -50,6 +66,10 @@ def learner_names() -> list[str]:
 
 def find_learner(algo: str, game: AnyGame) -> Registered:
     algo = check_choice("algorithm", algo, learner_names())
+    if isinstance(game, HiddenGame):
+        if algo not in HIDDEN_LEARNERS:
+            raise needs_true_state(algo, game)
+        return HIDDEN_LEARNERS[algo]
     if isinstance(game, ContinuousGame) and algo in CONTINUOUS_LEARNERS:
         return CONTINUOUS_LEARNERS[algo]
     if algo not in LEARNERS:
@@ -63,4 +83,6 @@ def agent_of(algo: str) -> str:
 
 
 def benchmark_learners(game: AnyGame) -> tuple[str, ...]:
+    if isinstance(game, HiddenGame):
+        return tuple(HIDDEN_LEARNERS)
     return CONTINUOUS_BENCHMARK_LEARNERS if isinstance(game, ContinuousGame) else BENCHMARK_LEARNERS

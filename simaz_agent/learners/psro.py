@@ -15,7 +15,7 @@ from simaz_agent.learners.common.policy_gradient import PolicyGradient, PolicyGr
 from simaz_agent.limits import MAX_REPEATS
 from simaz_agent.models.network import Network
 from simaz_agent.models.population import Population, member_name
-from simaz_envs.arrays import Array
+from simaz_envs.arrays import Array, draw_columns
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.rollout import self_play
@@ -103,17 +103,22 @@ class PSRO(PolicyGradient):
     def learner_seats(self) -> Array:
         return np.arange(len(self.episodes.states)) % 2 == np.array([[0], [1]])
 
-    def opponents(self) -> list[StrategyFunction]:
+    def opposing_members(self, seat: int, rng: np.random.Generator) -> Array:
+        """Who has that seat in each game in which the response has the other. A new episode draws one."""
+        games = np.flatnonzero(~self.learner_seats()[seat])
+        fresh = games[(self.episodes.ages[games] == 0) | (self._drawn[games] < 0)]
         share = self.settings.exploration
-        population = Population(self.game, self._members, (1 - share) * self._mixtures + share / len(self._members))
+        mixture = (1 - share) * self._mixtures[seat] + share / len(self._members)
+        self._drawn[fresh] = draw_columns(np.tile(mixture, (len(fresh), 1)), rng)
+        return self._drawn[games]
 
-        def play(states: Array, seat: int, rng: np.random.Generator) -> Array:
-            games = np.flatnonzero(~self.learner_seats()[seat])
-            fresh = games[(self.episodes.ages[games] == 0) | (self._drawn[games] < 0)]
-            self._drawn[fresh] = population.draw(len(fresh), seat, rng)
-            return population.strategies(states, seat, self._drawn[games])
+    def opponents(self) -> list[StrategyFunction]:
+        population = Population(self.game, self._members, self._mixtures)
+        return [lambda states, seat, rng: population.strategies(states, seat, self.opposing_members(seat, rng))]
 
-        return [play]
+    def pairings(self, members: Array) -> Policy:
+        """It plays episode k with `members[k]` [n, 2] in the two seats."""
+        return _Pairings(Population(self.game, self._members, self._mixtures), members)
 
     def iterate(self, progress: float, rng: np.random.Generator) -> dict[str, float]:
         started = time.perf_counter()
@@ -142,7 +147,7 @@ class PSRO(PolicyGradient):
 
     def _loosen(self) -> None:
         """The next response begins from this one. If that were sure of its actions, it would never try another."""
-        logits = np.hsplit(self._members[-1](self.game.observe(self.episodes.states)), self.game.num_actions[:1])
+        logits = np.hsplit(self._members[-1](self.policy_inputs()), self.game.num_actions[:1])
         spread = self.cluster.sum(np.array([max(own.std(axis=1).mean() for own in logits)]))[0] / self.cluster.size
         for parameter in self.modules.strategy[-1].parameters():
             parameter.data *= _MOST_SPREAD / max(spread, _MOST_SPREAD)
@@ -157,7 +162,7 @@ class PSRO(PolicyGradient):
         episodes = max(int(min(usual, affordable)), 1)
         starts = np.tile(game.sample_initial(episodes, rng), (len(pairs), 1))
         pairing = np.repeat(np.arange(len(pairs)), episodes)
-        policy = _Pairings(Population(game, self._members, self._mixtures), pairs[pairing])
+        policy = self.pairings(pairs[pairing])
         totals = np.zeros(len(pairs))
         moves = 0
         for step in self_play(game, starts, policy, rng):

@@ -20,12 +20,14 @@ from simaz_agent.search.oracle import Oracle
 from simaz_agent.storage import FORMAT_VERSION, as_json, read_json, with_game_version, write_together
 from simaz_envs.arrays import Array, check_shape
 from simaz_envs.checks.verify import caveats_of, is_ours
-from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
+from simaz_envs.continuous import ContinuousGame, bounds_of
 from simaz_envs.core.checked import checked_fold, legal_masks
 from simaz_envs.core.hooks import innermost
 from simaz_envs.game import Game
 from simaz_envs.grid import POINTS, GridGame, grid_name, has_points
+from simaz_envs.hidden import HiddenGame
 from simaz_envs.jit import kernel
+from simaz_envs.kinds import AnyGame
 from simaz_envs.points import as_points
 from simaz_envs.policies.basic import StrategyFunction
 from simaz_envs.settings import as_plain, differences
@@ -119,6 +121,8 @@ def describe_game(game: AnyGame) -> GameDescription:
         described["action_bounds"] = as_plain(bounds_of(game))
     else:
         described["num_actions"] = [int(count) for count in game.num_actions]
+    if isinstance(game, HiddenGame):
+        described["is_hidden"] = True
     if (arguments := game_arguments(game)) is not None:
         described["game_arguments"] = arguments
     if caveats := caveats_of(game):
@@ -165,6 +169,9 @@ class Model:
         """Refuse another game. Other constants of the same game are a valid experiment, so only warn."""
         if self.metadata["game"] != game.name:
             raise ValueError(f"the model was trained on {self.metadata['game']}, not on {game.name}")
+        if (was_hidden := bool(self.metadata.get("is_hidden"))) != isinstance(game, HiddenGame):
+            kind = "with each player's own views" if was_hidden else "with nothing hidden"
+            raise ValueError(f"the model was trained on {game.name} {kind}, which is another game")
         if "game_version" not in self.metadata and game.version != 0:
             warnings.warn(f"the model does not say whether it is for version {game.version} of the game", stacklevel=3)
         elif (version := self.metadata.get("game_version", 0)) != as_plain(game.version):
@@ -213,7 +220,10 @@ class Model:
 
         Raises:
             ValueError: The model is for another game, or another version of it.
+            TypeError: The game is hidden.
         """
+        if isinstance(game, HiddenGame):
+            raise TypeError(f"an oracle reads the true state, which {game.name} hides. Use load_agent for this model")
         if isinstance(game, ContinuousGame):
             game = self.grid_in(game)
         self.check_game(game)

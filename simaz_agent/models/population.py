@@ -16,6 +16,15 @@ def member_name(index: int) -> str:
     return f"member_{index}"
 
 
+def members_of(model: Model) -> tuple[list[Network], Array]:
+    """With their mixtures [2, K]."""
+    names = [member_name(index) for index in range(len(model.networks))]
+    mixtures = np.array(model.metadata.get("mixtures", []), dtype=np.float64)
+    if set(names) != set(model.networks) or mixtures.shape != (2, len(names)) or not are_distributions(mixtures).all():
+        raise ValueError("the model's mixtures must give each seat a distribution over its members")
+    return [model.networks[name] for name in names], mixtures
+
+
 class Population:
     """`mixtures` [2, K] holds each seat's chance of drawing each member."""
 
@@ -28,16 +37,7 @@ class Population:
         if not isinstance(model, Model):
             raise TypeError(f"a population's model must be a folder or a Model, got {type(model).__name__}")
         model.check_game(game)
-        names = [member_name(index) for index in range(len(model.networks))]
-        mixtures = np.array(model.metadata.get("mixtures", []), dtype=np.float64)
-        if (
-            set(names) != set(model.networks)
-            or mixtures.shape != (2, len(names))
-            or not are_distributions(mixtures).all()
-        ):
-            raise ValueError("the model's mixtures must give each seat a distribution over its members")
-        members = [model.networks[name] for name in names]
-        return cls(game.as_stored(model.metadata["game_settings"]), members, mixtures, model.folds)
+        return cls(game.as_stored(model.metadata["game_settings"]), *members_of(model), model.folds)
 
     def draw(self, count: int, seat: int, rng: np.random.Generator) -> Array:
         return draw_columns(np.tile(self.mixtures[seat], (count, 1)), rng)

@@ -16,8 +16,8 @@ from typing import Any
 
 from simaz_agent.models.model import has_symmetry_of
 from simaz_agent.storage import check_version, read_json
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.base import versioned_name
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import check_count
 
 _WEIGHTS = Path(__file__).parents[1] / "weights"

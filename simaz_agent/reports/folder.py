@@ -14,8 +14,8 @@ from simaz_agent.reports.replays import write_replays
 from simaz_agent.reports.sheets import as_csv, scores_as_csv
 from simaz_agent.storage import check_unused, write_atomically, write_json
 from simaz_agent.training.lock import claimed
-from simaz_envs.continuous import AnyGame
 from simaz_envs.extras import needs_extra
+from simaz_envs.kinds import AnyGame
 
 REPORT_FILES = ("results.json", "results.csv", "scores.csv", "table.tex", "report.html", "figures", "replays")
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from simaz_agent.records import Exploit, Replay
 from simaz_agent.storage import write_atomically
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 
 
 class Link(NamedTuple):

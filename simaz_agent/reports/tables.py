@@ -140,9 +140,10 @@ def exploit_table(exploit: Exploit) -> Table:
     def candidate(name: str) -> list[Cell]:
         return [name, *(Estimate.of(seat["candidates"][name]) if name in seat["candidates"] else "" for seat in seats)]
 
-    if exploit.get("exact"):
+    if exact := exploit.get("exact"):
         rows = [scores("the best response's utility", "utility"), scores("its gain over the game's value", "gain")]
-        rows.append(["states that it can reach", *(f"{seat['states']:,}" for seat in seats)])
+        places = "information sets in which the agent was asked" if "histories" in exact else "states that it can reach"
+        rows.append([places, *(f"{seat['states']:,}" for seat in seats)])
     else:
         rows = [candidate(name) for name in dict.fromkeys(name for seat in seats for name in seat["candidates"])]
         rows.append(["chosen", *(seat["responder"] for seat in seats)])
@@ -190,7 +191,7 @@ def worst_line_table(seat: SeatResponse, most_steps: int, most_numbers: int = _S
 
 def largest_losses_table(seat: SeatResponse) -> Table:
     rows: list[list[Cell]] = [[state_text(one["state"]), f"{one['loss']:.3g}"] for one in seat["largest_losses"]]
-    return Table(f"Its costliest single moves against {seat['player']}", ["state", "loss"], rows)
+    return Table(f"Its costliest single moves against {seat['player']}", ["what it sees", "loss"], rows)
 
 
 def responder_curve_table(exploit: Exploit) -> Table:
@@ -208,6 +209,10 @@ def describe_budget(exploit: Exploit) -> str:
         parts = (f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items())
         return f"Budget: {', '.join(parts)}."
     text = f"The game was solved without a time limit, and its values are known to {exact['error_bound']:.0e}."
+    place = "a state"
+    if histories := exact.get("histories"):
+        text = f"The game has {histories:,} histories, and its value is known to {exact['error_bound']:.0e}."
+        place = "in each information set"
     if exact["samples"] > 1:
-        text += f" The agent is random, so it was asked {exact['samples']} times a state."
+        text += f" The agent is random, so it was asked {exact['samples']} times {place}."
     return text

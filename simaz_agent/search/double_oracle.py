@@ -17,7 +17,7 @@ from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.replies import MovePayoffs, best_of, best_replies
 from simaz_envs.arrays import Array
 from simaz_envs.chance import DEFAULT_OUTCOMES
-from simaz_envs.checks.verify import require_any_game, verify_for_search
+from simaz_envs.checks.verify import require_observed, verify_for_search
 from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.controls import Mixture
 from simaz_envs.core.seats import reward_sign
@@ -181,7 +181,7 @@ def double_oracle(
         >>> double_oracle(steered, steered.sample_initial(4, rng)).value.shape
         (4,)
     """
-    require_any_game(game)
+    require_observed(game)
     if not isinstance(game, ContinuousGame):
         raise TypeError(f"double_oracle needs a ContinuousGame. For {game.name}, use nash_search")
     if game.has_chance and rng is None:

@@ -16,8 +16,8 @@ from simaz_agent.training.folder import CHECKPOINT, check_new
 from simaz_agent.training.starting_point import find_start
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import require_any_game
-from simaz_envs.continuous import AnyGame
 from simaz_envs.extras import needs_extra
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import check_choice, check_real, normalise_keys
 
 
@@ -47,6 +47,7 @@ def train(
         game: Any game.
         algo: `sm-az` (the default), `sm-az-mu`, `nash-az`, `ppo`, `mmd`, `nash-dqn` or `psro`. In a continuous game
             there is also `sac`. There, `ppo` and `sac` have Gaussian policies, and the others use its default grid.
+            A hidden game has only `ppo`, `mmd` and `psro`, which then have a memory.
         out: A new folder for the logs, checkpoints and model. Without it nothing is written.
         minutes: The budget in wall-clock time; 2 by default.
         iterations: The budget instead of `minutes`. It repeats bit for bit.

@@ -20,10 +20,11 @@ from simaz_agent.storage import FORMAT_VERSION, check_version, with_game_version
 from simaz_agent.training.migration import migrate
 from simaz_agent.training.starting_point import StartingPoint
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.hooks import innermost
 from simaz_envs.games import ALL_GAMES, name_in_games
 from simaz_envs.grid import as_discrete
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.settings import (
     Settings,
     abridged,
@@ -127,7 +128,9 @@ class RunConfig:
     @cached_property
     def learned_game(self) -> AnyGame:
         """`game`, or for a discrete learner in a continuous one its default grid. The model is for this."""
-        return self.game if find_learner(self.algo, self.game).learns_controls else as_discrete(self.game)
+        if isinstance(self.game, HiddenGame) or find_learner(self.algo, self.game).learns_controls:
+            return self.game
+        return as_discrete(self.game)
 
     def as_dict(self) -> dict[str, Any]:
         preset = {"preset": self.game.preset} if self.game.preset else {}
@@ -174,8 +177,8 @@ class RunConfig:
         defaults = learner_settings(self.algo, self.game, {}).as_dict()
         if self.init:
             words += ["--init", self.init.get("path", "MODEL")]
-            for key in ("fold", *self.learner_type.sized_like):  # Their defaults depend on that model.
-                del defaults[key]
+            for key in ("fold", "memory", *self.learner_type.sized_like):  # Their defaults depend on that model.
+                defaults.pop(key, None)
         words += _assignments("--set", self.settings.as_dict(), defaults)
         if origin:
             words += _assignments("--game-set", as_plain(origin.arguments), {})

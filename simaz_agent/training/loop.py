@@ -33,7 +33,6 @@ from simaz_agent.training.trial_play import plays_otherwise, trial_play
 from simaz_agent.training.warm_start import warm_start
 from simaz_envs.checks.members import TRAINING_METHODS
 from simaz_envs.checks.verify import verify_for_play
-from simaz_envs.grid import as_discrete
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import abridged
 
@@ -56,7 +55,7 @@ class Run:
         self._kind: type[Learner] = config.learner_type
         self._kind.check(self._setup)
         verify_for_play(config.game, TRAINING_METHODS)
-        check_memory(self._kind.memory_needs(config.settings, Footprint(as_discrete(game), cluster.size)))
+        check_memory(self._kind.memory_needs(config.settings, Footprint(game, cluster.size)))
         self._pacer = StepPacer(config.budget.steps, self._kind, self._setup) if config.budget.steps else None
         if self._pacer:
             self._setup = self._setup._replace(first_games=self._pacer.first_games)

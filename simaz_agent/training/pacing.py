@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simaz_agent.training.config import Budget
-from simaz_envs.continuous import AnyGame
 from simaz_envs.games import ALL_GAMES
+from simaz_envs.kinds import AnyGame
 
 if TYPE_CHECKING:  # It imports PyTorch.
     from simaz_agent.learners.common.learner import Learner, Setup

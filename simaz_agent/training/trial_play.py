@@ -5,9 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from simaz_envs.continuous import AnyGame
+from simaz_envs.arrays import Array
 from simaz_envs.foreign.generators import kept_globals
 from simaz_envs.grid import as_discrete
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame, DiscreteGame
 from simaz_envs.policies.basic import RandomPolicy
 from simaz_envs.rollout import self_play
 
@@ -15,15 +17,19 @@ _EPISODES, _STEPS = 32, 50
 _ROUNDING = 1e-3  # Processors differ in the last digits.
 
 
+def _shown(game: DiscreteGame, states: Array) -> list[Array]:
+    return [game.view(states, seat) for seat in (0, 1)] if isinstance(game, HiddenGame) else [game.observe(states)]
+
+
 def trial_play(game: AnyGame) -> dict[str, float]:
-    game = as_discrete(game)
+    game = game if isinstance(game, HiddenGame) else as_discrete(game)
     rng = np.random.default_rng(0)
     sums = np.zeros(4)
     with kept_globals():
         starts = game.sample_initial(_EPISODES, rng)
         for step in self_play(game, starts, RandomPolicy(), rng, min(game.max_cycles, _STEPS)):
             rewards = step.rewards
-            seen = np.abs(game.observe(step.states)).sum(dtype=np.float64)
+            seen = sum(np.abs(own).sum(dtype=np.float64) for own in _shown(game, step.states))
             uneven = float(np.sqrt(np.arange(len(rewards)) + 2) @ rewards)  # Wins and losses do not cancel here.
             sums += len(rewards), seen, rewards.sum() + 2 * np.abs(rewards).sum(), uneven
     found = dict(zip(("steps", "features", "rewards", "weighted_rewards"), sums.tolist(), strict=True))

@@ -10,7 +10,9 @@ from simaz_agent.models.population import member_name
 from simaz_agent.records import Constants
 from simaz_agent.training.imitation import Imitator
 from simaz_agent.training.teacher import Teacher
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 
 
 def check_can_start(model: Model, game: AnyGame, algo: str) -> None:
@@ -20,7 +22,9 @@ def check_can_start(model: Model, game: AnyGame, algo: str) -> None:
             f"in a continuous game, {algo} can start only from its own models, not {model.metadata['algo']}'s"
         )
     model.check_game(game)
-    if isinstance(game, ContinuousGame):
+    if isinstance(game, HiddenGame) and "strategy" not in model.networks:
+        raise ValueError("in a hidden game, a run can start only from a model of ppo or mmd")
+    if isinstance(game, ContinuousGame | HiddenGame):
         return
     if not model.networks.keys() & {"strategy", "payoffs", member_name(0)}:
         raise ValueError(f"init has no network to play by, only {sorted(model.networks)}")
@@ -39,23 +43,25 @@ def settings_like(model: Model, kind: type[Learner], game: AnyGame) -> Constants
     settings: Constants = {setting: sizes[name] for setting, name in kind.sized_like.items() if name in sizes}
     if game.symmetry:
         settings["fold"] = model.folds
+    if isinstance(game, HiddenGame):
+        settings["memory"] = model.metadata.get("memory")
     return settings
 
 
 def _copy_whole(learner: Learner, model: Model) -> None:
-    """Nothing imitates a continuous policy, so its networks must fit as they are."""
+    """Nothing imitates a continuous policy or one with a memory, so its networks must fit as they are."""
     shapes = [
         {name: (network.inputs, hidden_sizes(network)) for name, network in networks.items()}
-        for networks in (learner.networks(), model.networks)
+        for networks in (learner.networks_to_adopt(None), model.networks)
     ]
     if shapes[0] != shapes[1] or bool(learner.symmetry) != model.folds:
-        raise ValueError("in a continuous game, a run keeps the features, hidden and fold of its init. Leave those out")
+        raise ValueError("here a run keeps the features, hidden, fold and memory of its init. Leave those out")
     learner.adopt(model.networks, None)
 
 
 def warm_start(learner: Learner, model: Model, game: AnyGame, seed: int) -> None:
     """Every rank must call this. They all do the same work."""
-    if isinstance(game, ContinuousGame):
+    if isinstance(game, ContinuousGame | HiddenGame):
         _copy_whole(learner, model)
         return
     teacher = Teacher(model, game)

@@ -3,6 +3,7 @@
 const byId = (id) => document.getElementById(id);
 let content = JSON.parse(byId("content").textContent);
 let shown = content.live ? content.frames.length - 1 : 0;
+let viewer = null;  // In a hidden game, the seat whose view is shown in place of the truth.
 let timer = null, hint = null, wantsHint = false, busy = false;
 
 // Strings become text nodes, so no name is ever read as markup.
@@ -64,7 +65,8 @@ function matrixPanel(kind, title, found, actions) {
 }
 
 function panels(move) {
-  const all = [0, 1].map((seat) => playerPanel(move, seat));
+  const isShown = (seat) => move.actions[seat] !== null && move.views?.[seat] !== null && viewer !== 1 - seat;
+  const all = [0, 1].filter(isShown).map((seat) => playerPanel(move, seat));
   move.searches.forEach((found, seat) => {
     if (found) all.push(matrixPanel(`search seat${seat}`, `Search of ${role(seat)}`, found, move.actions));
   });
@@ -88,20 +90,40 @@ function drawControls() {
     button.disabled = !(canMove && live.legal[action]);
     button.onclick = () => send("move", { action });
   });
-  byId("undo").disabled = busy || !last();
+  byId("undo").disabled = busy || !last() || !live.can_undo;
+  byId("undo").hidden = !live.can_undo;
   byId("hint").disabled = busy || !live.adviser;
   byId("hint").setAttribute("aria-pressed", wantsHint);
 }
 
+function drawViewers() {
+  byId("viewers").hidden = !content.frames[0].sights;
+  if (!content.frames[0].sights) viewer = null;
+  [null, 0, 1].forEach((seat, place) => {
+    const button = byId("viewers").children[place] ?? byId("viewers").appendChild(make("button", ""));
+    button.textContent = seat === null ? "The truth" : `What ${role(seat)} sees`;
+    button.setAttribute("aria-pressed", seat === viewer);
+    button.onclick = () => ((viewer = seat), show(shown));
+  });
+}
+
+function drawScore(frame) {
+  if (frame.return === undefined) return byId("score").replaceChildren("You see only your own view. The truth and the score come at the end.");
+  byId("score").replaceChildren(`Return to ${role(0)} so far `, make("b", "return", number(frame.return)));
+  if (frame.actions) byId("score").append(" · this step pays ", make("b", "reward", number(frame.reward)));
+}
+
 function show(index) {
   shown = Math.max(0, Math.min(index, last()));
-  const frame = content.frames[shown];
+  drawViewers();
+  const frame = content.frames[shown], picture = viewer === null ? frame : frame.sights[viewer];
   for (const id of ["scene", "chart"]) {
-    byId(id).hidden = !frame[id];
-    if (frame[id]) byId(id).src = `data:image/svg+xml,${encodeURIComponent(frame[id])}`;
+    byId(id).hidden = !picture[id];
+    if (picture[id]) byId(id).src = `data:image/svg+xml,${encodeURIComponent(picture[id])}`;
   }
-  byId("state").hidden = Boolean(frame.scene);
-  byId("state").textContent = Array.isArray(frame.state) ? `State: ${frame.state.join(", ")}` : frame.state ?? "";
+  byId("state").hidden = Boolean(picture.scene);
+  const label = picture.return === undefined ? "View" : "State";
+  byId("state").textContent = Array.isArray(picture.state) ? `${label}: ${picture.state.join(", ")}` : picture.state ?? "";
   Object.assign(byId("slider"), { max: last(), value: shown });
   byId("marks").replaceChildren(...content.frames.flatMap((one, step) => {
     const mark = make("i", "");
@@ -110,8 +132,7 @@ function show(index) {
   }));
   const status = frame.ending && frame.status === "in play" ? "" : frame.status;
   byId("status").textContent = [`Step ${shown} of ${last()}`, status, frame.ending].filter(Boolean).join(" · ");
-  byId("score").replaceChildren(`Return to ${role(0)} so far `, make("b", "return", number(frame.return)));
-  if (frame.actions) byId("score").append(" · this step pays ", make("b", "reward", number(frame.reward)));
+  drawScore(frame);
   const before = content.frames[shown - 1];
   byId("panels").replaceChildren(...frame.actions ? panels(frame) : before ? [make("h2", "", "The last move"), ...panels(before)] : []);
   if (content.live) drawControls();

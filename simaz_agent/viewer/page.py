@@ -4,17 +4,20 @@ import base64
 import hashlib
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from string import Template
-from typing import NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from simaz_agent.evaluation.control_replays import SHOWN_DRAWS
+from simaz_agent.evaluation.hidden_replays import view_trail
 from simaz_agent.evaluation.replays import Recording, returns_so_far, shown_strategies
-from simaz_agent.records import Replay, ReplayStep
+from simaz_agent.records import Replay, ReplayStep, StoredState
 from simaz_agent.storage import FORMAT_VERSION
 from simaz_agent.viewer.pictures import replay_title
-from simaz_envs.continuous import AnyGame
+from simaz_envs.core.abilities import draws_views
+from simaz_envs.core.seats import in_seat_order
+from simaz_envs.kinds import AnyGame
 from simaz_envs.points import control_label
 from simaz_envs.rendering import Picture
 
@@ -28,6 +31,7 @@ class Live(TypedDict):
     revision: int
     moves: list[str]  # The labels of the person's actions.
     legal: list[bool] | None  # None once the game is over.
+    can_undo: bool
     adviser: str | None
 
 
@@ -41,7 +45,8 @@ class PageContent(TypedDict):
     players: list[str]
     names: list[str]
     action_names: list[list[str]]
-    # Each joins a `ReplayStep` or the ending, its `Picture` and the `return` so far.
+    # Each joins a `ReplayStep` or the ending, its `Picture` and the `return` so far. In a hidden game, `sights` has
+    # what each player knows there.
     frames: list[Mapping[str, object]]
     live: NotRequired[Live]
     kept: NotRequired[int]  # How many of its own frames the page keeps before these.
@@ -70,6 +75,7 @@ class Painter:
     def __init__(self, game: AnyGame | None) -> None:
         self._game, self._sketch = game, None
         self._pictures: list[Picture] = []
+        self._sights: dict[tuple[int, int], Picture] = {}  # By the seat and the number of its turns.
         if game is not None:
             from simaz_envs.rendering.sketch import Sketch
 
@@ -78,6 +84,7 @@ class Painter:
     def forget(self, kept: int = 0) -> None:
         """The next recording shares only its first `kept` states with the last one."""
         del self._pictures[kept:]
+        self._sights.clear()
 
     def _draw(self, recording: Recording) -> list[Picture]:
         replay, trail = recording
@@ -94,12 +101,47 @@ class Painter:
                 self._sketch = None
         return [{} for _ in range(frames)]
 
+    def _sight(self, steps: Sequence[ReplayStep], seat: int) -> Mapping[str, object]:
+        """What the player knew at its last turn among `steps`."""
+        views = [view for step in steps if (view := step["views"][seat]) is not None]
+        if self._sketch is None or not draws_views(self._sketch.game) or (known := view_trail(steps, seat)) is None:
+            return {"state": views[-1] if views else "It has seen nothing yet."}
+        if (seat, len(views)) not in self._sights:
+            try:
+                self._sights[seat, len(views)] = self._sketch.draw_view(known)
+            except Exception as error:
+                warnings.warn(f"the page shows views as numbers, since drawing one failed: {error!r}", stacklevel=2)
+                self._sights[seat, len(views)] = {}
+        return {"state": views[-1], **self._sights[seat, len(views)]}
+
     def content(self, recording: Recording) -> PageContent:
         replay = recording.replay
+        steps = replay["steps"]
+        moments = [*map(_with_labels, steps), {"state": replay["last_state"], "ending": _ENDINGS[replay["ending"]]}]
+        parts = zip(moments, self._draw(recording), returns_so_far(replay), strict=True)
+        frames = [{**moment, **picture, "return": total} for moment, picture, total in parts]
+        for index, frame in enumerate(frames if replay["game"].get("is_hidden") else ()):
+            frame["sights"] = [self._sight(steps[: index + 1], seat) for seat in (0, 1)]
+        return self._with_heading(replay, frames)
+
+    def one_players_content(self, replay: Replay, seat: int, view: StoredState) -> PageContent:
+        """A frame for each of a player's turns, made from its views and actions alone. `view` is that of the last."""
+        turns: list[Any] = [
+            {
+                "views": in_seat_order(seat, step["views"][seat], None),
+                "actions": in_seat_order(seat, step["actions"][seat], None),
+            }
+            for step in replay["steps"]
+            if step["views"][seat] is not None
+        ]
+        turns.append({"views": in_seat_order(seat, view, None)})
+        frames = [dict(self._sight(turns[: index + 1], seat)) for index in range(len(turns))]
+        for frame, turn in zip(frames, turns[:-1], strict=False):
+            frame.update(actions=turn["actions"], strategies=[None, None], searches=[])
+        return self._with_heading(replay, frames)
+
+    def _with_heading(self, replay: Replay, frames: Sequence[Mapping[str, object]]) -> PageContent:
         game = replay["game"]
-        steps = map(_with_labels, replay["steps"])
-        moments = [*steps, {"state": replay["last_state"], "ending": _ENDINGS[replay["ending"]]}]
-        frames = zip(moments, self._draw(recording), returns_so_far(replay), strict=True)
         return {
             "title": replay_title(replay, self._game),
             "notes": [
@@ -110,7 +152,7 @@ class Painter:
             "players": replay["players"],
             "names": replay["names"],
             "action_names": replay["action_names"],
-            "frames": [{**moment, **picture, "return": total} for moment, picture, total in frames],
+            "frames": list(frames),
         }
 
 

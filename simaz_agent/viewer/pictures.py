@@ -10,8 +10,9 @@ from PIL import Image
 from simaz_agent.evaluation.replays import Recording, shown_strategies, trail_of
 from simaz_agent.records import Replay
 from simaz_envs.arrays import is_opaque
-from simaz_envs.continuous import AnyGame
+from simaz_envs.core.abilities import has_scene
 from simaz_envs.games import ALL_GAMES, make_game, name_in_games, title_of
+from simaz_envs.kinds import AnyGame
 from simaz_envs.rendering import Screen
 from simaz_envs.settings import is_abridged
 
@@ -38,7 +39,7 @@ def game_to_draw(replay: Replay, drawn: AnyGame | None) -> AnyGame | None:
 
 def stored_recording(replay: Replay, game: AnyGame | None) -> Recording:
     """It has a trail if there is a `game` to draw it, and the replay holds that game's real states."""
-    if game is None or is_opaque(game.sample_initial(1, np.random.default_rng(0))):
+    if game is None or not has_scene(game) or is_opaque(game.sample_initial(1, np.random.default_rng(0))):
         return Recording(replay, None)
     states = [step["state"] for step in replay["steps"]]
     if replay["last_state"] is not None:

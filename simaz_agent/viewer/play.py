@@ -14,13 +14,15 @@ import numpy as np
 from simaz_agent.evaluation.entrants import make_entrant, name_of
 from simaz_agent.evaluation.recording import record_episodes
 from simaz_agent.evaluation.replays import Recording, drawn_game, returns_so_far, solve_for_replays
+from simaz_agent.exact.solution import solve
 from simaz_agent.limits import longest_episode
 from simaz_agent.signals import deferred_signals, endings_interrupt
 from simaz_agent.storage import check_writable, write_new
 from simaz_envs.checks.verify import verify_for_environment
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import has_scene, no_scene
 from simaz_envs.core.seats import seat_index
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.settings import check_flag, check_seed
 
@@ -109,6 +111,8 @@ def play_against(
 ) -> None:
     """Play against an agent in the browser, until Ctrl-C. It prints an address that only this machine reaches.
 
+    In a hidden game, the page gets only your own view until the game is over.
+
     Args:
         game: Any game. It has a scene if it writes `draw_scene`, as the built-in ones do.
         agent: The opponent, in any form that `cross_play` takes.
@@ -122,6 +126,7 @@ def play_against(
         ValueError: The game cannot be solved as asked, or the agent is faulty or lacks its seat.
         FileExistsError: `out` exists.
     """
+    from simaz_agent.viewer.hidden_session import HiddenSession
     from simaz_agent.viewer.server import Server
     from simaz_agent.viewer.session import Session
 
@@ -133,7 +138,10 @@ def play_against(
     path = _check_output(game, out) if out else None
     entrant = make_entrant(name_of(agent), agent, game)
     entrant.player(1 - seat)  # Refuses a missing seat before the game is solved.
-    session = Session(game, entrant, seat, seed, solve_for_replays(game, exact, [entrant]))
+    if isinstance(game, HiddenGame):
+        session: Session = HiddenSession(game, entrant, seat, seed, solve(game) if exact else None)
+    else:
+        session = Session(game, entrant, seat, seed, solve_for_replays(game, exact, [entrant]))
     server = Server(session)
     with endings_interrupt():
         try:

@@ -128,6 +128,6 @@ class _Handler(BaseHTTPRequestHandler):
             session.restart()
         content, held = session.content(), fields.get("frames")
         if type(held) is int and route != "restart":  # The page keeps its frames before the last that both share.
-            content["kept"] = kept = max(min(held, len(content["frames"])) - 1, 0)
+            content["kept"] = kept = session.shared_frames(min(held, len(content["frames"])))
             content["frames"] = content["frames"][kept:]
         return content

@@ -12,11 +12,12 @@ from simaz_agent.exact.solution import Solution
 from simaz_agent.records import Ending
 from simaz_agent.viewer.page import Live, PageContent, Painter
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.seats import in_seat_order
 from simaz_envs.core.trail import NO_ACTION
 from simaz_envs.grid import as_discrete
+from simaz_envs.kinds import AnyGame, in_full_view
 from simaz_envs.labels import action_labels
 from simaz_envs.points import as_points
 from simaz_envs.policies.player import Player
@@ -35,7 +36,7 @@ class _Person(Policy):
         raise NotImplementedError("a person's actions come from the page")
 
 
-class _Turn(NamedTuple):
+class Turn(NamedTuple):
     """A position, and what the agent chose there before the person did."""
 
     rollout: Rollout  # After the agent's decision. Only copies of it are played on, so that a move can be undone.
@@ -48,20 +49,22 @@ class _Turn(NamedTuple):
 class Session:
     """The agent commits to each move first. Nothing that `content` or `hint` gives depends on that move."""
 
+    can_undo = True
+
     def __init__(self, game: AnyGame, agent: Entrant, seat: int, seed: int, solution: Solution | None) -> None:
         self._game = game
         self._seat = seat
         self._is_solved = solution is not None
-        self._choices = as_discrete(game)  # In a continuous game, the person has its default grid.
+        self._choices = as_discrete(in_full_view(game))  # In a continuous game, the person has its default grid.
         self._points = as_points(game)[seat] if isinstance(game, ContinuousGame) else None
         self._recorder = recorder_for(game, in_seat_order(seat, HUMAN, agent.name), solution)
         opponent = self._recorder.showing(agent.player(1 - seat))
-        self._players = in_seat_order(seat, Player(game, seat, _Person()), opponent)
-        self._painter = Painter(drawn_game(game))
         self._adviser = None if solution else self._find_adviser(agent)
+        self._players = in_seat_order(seat, self._person(), opponent)
+        self._painter = Painter(drawn_game(game))
         chance, agent_rng, self._hint_rng = np.random.default_rng(seed).spawn(3)
         self._streams = Streams(agent_rng, agent_rng, chance)  # A person draws nothing.
-        self._turns: list[_Turn] = []
+        self._turns: list[Turn] = []
         self._steps: list[RecordedStep] = []
         self._finished: Recording | None = None
         self.revision = 0
@@ -74,10 +77,13 @@ class Session:
             return agent.player(self._seat)
         return None
 
-    def _commit(self, rollout: Rollout) -> _Turn:
-        return self._with_new_draw(_Turn(rollout, rollout.states, "unfinished", rollout.decide(1 - self._seat)))
+    def _person(self) -> Player:
+        return Player(self._game, self._seat, _Person())
 
-    def _with_new_draw(self, turn: _Turn) -> _Turn:
+    def _commit(self, rollout: Rollout) -> Turn:
+        return self._with_new_draw(Turn(rollout, rollout.states, "unfinished", rollout.decide(1 - self._seat)))
+
+    def _with_new_draw(self, turn: Turn) -> Turn:
         assert turn.decision
         return turn._replace(action=turn.rollout.draw(1 - self._seat, turn.decision)[0])
 
@@ -98,6 +104,10 @@ class Session:
             raise Refusal("The game is over.")
         if type(action) is not int or not (0 <= action < len(legal) and legal[action]):
             raise Refusal("That move is not legal here.")
+        self._play(action)
+        self.revision += 1
+
+    def _play(self, action: int) -> None:
         turn = self._turns[-1]
         actions = in_seat_order(self._seat, action if self._points is None else self._points[action], turn.action)
         decisions: tuple[Decision | None, ...] = in_seat_order(self._seat, None, turn.decision)
@@ -108,15 +118,14 @@ class Session:
         if rollout.is_running:
             self._turns.append(self._commit(rollout))
         else:
-            self._turns.append(_Turn(rollout, step.next_states, "terminal" if step.terminal[0] else "time_out"))
+            self._turns.append(Turn(rollout, step.next_states, "terminal" if step.terminal[0] else "time_out"))
         self._steps.append(recorded)
         if self._points is not None:  # The scene before the move now shows the agent's strategy.
             self._painter.forget(kept=len(self._steps) - 1)
-        self.revision += 1
 
     def undo(self) -> None:
         """The agent draws again, or else the person would know its move."""
-        if not self._steps:
+        if not (self._steps and self.can_undo):
             raise Refusal("There is no move to undo.")
         del self._turns[-1], self._steps[-1]
         self._turns[-1] = self._with_new_draw(self._turns[-1])
@@ -152,6 +161,14 @@ class Session:
             "revision": self.revision,
             "moves": action_labels(self._choices)[self._seat],
             "legal": self._legal(),
+            "can_undo": self.can_undo,
             "adviser": "an equilibrium" if self._is_solved else adviser,
         }
-        return {**self._painter.content(self.recording()), "live": live}
+        return {**self._frames(), "live": live}
+
+    def _frames(self) -> PageContent:
+        return self._painter.content(self.recording())
+
+    def shared_frames(self, held: int) -> int:
+        """Of the `held` frames that both the page and `content` have, those that cannot have changed."""
+        return max(held - 1, 0)

@@ -10,8 +10,8 @@ import numpy as np
 from simaz_agent.evaluation.replays import Recording, played_in, returns_so_far
 from simaz_agent.records import Replay
 from simaz_agent.storage import FORMAT_VERSION, inert
-from simaz_envs.continuous import AnyGame
 from simaz_envs.games import BuiltInGame
+from simaz_envs.kinds import AnyGame
 
 
 def _moves_of(replay: Replay, seat: int) -> dict[str, list[Any]]:

@@ -11,6 +11,7 @@ import numpy as np
 from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches
 from simaz_envs.core.base import Transition
+from simaz_envs.core.checked import Outcomes
 from simaz_envs.core.hooks import Hooks
 from simaz_envs.core.seats import check_actions, check_legal
 from simaz_envs.game import Game
@@ -24,7 +25,7 @@ class Position:
     features: bytes  # float32 [F]
     legal: bytes  # bool [A1 + A2]
     detail: Hashable = None  # What else tells it from other positions.
-    absent: int | None = None  # The seat of a player whose episode has ended before the other's.
+    absent: int | None = None  # The seat of a player that has no move: it waits, or its episode has ended.
 
     def __deepcopy__(self, memo: Any) -> "Position":
         return self  # It never changes.
@@ -117,6 +118,17 @@ class OpaqueGame(Hooks, Game):
         both = np.frombuffer(joined, bool).reshape(len(states), sum(self.num_actions))
         split = self.num_actions[0]
         return both[:, :split], both[:, split:]
+
+
+def as_outcomes(listed: Sequence[Any]) -> Outcomes | None:
+    """From each row's list of `Outcome`. None if any row has None in its place."""
+    if None in listed:
+        return None
+    shape = len(listed), max(map(len, listed), default=1)
+    padded: list[Any] = [one for own in listed for one in [*own, *[(0.0, *own[0][1:])] * (shape[1] - len(own))]]
+    reached, rewards, terminal = as_transition([one[1:] for one in padded])
+    shares = np.reshape([one[0] for one in padded], shape)
+    return shares, reached.reshape(*shape, 1), rewards.reshape(shape), terminal.reshape(shape)
 
 
 def as_transition(results: Sequence[tuple[Position, float]]) -> Transition:

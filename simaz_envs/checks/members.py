@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.checks.faults import BrokenPlay
-from simaz_envs.continuous import AnyGame, ContinuousGame, control_sizes
+from simaz_envs.continuous import ContinuousGame, control_sizes
 from simaz_envs.core.controls import is_bounded_vector
 from simaz_envs.core.hooks import hooks_of
-from simaz_envs.game import Game
+from simaz_envs.kinds import AnyGame, DiscreteGame
 from simaz_envs.labels import declared_action_names
 from simaz_envs.points import as_points
 from simaz_envs.settings import as_plain, check_count, check_real
@@ -33,7 +33,7 @@ def check_methods(game: AnyGame, names: Iterable[str]) -> None:
             )
 
 
-def check_attributes(game: Game) -> None:
+def check_attributes(game: DiscreteGame) -> None:
     counts: Any = getattr(game, "num_actions", None)
     if np.shape(counts) != (2,) or len(game.agents) != 2:
         raise BrokenPlay(f"only two-player games are supported: num_actions must be a pair, got {counts!r}")
@@ -63,7 +63,7 @@ def check_control_descriptions(game: ContinuousGame) -> None:
         raise ValueError(f"{game.name} sets symmetry, which only a game with discrete actions can declare")
 
 
-def check_descriptions(game: Game) -> None:
+def check_descriptions(game: DiscreteGame) -> None:
     """What only some tools use."""
     declared_action_names(game, game.num_actions)
     check_count("max_cycles", game.max_cycles, low=1)

@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from simaz_envs.arrays import Array
 from simaz_envs.checks import members
 from simaz_envs.checks.faults import BrokenModel, BrokenPlay
@@ -16,20 +18,25 @@ from simaz_envs.checks.finite import check_numbering, check_starts
 from simaz_envs.checks.fold import check_fold
 from simaz_envs.checks.hidden import hidden_state_caveat, hides_state
 from simaz_envs.checks.rules import check_model, check_play
-from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
+from simaz_envs.checks.views import check_views
+from simaz_envs.continuous import ContinuousGame, bounds_of
+from simaz_envs.core.abilities import is_slow
 from simaz_envs.core.base import BaseGame
 from simaz_envs.core.hooks import innermost, sources
 from simaz_envs.foreign.generators import kept_globals
 from simaz_envs.foreign.object_state import is_generator
 from simaz_envs.game import Game
 from simaz_envs.grid import GridGame
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame, DiscreteGame, ObservedGame, in_full_view
 from simaz_envs.points import points_for_trials
 from simaz_envs.settings import check_count, check_seed
 
 _EPISODES = 16
 _STEPS, _ENTRY_STEPS = 100, 30
+_VIEW_FACTOR = 32
 
-Trial = Callable[[Game], str | None]  # It raises a fault, and may return a caveat.
+Trial = Callable[[Any], str | None]  # It raises a fault, and may return a caveat.
 
 
 @dataclass
@@ -43,13 +50,15 @@ class _Findings:
 
 _FINDINGS: dict[int, _Findings] = {}  # By id, since a game need not be hashable, and its attributes are its author's.
 _METHODS = frozenset(name for name, _ in inspect.getmembers(Game, inspect.isfunction))
+_HIDDEN_METHODS = frozenset(name for name, _ in inspect.getmembers(HiddenGame, inspect.isfunction))
 
 
 def _patches(game: BaseGame) -> list[int]:
     own = vars(game)
-    if _METHODS.isdisjoint(own):  # Every search asks.
+    methods = _HIDDEN_METHODS if isinstance(game, HiddenGame) else _METHODS
+    if methods.isdisjoint(own):  # Every search asks.
         return []
-    return [id(own[name]) for name in sorted(_METHODS.intersection(own)) if callable(own[name])]
+    return [id(own[name]) for name in sorted(methods.intersection(own)) if callable(own[name])]
 
 
 def _findings(game: BaseGame) -> _Findings:
@@ -68,11 +77,20 @@ def is_ours(game: AnyGame) -> bool:
 
 
 def require_game(game: Any) -> None:
-    """For a tool that needs discrete actions."""
+    """For a tool that needs discrete actions and the true state."""
+    require_observed(game)
     if isinstance(game, ContinuousGame):
         raise TypeError(
             f"this needs discrete actions, but those of {game.name} are continuous. "
             "In Python, simaz_envs.discretize(game, points) limits the players to a grid"
+        )
+
+
+def require_observed(game: Any) -> None:
+    if isinstance(game, HiddenGame):
+        raise TypeError(
+            f"this needs the true state, which {game.name} hides from its players. "
+            "In Python, game.world is the same game with nothing hidden"
         )
     require_any_game(game)
 
@@ -80,7 +98,9 @@ def require_game(game: Any) -> None:
 def require_any_game(game: Any) -> None:
     """An object that only forwards to a game, such as a logging proxy, may stand for one."""
     if isinstance(game, BaseGame) and not isinstance(game, AnyGame):
-        raise TypeError(f"this needs a Game or a ContinuousGame, which are fully observed. {game.name} is another kind")
+        raise TypeError(f"this needs a Game, a ContinuousGame or a HiddenGame, but {game.name} is another kind")
+    if isinstance(game, HiddenGame) and not isinstance(world := getattr(game, "world", None), Game):
+        raise TypeError(f"the world of {game.name} must be a Game, with discrete actions, got {type(world).__name__}")
     if isinstance(game, ContinuousGame):
         members.check_action_spaces(game)  # Nothing can be done without them.
     if isinstance(game, type) and issubclass(game, AnyGame):
@@ -109,7 +129,8 @@ def caveats_of(game: AnyGame) -> list[str]:
 def check_game(game: AnyGame, *, episodes: int = 16, seed: int = 0) -> None:
     """Play at random, and say what is wrong with a game. Passing is evidence, not proof.
 
-    It warns if the features leave out a part of the state that matters.
+    It warns if the features leave out a part of the state that matters. Of a hidden game it checks the world, the
+    views, and that a player's legal actions follow from what it knows.
 
     Args:
         game: The game to check.
@@ -118,30 +139,46 @@ def check_game(game: AnyGame, *, episodes: int = 16, seed: int = 0) -> None:
 
     Raises:
         ValueError: It names the first fault found.
-        TypeError: `game` is neither a `Game` nor a `ContinuousGame`.
+        TypeError: `game` is no `Game`, `ContinuousGame` or `HiddenGame`.
     """
     require_any_game(game)
     if not isinstance(game, AnyGame):
         raise TypeError(f"expected a subclass of Game, got {type(game).__name__}")
-    members.check_methods(game, members.ALL_METHODS)
-    given, game = game, _on_trial(game)
+    episodes = check_count("episodes", episodes, low=2)
+    seed = check_seed(seed)
+    visited = _check_rules(in_full_view(game), episodes, seed)
+    if isinstance(game, HiddenGame):
+        members.check_attributes(game)
+        members.check_descriptions(game)
+        check_views(game, _view_episodes(game, episodes), _STEPS, seed, is_strict=True)
+    elif not is_ours(game) and hides_state(tried := _on_trial(game), visited, seed):
+        add_caveat(game, hidden_state_caveat(tried))
+
+
+def _view_episodes(game: HiddenGame, episodes: int) -> int:
+    """A mask can be judged only where two episodes look alike."""
+    start = game.sample_initial(1, np.random.default_rng(0))
+    return episodes * (_VIEW_FACTOR // 8 if is_slow(game, start) else _VIEW_FACTOR)
+
+
+def _check_rules(given: ObservedGame, episodes: int, seed: int) -> list[Array]:
+    """Returns the states of each step."""
+    members.check_methods(given, members.ALL_METHODS)
+    game = _on_trial(given)
     if isinstance(given, ContinuousGame):
         members.check_control_descriptions(given)
     members.check_attributes(game)
     members.check_descriptions(game)
-    episodes = check_count("episodes", episodes, low=2)
-    seed = check_seed(seed)
     visited = check_play(game, episodes, _STEPS, seed, is_strict=True)
     check_model(game, visited, seed)
     check_starts(game, seed)
     check_numbering(game, visited, seed)
     if game.symmetry:
         check_fold(game, visited, seed)
-    if not is_ours(given) and hides_state(game, visited, seed):
-        add_caveat(given, hidden_state_caveat(game))
+    return visited
 
 
-def _on_trial(game: AnyGame) -> Game:
+def _on_trial(game: AnyGame) -> Any:
     """A continuous game is tried with a few controls, some of them on its bounds."""
     if not isinstance(game, ContinuousGame):
         return game
@@ -197,10 +234,24 @@ def _visit(game: Game) -> list[Array]:
     return check_play(game, _EPISODES, _ENTRY_STEPS, 0, is_strict=False)
 
 
-def _try_play(game: Game) -> str | None:
+def _play(game: Game) -> list[Array]:
     members.check_methods(game, members.PLAY_METHODS)
     members.check_attributes(game)
-    return hidden_state_caveat(game) if hides_state(game, _visit(game), 0) else None
+    return _visit(game)
+
+
+def _try_play(game: Game) -> str | None:
+    return hidden_state_caveat(game) if hides_state(game, _play(game), 0) else None
+
+
+def _try_world(game: Game) -> None:
+    """Only a critic reads its features, so they may leave things out."""
+    _play(game)
+
+
+def _try_views(game: HiddenGame) -> None:
+    members.check_attributes(game)
+    check_views(game, _view_episodes(game, _EPISODES), _ENTRY_STEPS, 0, is_strict=False)
 
 
 def _try_model(game: Game) -> None:
@@ -218,16 +269,21 @@ def _try_fold(game: Game) -> None:
     check_fold(game, _visit(game), 0)
 
 
-_TRIALS = (members.check_descriptions, _try_play, _try_model, _try_declarations, _try_fold)
+_TRIALS = (members.check_descriptions, _try_play, _try_world, _try_views, _try_model, _try_declarations, _try_fold)
 
 
 def _verify(game: AnyGame, trials: tuple[Trial, ...], refuses: tuple[type[Exception], ...]) -> None:
     """The other trials rest on plain play, so that comes first."""
-    if (own := _users_game(game)) is None:
-        return
-    if _run(own, _try_play, refuses):
+    require_any_game(game)
+    is_hidden = isinstance(game, HiddenGame)
+    if (own := _users_game(in_full_view(game))) is not None:
+        if not _run(own, _try_world if is_hidden else _try_play, refuses):
+            return
         for trial in (members.check_descriptions, *trials):
             _run(own, trial, refuses)
+    if is_hidden and not is_ours(game):
+        for trial in (_try_views, members.check_descriptions):
+            _run(game, trial, refuses)
 
 
 def _users_game(game: AnyGame) -> AnyGame | None:
@@ -262,6 +318,11 @@ def verify_for_search(game: Game) -> None:
 def verify_for_solving(game: Game) -> None:
     """For a tool that lists the states and the starts."""
     require_game(game)
+    _verify(game, (_try_model, _try_declarations), refuses=(BrokenModel,))
+
+
+def verify_for_histories(game: DiscreteGame) -> None:
+    """For a tool that lists every history."""
     _verify(game, (_try_model, _try_declarations), refuses=(BrokenModel,))
 
 

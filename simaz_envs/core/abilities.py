@@ -1,6 +1,7 @@
 """Every optional ability of a game, with its default. A game declares one by setting or writing its members."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeAlias
 
@@ -9,7 +10,7 @@ import numpy as np
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame, assignable
 from simaz_envs.core.hooks import sources
-from simaz_envs.core.trail import Trail
+from simaz_envs.core.trail import Trail, ViewTrail
 from simaz_envs.settings import rule_differences
 
 Folded: TypeAlias = tuple[Array, Array, Array]  # representatives, and what each player's actions are called there
@@ -206,6 +207,57 @@ class Drawing(BaseGame):
         return IN_PLAY
 
 
+class Hiding(Drawing):
+    """What a player of a hidden game is given, and pictures of that. The pictures of the truth are the world's."""
+
+    world: Drawing
+
+    @abstractmethod
+    def view(self, states: Array, seat: int) -> Array:
+        """What one player sees. Any noise must be drawn by the world's chance, and kept in the state.
+
+        Args:
+            states: Non-terminal states [n, S].
+            seat: 0 or 1.
+
+        Returns:
+            float32 [n, F]. F may differ between the seats.
+        """
+
+    def is_waiting(self, states: Array, seat: int) -> Array:
+        """For a turn-based game. A player that waits is not asked and sees nothing. Its only legal action must be 0.
+
+        Args:
+            states: Non-terminal states [n, S].
+            seat: 0 or 1.
+
+        Returns:
+            Flags [n]. In each state, at least one player must have a move.
+        """
+        return np.zeros(len(states), bool)
+
+    def draw_view(self, axes: Any, known: ViewTrail) -> None:
+        """Draw what one player knows, for replays and human play. Without this they show its view as numbers.
+
+        Args:
+            axes: Empty Matplotlib axes, on a white ground.
+            known: Its `seat`, its `views` [T, F] so far, and its own `actions` [T - 1] between them.
+
+        Raises:
+            ValueError: The game has no such picture.
+        """
+        raise ValueError(f"{self.name} cannot draw a player's view, since it does not write draw_view")
+
+    def draw_scene(self, axes: Any, trail: Trail) -> None:
+        self.world.draw_scene(axes, trail)
+
+    def draw_chart(self, axes: Any, trail: Trail) -> None:
+        self.world.draw_chart(axes, trail)
+
+    def describe_scene(self, trail: Trail) -> str:
+        return self.world.describe_scene(trail)
+
+
 class Speed(BaseGame):
     """What lets the tools run faster, or fit their work to the game."""
 
@@ -231,15 +283,27 @@ class Storage(BaseGame):
         return rule_differences(self.settings, settings)
 
 
-def _declares(game: BaseGame, ability: type, method: str) -> bool:
-    """Whether the game writes `method`. It may instead use that name for data of its own."""
-    *_, inner = sources(game)
+def _writes(game: BaseGame, ability: type, method: str) -> bool:
+    """Whether the game itself writes `method`. It may instead use that name for data of its own."""
     default = vars(ability)[method]
-    return getattr(type(inner), method, default) is not default and callable(getattr(inner, method))
+    return getattr(type(game), method, default) is not default and callable(getattr(game, method))
+
+
+def _declares(game: BaseGame, ability: type, method: str) -> bool:
+    """Whether the game writes it whose states and rules `game` has."""
+    *_, inner = sources(game)
+    return _writes(inner, ability, method)
+
+
+def _hidden_declares(game: BaseGame, ability: type, method: str) -> bool:
+    """Likewise for the game whose views it has."""
+    hidden = [one for one in sources(game) if isinstance(one, Hiding)]
+    return bool(hidden) and _writes(hidden[-1], ability, method)
 
 
 def has_heuristic(game: BaseGame) -> bool:
-    return _declares(game, Playing, "heuristic")
+    """A hidden game does not have its world's, which reads the true state."""
+    return (_hidden_declares if isinstance(game, Hiding) else _declares)(game, Playing, "heuristic")
 
 
 def reads_environments(game: BaseGame) -> bool:
@@ -248,7 +312,11 @@ def reads_environments(game: BaseGame) -> bool:
 
 
 def has_scene(game: BaseGame) -> bool:
-    return _declares(game, Drawing, "draw_scene")
+    return _declares(game, Drawing, "draw_scene") or _hidden_declares(game, Hiding, "draw_scene")
+
+
+def draws_views(game: BaseGame) -> bool:
+    return _hidden_declares(game, Hiding, "draw_view")
 
 
 def no_scene(game: BaseGame) -> ValueError:

@@ -10,6 +10,7 @@ from simaz_envs.core.base import BaseGame, Transition
 
 if TYPE_CHECKING:
     from simaz_envs.game import Game
+    from simaz_envs.kinds import DiscreteGame
 
 Outcomes: TypeAlias = tuple[Array, Array, Array, Array]  # probabilities, and then as in a `Transition`
 
@@ -71,7 +72,7 @@ def checked_outcomes(game: "Game", states: Array, actions_1: Array, actions_2: A
     return probabilities / totals[:, None], *transition
 
 
-def legal_masks(game: "Game", states: Array) -> tuple[Array, Array]:
+def legal_masks(game: "DiscreteGame", states: Array) -> tuple[Array, Array]:
     """Verified masks [n, A1] and [n, A2] for non-terminal states, also for games without masks."""
     shapes = [(len(states), count) for count in game.num_actions]
     masks = game.legal_actions(states)

@@ -23,7 +23,7 @@ class Hooks:
     """A method returns None where the game has no better way than the general one."""
 
     wrapped_game: "Game | None" = None
-    source_game: Any = None  # The game whose states it has, with other actions.
+    source_game: Any = None  # The game whose states it has, with other actions or views.
     is_proven: bool = True  # False if it merges states by their looks, and did not compare them all.
     move_cost: int = 1  # Of one move, beside one on plain objects.
     state_bytes: int = 0  # Roughly what a state holds outside its array.
@@ -55,6 +55,14 @@ class Hooks:
 
     def own_text(self, states: Array) -> str | None:
         """One state [1, S], as its library prints it."""
+        return None
+
+    def own_view_text(self, states: Array, seat: int) -> str | None:
+        """In a hidden game, what a player knows in one state [1, S], as its library prints that."""
+        return None
+
+    def own_strategies(self, given: Any) -> Callable[[Array, int], Array] | None:
+        """If `given` is a policy of the game's library: its strategies [n, A] in states [n, S], for a seat."""
         return None
 
     def own_action(self, seat: int, action: Any, /) -> Any:

@@ -61,3 +61,11 @@ class Trail(NamedTuple):
         if count >= len(self.steps):
             return self
         return Trail(self.steps[:count], self.states[:count], self.actions[:count], self.rewards[:count], False)
+
+
+class ViewTrail(NamedTuple):
+    """All that one player of a hidden game knows, at the last of its T turns."""
+
+    seat: int
+    views: Array  # [T, F], oldest first
+    actions: Array  # [T - 1], its own, after each view but the last

@@ -7,9 +7,10 @@ import numpy as np
 from gymnasium import spaces
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.controls import Bounds, check_controls
 from simaz_envs.core.seats import check_actions
+from simaz_envs.kinds import AnyGame
 
 
 class SeatActions(ABC):

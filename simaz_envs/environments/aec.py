@@ -8,10 +8,10 @@ from gymnasium import spaces
 from pettingzoo import AECEnv
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.lookahead import OneEpisode, check_snapshot
 from simaz_envs.environments.snapshots import GameSnapshot, Snapshot
+from simaz_envs.kinds import AnyGame
 
 
 class TurnSnapshot(NamedTuple):
@@ -25,7 +25,7 @@ class TurnSnapshot(NamedTuple):
 class TurnTakingEnv(OneEpisode, AECEnv):
     def __init__(self, game: AnyGame, render_mode: str | None = None) -> None:
         super().__init__()
-        self._env = parallel_form(game, render_mode)
+        self._env: Any = parallel_form(game, render_mode)
         self.game, self.metadata, self.render_mode = self._env.game, self._env.metadata, self._env.render_mode
         self.possible_agents = list(self.game.agents)
         self.agents: list[str] = []
@@ -47,6 +47,9 @@ class TurnTakingEnv(OneEpisode, AECEnv):
     @property
     def episode_step(self) -> int | None:
         return self._env.episode_step
+
+    def turns_of(self, seat: int) -> int:
+        return self._env.turns_of(seat)
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self._env.observation_space(agent)

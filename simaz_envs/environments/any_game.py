@@ -7,7 +7,6 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from pettingzoo import AECEnv, ParallelEnv
 
 from simaz_envs.checks.verify import verify_for_environment
-from simaz_envs.continuous import AnyGame
 from simaz_envs.environments.aec import TurnTakingEnv
 from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.layout import has_fast_path
@@ -15,7 +14,10 @@ from simaz_envs.environments.single_seat import SingleSeatEnv, with_time_limit
 from simaz_envs.environments.snapshots import (
     GameSnapshot as GameSnapshot,  # Earlier releases pickled it under this name.
 )
+from simaz_envs.environments.turns import MoversOnlyEnv, OwnTurnsEnv, OwnTurnsVectorEnv
 from simaz_envs.environments.vector import SingleSeatVectorEnv
+from simaz_envs.hidden import has_turns
+from simaz_envs.kinds import AnyGame
 
 
 def _for_environment(game: AnyGame) -> AnyGame:
@@ -31,7 +33,7 @@ def as_parallel_env(game: AnyGame, *, render_mode: str | None = None) -> Paralle
     """Make a PettingZoo `ParallelEnv` of any game, for other libraries to train on.
 
     Args:
-        game: Any game, discrete or continuous.
+        game: Any game.
         render_mode: None, or in a game that writes `draw_scene`, "rgb_array" or "human".
 
     Returns:
@@ -55,7 +57,7 @@ def as_aec_env(game: AnyGame, *, render_mode: str | None = None) -> AECEnv:
     """Make a PettingZoo `AECEnv` of any game. Player 2 does not see the action that player 1 has just chosen.
 
     Args:
-        game: Any game, discrete or continuous.
+        game: Any game.
         render_mode: As in `as_parallel_env`.
 
     Returns:
@@ -65,7 +67,7 @@ def as_aec_env(game: AnyGame, *, render_mode: str | None = None) -> AECEnv:
         ValueError: The game cannot be rendered in that mode.
         TypeError: `game` is no game.
     """
-    return TurnTakingEnv(_for_environment(game), render_mode)
+    return (MoversOnlyEnv if has_turns(game) else TurnTakingEnv)(_for_environment(game), render_mode)
 
 
 def as_gymnasium_env(
@@ -74,7 +76,7 @@ def as_gymnasium_env(
     """Make a Gymnasium environment of one seat of any game, against an opponent.
 
     Args:
-        game: Any game, discrete or continuous.
+        game: Any game.
         seat: Yours: 0, 1 or the player's name.
         opponent: `"heuristic"`, `"random"` or any policy. A list of those is a pool, from which one is drawn for each
             episode. By default it is the game's heuristic, or else random.
@@ -93,7 +95,7 @@ def as_gymnasium_env(
         >>> info["opponent"] in (0, 1)
         True
     """
-    return SingleSeatEnv(_for_environment(game), seat, opponent, render_mode)
+    return (OwnTurnsEnv if has_turns(game) else SingleSeatEnv)(_for_environment(game), seat, opponent, render_mode)
 
 
 def as_vector_env(
@@ -109,7 +111,7 @@ def as_vector_env(
     """Make a Gymnasium `VectorEnv` of any game, which steps all its episodes in one call to the game.
 
     Args:
-        game: Any game, discrete or continuous.
+        game: Any game.
         num_envs: How many episodes.
         seat: As in `as_gymnasium_env`.
         opponent: As in `as_gymnasium_env`. Each episode draws its own member of a pool.
@@ -124,7 +126,8 @@ def as_vector_env(
         ValueError: An argument is unknown or too large, or the game cannot be rendered in that mode.
         TypeError: `game` is no game, or `opponent` is no policy.
     """
-    env = SingleSeatVectorEnv(_for_environment(game), num_envs, seat, opponent, autoreset_mode, render_mode)
+    kind = OwnTurnsVectorEnv if has_turns(game) else SingleSeatVectorEnv
+    env = kind(_for_environment(game), num_envs, seat, opponent, autoreset_mode, render_mode)
     if max_episode_steps is not None:
         env.max_cycles = with_time_limit({"max_cycles": env.max_cycles}, max_episode_steps)["max_cycles"]
     return env

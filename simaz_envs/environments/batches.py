@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array, stack_rows
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.base import versioned_name
 from simaz_envs.core.checked import checked_step, legal_masks
 from simaz_envs.environments.layout import Layout
-from simaz_envs.game import seat_observations
-from simaz_envs.games import BuiltInGame
+from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games.continuous import CompiledContinuousGame
+from simaz_envs.kinds import AnyGame, seat_observations
 from simaz_envs.settings import as_plain
 
 
@@ -111,10 +112,10 @@ class GameBatch(Batch):
         return self.observe()
 
     def observe(self) -> Array:
-        observations = np.zeros((len(self._states), self._layout.num_features + 1), np.float32)
+        observations = np.zeros((len(self._states), self._layout.seen_sizes[self._seat] + 1), np.float32)
         observations[:, -1] = self._seat
         if (is_live := ~self.terminal).any():
-            observations[is_live, :-1] = self._game.observe(self._states[is_live])
+            observations[is_live] = seat_observations(self._game, self._states[is_live], self._seat)
         return observations
 
     def masks(self) -> Array | None:
@@ -145,7 +146,7 @@ class GameBatch(Batch):
 class CompiledBatch(Batch):
     """One kernel call steps the game's records in place."""
 
-    def __init__(self, game: BuiltInGame, count: int, seat: int) -> None:
+    def __init__(self, game: CompiledGame | CompiledContinuousGame, count: int, seat: int) -> None:
         self._game, self._seat = game, seat
         self._records = np.zeros((count, game.record_size))
 

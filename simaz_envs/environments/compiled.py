@@ -29,6 +29,8 @@ class CompiledEnv(GameEnv):
         self._versioned_name = versioned_name(game.name, game.version)
         self._record = np.zeros((1, game.record_size))
         self._actions: Array = np.zeros((1, 2), dtype=np.int64)
+        self._players, self._observed_shape = game.agents, (1, len(game.feature_names) + 1)
+        self._counts: Any = getattr(game, "num_actions", None)
 
     @property
     def game_state(self) -> Array:
@@ -68,11 +70,10 @@ class CompiledEnv(GameEnv):
 
     def _write_actions(self, first: Any, second: Any) -> None:
         """Check them, and put them where the kernel reads them."""
-        game = self.game
-        count_1, count_2 = game.num_actions
+        count_1, count_2 = self._counts
         if not (type(first) is type(second) is int and 0 <= first < count_1 and 0 <= second < count_2):
-            first = check_action(game.agents[0], first, count_1)
-            second = check_action(game.agents[1], second, count_2)
+            first = check_action(self._players[0], first, count_1)
+            second = check_action(self._players[1], second, count_2)
         self._actions[0, 0] = first
         self._actions[0, 1] = second
 
@@ -80,11 +81,21 @@ class CompiledEnv(GameEnv):
         first, second = self._actions[0].tolist()
         return first, second
 
+    def _advance(self) -> tuple[Array, Array]:
+        """Step the record, and return both players' observations."""
+        game = self.game
+        observed = np.zeros(self._observed_shape, np.float32)
+        game.kernels.advance(game.rules, self._record, self._actions, observed)
+        first = observed[0]
+        second = first.copy()
+        second[-1] = _SEAT_ONE
+        return first, second
+
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
         if not self.agents:
             self.check_running()
         game = self.game
-        first, second = game.agents
+        first, second = self._players
         try:
             action_1, action_2 = actions[first], actions[second]
         except (KeyError, TypeError, IndexError):
@@ -93,11 +104,7 @@ class CompiledEnv(GameEnv):
             raise self._refuse_keys(actions)
         self._write_actions(action_1, action_2)
 
-        observed = np.zeros((1, len(game.feature_names) + 1), np.float32)
-        game.kernels.advance(game.rules, self._record, self._actions, observed)
-        observation_1 = observed[0]
-        observation_2 = observation_1.copy()
-        observation_2[-1] = _SEAT_ONE
+        observation_1, observation_2 = self._advance()
         reward, ended, *values = self._record.tolist()[0][game.state_size :]
         info = dict(zip(game.info_keys, values))  # noqa: B905 (the keyword costs a tenth of a step)
         self._steps += 1

@@ -10,8 +10,8 @@ from typing import Any, Self, TypeAlias, TypeVar
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.foreign.object_state import Contents, generator_state, is_generator, is_trained_model, reachable, reseed
+from simaz_envs.kinds import AnyGame
 
 Env = TypeVar("Env")
 FrozenGenerator: TypeAlias = tuple[int, int, int, int]
@@ -86,6 +86,10 @@ class OneEpisode(Cloneable):
     @abstractmethod
     def episode_step(self) -> int | None:
         """The steps played so far, or None if no episode is running."""
+
+    def turns_of(self, seat: int) -> int:
+        """How often that player has had to decide in the running episode."""
+        return self.episode_step or 0
 
 
 @contextmanager

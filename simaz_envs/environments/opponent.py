@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.core.seats import seat_index
 from simaz_envs.environments.lookahead import Cloneable, fork_generator, freeze_generator, thaw_generator
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.basic import BUILT_IN_POLICIES
 from simaz_envs.policies.memory import copy_memory
 from simaz_envs.policies.player import Player

@@ -10,7 +10,7 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, control_sizes
+from simaz_envs.continuous import control_sizes
 from simaz_envs.core.abilities import has_scene
 from simaz_envs.core.base import assignable
 from simaz_envs.core.checked import checked_step, legal_masks
@@ -29,6 +29,7 @@ from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.snapshots import GameSnapshot
 from simaz_envs.environments.snapshots import Snapshot as Snapshot  # Earlier releases pickled it under this name.
 from simaz_envs.games import title_of
+from simaz_envs.kinds import AnyGame
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES, Screen
 from simaz_envs.settings import as_plain, rule_differences, unknown
 
@@ -53,7 +54,7 @@ class GameEnv(OneEpisode, ParallelEnv):
         self.agents: list[str] = []
 
         self._layout = layout = layout_of(game)
-        self.observation_spaces = {agent: layout.observation_space() for agent in game.agents}
+        self.observation_spaces = {agent: layout.observation_space(seat) for seat, agent in enumerate(game.agents)}
         self.action_spaces = {agent: seat_actions(game, seat).space() for seat, agent in enumerate(game.agents)}
         self.state_space = layout.state_space()
 

@@ -14,8 +14,7 @@ import pettingzoo
 from simaz_envs.environments.aec import TurnTakingEnv
 from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.parallel import GameEnv
-from simaz_envs.games import BuiltInGame, with_actions
-from simaz_envs.games.compiled import CompiledGame
+from simaz_envs.games import BuiltInGame, ListedGame, with_actions
 
 _MODULE_DOC = """{title} for PettingZoo: `parallel_env(...)`, and `env(...)` or `raw_env(...)` for the AEC form.
 
@@ -46,27 +45,27 @@ class GameModule(ModuleType):
         return import_module, (self.__name__,)
 
 
-def gymnasium_id(kind: type[CompiledGame]) -> str:
+def gymnasium_id(kind: type[ListedGame]) -> str:
     return f"simaz/{kind.gymnasium_name}-v{kind.version}"
 
 
-def _make(kind: type[CompiledGame], /, preset: str, continuous_actions: bool = False, **settings: Any) -> BuiltInGame:
+def _make(kind: type[ListedGame], /, preset: str, continuous_actions: bool = False, **settings: Any) -> BuiltInGame:
     return with_actions(kind, continuous_actions)(preset, **settings)
 
 
 def _parallel_env(
-    kind: type[CompiledGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
+    kind: type[ListedGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
 ) -> GameEnv:
     return parallel_form(_make(kind, preset, **settings), render_mode)
 
 
 def _aec_env(
-    kind: type[CompiledGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
+    kind: type[ListedGame], /, preset: str = "standard", render_mode: str | None = None, **settings: Any
 ) -> TurnTakingEnv:
     return TurnTakingEnv(_make(kind, preset, **settings), render_mode)
 
 
-def register(kind: type[CompiledGame]) -> dict[str, GameModule]:
+def register(kind: type[ListedGame]) -> dict[str, GameModule]:
     """Returns the game's module by its short name."""
     name = str(kind.name)
     short = f"{kind.name}_v{kind.version}"

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.environments.actions import seat_actions
 from simaz_envs.environments.forms import parallel_form
 from simaz_envs.environments.lookahead import (
@@ -23,6 +22,7 @@ from simaz_envs.environments.opponent import HasOpponent
 from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.snapshots import GameSnapshot, Snapshot
 from simaz_envs.games import make_game
+from simaz_envs.kinds import AnyGame
 from simaz_envs.rendering import RENDER_FPS, RENDER_MODES
 from simaz_envs.settings import check_count
 
@@ -73,7 +73,7 @@ class SingleSeatEnv(HasOpponent, OneEpisode, gymnasium.Env):
     ) -> None:
         if isinstance(game, str):
             game = make_game(game, **with_time_limit(settings, max_episode_steps or _limit_given_to_make()))
-        self._env = parallel_form(game, render_mode)
+        self._env: Any = parallel_form(game, render_mode)
         self.game, self.render_mode = game, render_mode
         self.metadata = self.metadata | {"render_modes": self._env.metadata["render_modes"]}
         self._take_seat(seat, opponent)
@@ -100,6 +100,9 @@ class SingleSeatEnv(HasOpponent, OneEpisode, gymnasium.Env):
     @property
     def episode_step(self) -> int | None:
         return self._env.episode_step
+
+    def turns_of(self, seat: int) -> int:
+        return self._env.turns_of(seat)
 
     def observe(self, agent: str | None = None) -> Array:
         """The current observation, for example after `restore_state`. By default it is this seat's."""

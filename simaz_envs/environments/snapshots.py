@@ -20,6 +20,7 @@ class GameSnapshot(NamedTuple):
     random_state: FrozenGenerator
     version: int | None = None
     trail: tuple[Moment, ...] = ()  # Empty unless the environment renders.
+    turns: tuple[int, int] = (0, 0)  # Each player's so far, in a turn-based game.
 
 
 class Snapshot(NamedTuple):

@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from simaz_envs.arrays import Array, check_shape
-from simaz_envs.continuous import AnyGame, control_sizes
+from simaz_envs.continuous import control_sizes
 from simaz_envs.core.abilities import has_scene
 from simaz_envs.core.hooks import hooks_of
 from simaz_envs.core.seats import check_legal, in_seat_order, reward_sign
@@ -20,6 +20,8 @@ from simaz_envs.environments.opponent import HasOpponent
 from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.single_seat import with_time_limit
 from simaz_envs.games import make_game, title_of
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.rendering import RENDER_FPS, Screen
 from simaz_envs.settings import check_count, unknown
@@ -74,7 +76,7 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         each = max(_BYTES_PER_EPISODE, _BYTES_PER_FEATURE * self._layout.num_features) + hooks_of(game).state_bytes
         check_memory({f"num_envs={count:,}": count * each})
 
-        self.single_observation_space = self._layout.observation_space()
+        self.single_observation_space = self._layout.observation_space(self.seat)
         self._actions, self._replies = seat_actions(game, self.seat), seat_actions(game, 1 - self.seat)
         self.single_action_space = self._actions.space()
         self.observation_space = batch_space(self.single_observation_space, count)
@@ -82,7 +84,7 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
 
         self._screen = Screen(game, title_of(game))
         self._batch: Batch
-        if has_fast_path(game):
+        if has_fast_path(game) and not isinstance(game, HiddenGame):  # That would show an opponent ended games.
             self._batch = CompiledBatch(game, count, self.seat)
         else:
             self._batch = GameBatch(game, self._layout, count, self.seat)

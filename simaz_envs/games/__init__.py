@@ -8,9 +8,11 @@ from typing import Any, Literal, TypeAlias, overload
 from simaz_envs.core.base import BaseGame, versioned_name
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.continuous import CompiledContinuousGame
+from simaz_envs.games.dubins_fog.game import DubinsFog
 from simaz_envs.games.dubins_grid.game import DubinsGrid
 from simaz_envs.games.dubins_tag.continuous import ContinuousTag
 from simaz_envs.games.dubins_tag.game import DubinsTag
+from simaz_envs.games.hidden import CompiledHiddenGame
 from simaz_envs.games.sda_custody.continuous import ContinuousCustody
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.games.sda_custody_3d.continuous import ContinuousCustody3D
@@ -18,7 +20,8 @@ from simaz_envs.games.sda_custody_3d.game import SDACustody3D
 from simaz_envs.settings import check_count, check_flag, unknown
 from simaz_envs.wrapper import original_of
 
-BuiltInGame: TypeAlias = CompiledGame | CompiledContinuousGame
+BuiltInGame: TypeAlias = CompiledGame | CompiledContinuousGame | CompiledHiddenGame
+ListedGame: TypeAlias = CompiledGame | CompiledHiddenGame
 
 GAMES: dict[str, type[CompiledGame]] = {
     versioned_name(str(kind.name), kind.version): kind for kind in (DubinsTag, SDACustody, DubinsGrid, SDACustody3D)
@@ -28,7 +31,13 @@ CONTINUOUS_GAMES: dict[str, type[CompiledContinuousGame]] = {
     versioned_name(str(kind.name), kind.version): kind
     for kind in (ContinuousTag, ContinuousCustody, ContinuousCustody3D)
 }
-ALL_GAMES: Mapping[str, type[BuiltInGame]] = ChainMap(CONTINUOUS_GAMES, GAMES)  # type: ignore[arg-type]
+HIDDEN_GAMES: dict[str, type[CompiledHiddenGame]] = {
+    versioned_name(str(kind.name), kind.version): kind for kind in (DubinsFog,)
+}
+_WORLDS = {versioned_name(str(kind.world_type.name), kind.version): kind.world_type for kind in HIDDEN_GAMES.values()}
+# Those that have a page, a module and an id of their own.
+LISTED_GAMES: Mapping[str, type[ListedGame]] = ChainMap(HIDDEN_GAMES, GAMES)  # type: ignore[arg-type]
+ALL_GAMES: Mapping[str, type[BuiltInGame]] = ChainMap(_WORLDS, CONTINUOUS_GAMES, LISTED_GAMES)  # type: ignore[arg-type]
 
 
 def with_actions(kind: type[BuiltInGame], continuous_actions: bool) -> type[BuiltInGame]:
@@ -47,7 +56,7 @@ def find_game(name: str, version: int | None = None) -> type[BuiltInGame]:
     bare, suffix = split_version(name) if isinstance(name, str) else ("", None)
     versions = {kind.version: kind for kind in ALL_GAMES.values() if kind.name == bare}
     if not versions:
-        raise unknown("game", name, GAMES)
+        raise unknown("game", name, LISTED_GAMES)
     version = (suffix or 0) if version is None else check_count("version", version, low=0)
     if suffix not in (None, version):
         raise ValueError(f"{name} is version {suffix} of {bare}, so it cannot have version={version}")
@@ -79,6 +88,12 @@ def title_of(game: BaseGame) -> str:
 
 @overload
 def make_game(
+    name: Literal["dubins_fog"], preset: str = ..., *, version: int | None = ..., **settings: Any
+) -> CompiledHiddenGame: ...
+
+
+@overload
+def make_game(
     name: str,
     preset: str = ...,
     *,
@@ -105,16 +120,17 @@ def make_game(
     """Build a built-in game.
 
     Args:
-        name: `dubins_tag`, `sda_custody`, `dubins_grid` or `sda_custody_3d`.
-        preset: `standard` or `paper`, and for `dubins_grid` also `small`. `sda_custody_3d` has `standard` and `leo`.
+        name: `dubins_tag`, `sda_custody`, `dubins_grid`, `sda_custody_3d` or `dubins_fog`.
+        preset: `standard` or `paper`, and for `dubins_grid` also `small`. `sda_custody_3d` has `standard` and `leo`,
+            and `dubins_fog` has `small`, `standard` and `large`.
         version: Of the game's rules and features, which the name may also give, as in `dubins_tag_v0`. Without one
             it is 0, also after later versions have shipped.
-        continuous_actions: Whether the actions are points of a box. `dubins_grid` has no such form.
+        continuous_actions: Whether the actions are points of a box. `dubins_grid` and `dubins_fog` have no such form.
         **settings: Constants that override the preset's, as numbers or astropy quantities.
 
     Returns:
-        A `Game`, or with `continuous_actions` a `ContinuousGame`. It also has `config`, `feature_names` and
-        `action_names`.
+        A `Game`, with `continuous_actions` a `ContinuousGame`, and for `dubins_fog` a `HiddenGame`. It also has
+        `config`, `feature_names` and `action_names`.
 
     Raises:
         ValueError: A name or version is unknown, or a setting is out of range or in the wrong unit.

@@ -69,16 +69,20 @@ class CompiledGame(CompiledRules, Game):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         if "rule_set" in vars(cls):
-            cls.num_actions = (len(cls.action_names), len(cls.action_names))
-            cls.feature_names, cls.info_keys = cls.features.FEATURE._fields, cls.rule_set.INFO._fields
-            cls.record_size = cls.state_size + 2 + len(cls.info_keys)
-            cls.kernels = make_kernels(cls.rule_set, cls.state_size, cls.num_actions)
+            cls._compile()
         cls.has_trusted_expand = cls.expand is CompiledGame.expand
         changed = own_rules(cls)
         if changed and overrides_after(cls, changed[0], ("name",)):
             cls.caveats = (f"these are not the rules of {cls.name}, since {cls.__name__} overrides {changed[0]}",)
         elif changed:  # Its own name already says so.
             cls.caveats = vars(cls).get("caveats", ())
+
+    @classmethod
+    def _compile(cls) -> None:
+        cls.num_actions = (len(cls.action_names), len(cls.action_names))
+        cls.feature_names, cls.info_keys = cls.features.FEATURE._fields, cls.rule_set.INFO._fields
+        cls.record_size = cls.state_size + 2 + len(cls.info_keys)
+        cls.kernels = make_kernels(cls.rule_set, cls.state_size, cls.num_actions)
 
     def __init__(self, preset: str = "standard", **settings: Any) -> None:
         self.preset = preset = check_choice("preset", preset, self.presets)

@@ -6,12 +6,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from simaz_envs.arrays import Array, draw_columns
-from simaz_envs.continuous import AnyGame, ContinuousGame, bounds_of
+from simaz_envs.continuous import ContinuousGame, bounds_of
 from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.seats import check_actions
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.controls.basic import HeuristicControls, RandomControls
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
+from simaz_envs.policies.views import ViewHeuristic
 from simaz_envs.settings import unknown
 
 StrategyFunction: TypeAlias = Callable[[Array, int, np.random.Generator], Array]
@@ -82,4 +85,6 @@ def built_in_policy(name: str, game: AnyGame) -> Policy:
         raise unknown("built-in policy", name, BUILT_IN_POLICIES)
     if not has_heuristic(game):
         raise ValueError(f"the game {game.name} has no heuristic player")
+    if isinstance(game, HiddenGame):
+        return ViewHeuristic()
     return HeuristicControls() if is_continuous else HeuristicPolicy()

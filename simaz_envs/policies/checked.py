@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.distributions import AmbiguousOutput
 from simaz_envs.policies.memory import check_rows
 from simaz_envs.policies.outputs import are_distributions, as_array
@@ -53,6 +53,16 @@ class CheckedPolicy(Policy):
         with self._named_errors(seat):
             memory = self._policy.initial_memory(n, seat, rng)
         return check_rows(() if memory is None else memory, n, self.name)
+
+    def all_initial_memories(self, seat: int) -> tuple[Any, Array] | None:
+        with self._named_errors(seat):
+            listed = self._policy.all_initial_memories(seat) if self.remembers else None
+        if listed is None:
+            return None
+        memory, shares = listed[0], np.asarray(listed[1], dtype=np.float64)
+        if shares.ndim != 1 or not are_distributions(shares[None])[0]:
+            raise ValueError(f"all_initial_memories of agent {self.name!r} must return a memory and its probabilities")
+        return check_rows(memory, len(shares), self.name), shares / shares.sum()
 
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
         if self._is_unfamiliar:

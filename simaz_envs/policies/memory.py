@@ -11,7 +11,9 @@ import numpy as np
 
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame
-from simaz_envs.foreign.object_state import copy_sharing, is_generator, is_tensor, is_trained_model
+from simaz_envs.foreign.object_state import copy_sharing, is_generator, is_tensor, is_trained_model, reachable
+
+_OBJECT_BYTES = 100
 
 
 def _map(change: Callable[..., Any], memory: Any, *others: Any) -> Any:
@@ -40,6 +42,26 @@ def check_rows(memory: Any, count: int, name: str) -> Any:
 
 def take_rows(memory: Any, rows: Array) -> Any:
     return _map(lambda part: [part[row] for row in rows] if isinstance(part, list) else part[rows], memory)
+
+
+def branch_rows(memory: Any, rows: Array) -> Any:
+    """As `take_rows`, but a row that comes up twice shares nothing with itself, since a policy may write to it."""
+
+    def take(part: Any) -> Any:
+        if isinstance(part, list):
+            return [copy_memory(part[row]) for row in rows]
+        taken = part[rows]
+        if isinstance(taken, np.ndarray) and taken.dtype == object:
+            for place in np.ndindex(taken.shape):
+                taken[place] = copy_memory(taken[place])
+        return taken
+
+    return _map(take, memory)
+
+
+def memory_bytes(memory: Any) -> int:
+    """Roughly what a copy would take."""
+    return sum(getattr(item, "nbytes", _OBJECT_BYTES) for item in reachable(memory, is_common) if not is_common(item))
 
 
 def _join(*parts: Any) -> Any:

@@ -1,16 +1,18 @@
 """Users' objects that answer for a whole batch."""
 
-from typing import Any
+from abc import abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 
+from simaz_envs.arrays import Array
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 
 
-class StrategyPolicy(Policy):
-    """An object with `strategy(states, seat, rng)`, and with `initial_memory` if it remembers."""
+class BatchPolicy(Policy):
+    """An object whose `method` takes `_arguments` and a generator. If it has `initial_memory`, it takes that too."""
 
-    reads_states = True
+    method: ClassVar[str]
 
     def __init__(self, agent: Any, name: str) -> None:
         self._agent, self._name = agent, name
@@ -20,16 +22,31 @@ class StrategyPolicy(Policy):
     def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> Any:
         return self._agent.initial_memory(n, seat, rng)
 
+    def all_initial_memories(self, seat: int) -> tuple[Any, Array] | None:
+        listing = getattr(self._agent, "all_initial_memories", None)
+        return listing(seat) if callable(listing) else None
+
+    @abstractmethod
+    def _arguments(self, seen: PolicyInput) -> tuple[Any, ...]:
+        """Copies, since it may write to them."""
+
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
-        states = seen.states.copy()  # It may write to them.
+        answer = getattr(self._agent, self.method)
         if not self.remembers:
-            return Decision(self._agent.strategy(states, seen.seat, rng))
-        returned = self._agent.strategy(states, seen.seat, rng, memory)
+            return Decision(answer(*self._arguments(seen), rng))
+        returned = answer(*self._arguments(seen), rng, memory)
         if not isinstance(returned, tuple) or len(returned) != 2:
             raise ValueError(
-                f"agent {self._name!r} has initial_memory, so strategy must return (probabilities, memory)"
+                f"agent {self._name!r} has initial_memory, so {self.method} must return (probabilities, memory)"
             )
         return Decision(*returned)
+
+
+class StrategyPolicy(BatchPolicy):
+    method, reads_states = "strategy", True
+
+    def _arguments(self, seen: PolicyInput) -> tuple[Any, ...]:
+        return seen.states.copy(), seen.seat
 
 
 class PredictPolicy(Policy):

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.trail import NO_ACTION
+from simaz_envs.hidden import PASS, has_turns, waiting_flags
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.basic import sample_actions
 from simaz_envs.policies.memory import copy_memory, replace_rows, take_rows
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
@@ -20,7 +22,8 @@ class Player:
     def __init__(self, game: AnyGame, seat: int, policy: Policy, name: str = "") -> None:
         self.game, self.seat, self.policy, self.name = game, seat, policy, name
         self.memory: Any = None
-        self.last_actions: Array | None = None  # [n]
+        self.last_actions: Array | None = None  # [n], at its last turns
+        self._waited: tuple[Array, Array] | None = None  # Flags [n] for the step under way, and its actions before.
 
     @property
     def remembers(self) -> bool:
@@ -40,10 +43,31 @@ class Player:
         return player
 
     def decide(self, states: Array, rng: np.random.Generator) -> Decision:
-        """Call it once for each step, and then set `last_actions` to what was played."""
+        """Call it once for each step, and then `note` what was played."""
+        if has_turns(self.game) and (is_waiting := waiting_flags(self.game, states, self.seat)).any():
+            return self._decide_unless(is_waiting, states, rng)
         decision = self.policy.decide(PolicyInput(self.game, self.seat, states, self.last_actions), rng, self.memory)
         self.memory, self.last_actions = decision.memory, None
         return decision
+
+    def _decide_unless(self, is_waiting: Array, states: Array, rng: np.random.Generator) -> Decision:
+        """A waiting player's policy is not asked, so it cannot even count the steps."""
+        rows = np.flatnonzero(~is_waiting)
+        seen = PolicyInput(self.game, self.seat, states, self.last_actions)
+        strategies = np.zeros((len(states), seen.num_actions))
+        strategies[is_waiting, PASS] = 1
+        if len(rows):
+            decision = self.policy.decide(seen.take(rows), rng, take_rows(self.memory, rows))
+            strategies[rows] = decision.strategies
+            self.memory = replace_rows(self.memory, rows, decision.memory)
+        self._waited = None if self.last_actions is None else (is_waiting, self.last_actions)
+        self.last_actions = None
+        return Decision(strategies, self.memory)
+
+    def note(self, actions: Array) -> None:
+        """Take in its own `actions` [n] of this step."""
+        self.last_actions = actions if self._waited is None else np.where(*self._waited, actions)
+        self._waited = None
 
     def draw(self, decision: Decision, rng: np.random.Generator) -> Array:
         """Actions [n], or controls [n, D]."""
@@ -51,7 +75,8 @@ class Player:
 
     def act(self, states: Array, rng: np.random.Generator) -> Array:
         """Decide, and draw the actions [n]."""
-        actions = self.last_actions = self.draw(self.decide(states, rng), rng)
+        actions = self.draw(self.decide(states, rng), rng)
+        self.note(actions)
         return actions
 
     def act_in(self, flags: Array, states: Array, rng: np.random.Generator) -> Array:

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.controls import Mixture
-from simaz_envs.game import Game, seat_observations
+from simaz_envs.game import Game
+from simaz_envs.kinds import AnyGame, seat_observations
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,10 @@ class Policy(ABC):
 
     def initial_memory(self, n: int, seat: int, rng: np.random.Generator) -> Any:
         """For n new episodes, in a form that `memory.py` can split and join."""
+        return None
+
+    def all_initial_memories(self, seat: int) -> tuple[Any, Array] | None:
+        """All that `initial_memory` may draw, as a memory of K episodes, with their probabilities [K]."""
         return None
 
     @abstractmethod

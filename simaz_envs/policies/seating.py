@@ -5,9 +5,12 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
+from simaz_envs.core.hooks import hooks_of
 from simaz_envs.core.seats import seat_index
 from simaz_envs.grid import GridGame, discrete_form, has_points, points_in
+from simaz_envs.hidden import HiddenGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.basic import built_in_policy
 from simaz_envs.policies.checked import CheckedPolicy
 from simaz_envs.policies.controls.pytorch import ControlModule, ControlModulePerEpisode
@@ -24,6 +27,7 @@ from simaz_envs.policies.player import Player, player_in
 from simaz_envs.policies.policy import Policy
 from simaz_envs.policies.pytorch import ModulePerEpisode, ModulePolicy, is_module
 from simaz_envs.policies.stable_baselines.recognition import as_stable_baselines, game_of_model
+from simaz_envs.policies.views import DecidingPolicy, LibraryPolicy, reads_hidden_state
 from simaz_envs.wrapper import original_of
 
 _Maker: TypeAlias = Callable[[Any, str], Policy]
@@ -63,11 +67,13 @@ def as_players(given: Any, game: AnyGame, name: str) -> dict[int, Player]:
     """A checked player for each seat that `given` plays.
 
     `given` is `"random"`, `"heuristic"`, an object with `strategy`, a Stable-Baselines3 model, a PyTorch
-    module, a function of one observation, or a mapping from one seat or both to those.
+    module, a function of one observation, or a mapping from one seat or both to those. In a hidden game, an
+    object has `decide` in place of `strategy`.
     """
     names_seats = is_by_seat(given)
     by_seat = by_seat_index(given, game, name) if names_seats else {0: given, 1: given}
     trusts_seats = names_seats and by_seat.get(0) is by_seat.get(1)
+    is_hidden = isinstance(game, HiddenGame)
     policies: dict[int, Policy] = {}  # By id, so that one model is examined once.
     players = {}
     for seat, one in by_seat.items():
@@ -82,11 +88,13 @@ def as_players(given: Any, game: AnyGame, name: str) -> dict[int, Player]:
             check_same_game(f"agent {name!r}", played, game)
         if not isinstance(one, Seated):
             if id(one) not in policies:
-                policies[id(one)] = _as_policy(one, game, name)
+                policies[id(one)] = (_as_view_policy if is_hidden else _as_policy)(one, game, name)
             policy = _types_for(game).checked(policies[id(one)], one, game, seat, name, trusts_seats)
             players[seat] = Player(game, seat, policy, name)
         elif names_seats or seat in one.players:
             players[seat] = _renamed(player_in(one.players, seat), name)
+            if is_hidden:  # The views of its own game might show more.
+                players[seat].game = game
     return dict(sorted(players.items()))
 
 
@@ -126,6 +134,18 @@ def _as_policy(given: Any, game: AnyGame, name: str) -> Policy:
     return (resetting if can_reset(given) else plain)(given, name)
 
 
+def _as_view_policy(given: Any, game: AnyGame, name: str) -> Policy:
+    if strategies := hooks_of(game).own_strategies(given):
+        return LibraryPolicy(strategies)
+    if callable(getattr(given, "decide", None)) and not isinstance(given, Policy):
+        return DecidingPolicy(given, name)
+    if hasattr(given, "initial_memory") and not (isinstance(given, Policy) or hasattr(given, "strategy")):
+        raise TypeError(f"agent {name!r} has initial_memory, so it needs decide(seen, rng, memory) too")
+    if (policy := _as_policy(given, game, name)).reads_states:
+        raise reads_hidden_state(name, game.name)
+    return policy
+
+
 def _renamed(player: Player, name: str) -> Player:
     policy = copy.copy(player.policy)
     if isinstance(policy, CheckedPolicy):
@@ -135,6 +155,10 @@ def _renamed(player: Player, name: str) -> Player:
 
 def check_same_game(agent: str, played: AnyGame, game: AnyGame) -> None:
     """Other constants or another version are a valid experiment, but the agent then sees and plans by its own."""
+    if isinstance(game, HiddenGame) and not isinstance(played, HiddenGame):
+        raise ValueError(f"{agent} was made for the true state, which {game.name} hides. It can play game.world")
+    if isinstance(played, HiddenGame) and not isinstance(game, HiddenGame):
+        raise ValueError(f"{agent} plays by the views of a hidden game, which {game.name} is not")
     if points_in(game, played):  # It plays `game` by those points, so only the rest of the rules must agree.
         if isinstance(grid := original_of(played), GridGame):
             played = grid.source_game

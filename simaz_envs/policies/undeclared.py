@@ -30,6 +30,8 @@ def _named_globals(code: Any) -> dict[str, Any]:
 
 
 def _code_of(policy: Any) -> Any:
+    if callable(getattr(policy, "decide", None)) and not callable(policy) and not hasattr(policy, "strategy"):
+        return policy.decide
     return getattr(policy, "strategy", policy if inspect.isroutine(policy) else type(policy).__call__)
 
 

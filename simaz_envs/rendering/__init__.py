@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias, TypedDict
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.controls import Mixture
 from simaz_envs.core.trail import Moment as Moment  # Earlier releases pickled it under this name.
 from simaz_envs.core.trail import Trail
+from simaz_envs.kinds import AnyGame
 
 RENDER_MODES = ("human", "rgb_array")
 RENDER_FPS = 4

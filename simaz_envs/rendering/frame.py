@@ -8,10 +8,11 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.abilities import IN_PLAY
 from simaz_envs.core.controls import Mixture
 from simaz_envs.core.trail import Trail
+from simaz_envs.kinds import AnyGame
 from simaz_envs.labels import action_labels
 from simaz_envs.points import control_label
 from simaz_envs.rendering import ShownStrategy

@@ -9,10 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.controls import Mixture
 from simaz_envs.core.hooks import sources
 from simaz_envs.core.trail import Trail
+from simaz_envs.kinds import AnyGame
 from simaz_envs.rendering import ShownStrategy
 from simaz_envs.rendering.style import MUTED, TEXT, style_chart
 
@@ -125,8 +126,12 @@ class UsersPanels(Panels):
             self._game.draw_chart(chart, trail)
 
 
+def is_drawn_by_us(game: AnyGame, names: tuple[str, ...]) -> bool:
+    methods = [getattr(type(one), name) for one in sources(game) for name in names if hasattr(type(one), name)]
+    return all(method.__module__.startswith("simaz_envs.") for method in methods)
+
+
 def make_panels(game: AnyGame, scene: Box, chart: Box) -> Panels:
     """Add any other axes to the figures first."""
-    methods = [getattr(type(one), name) for one in sources(game) for name in ("draw_scene", "draw_chart")]
-    is_built_in = all(method.__module__.startswith("simaz_envs.") for method in methods)
+    is_built_in = is_drawn_by_us(game, ("draw_scene", "draw_chart"))
     return (BuiltInPanels if is_built_in else UsersPanels)(game, scene, chart)

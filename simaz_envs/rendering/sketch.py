@@ -3,14 +3,15 @@
 import io
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from simaz_envs.continuous import AnyGame
-from simaz_envs.core.trail import Trail
+from simaz_envs.core.trail import Trail, ViewTrail
+from simaz_envs.kinds import AnyGame
 from simaz_envs.rendering import Picture, ShownStrategy
-from simaz_envs.rendering.panels import Box, BuiltInPanels, make_panels
+from simaz_envs.rendering.panels import Box, BuiltInPanels, is_drawn_by_us, make_panels
 from simaz_envs.rendering.style import PANEL
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "simaz"}  # Text stays text, and the same trail gives the same bytes.
@@ -34,7 +35,8 @@ def _compacted(svg: str) -> str:
 
 class Sketch:
     def __init__(self, game: AnyGame) -> None:
-        self._game = game
+        self.game = game
+        self._view = Figure(figsize=(5, 5), facecolor=PANEL)
         self._scene = Figure(figsize=(5, 5), facecolor=PANEL)
         self._chart = Figure(figsize=(5, 2.1), facecolor=PANEL)
         self._panels = make_panels(game, Box(self._scene, 0, 0, 1, 1), Box(self._chart, 0.1, 0.2, 0.86, 0.65))
@@ -44,4 +46,16 @@ class Sketch:
         scene, chart = _as_svg(self._scene), _as_svg(self._chart)
         if isinstance(self._panels, BuiltInPanels):
             scene, chart = _compacted(scene), _compacted(chart)
-        return {"scene": scene, "chart": chart, "status": str(self._game.describe_scene(trail))}
+        return {"scene": scene, "chart": chart, "status": str(self.game.describe_scene(trail))}
+
+    def draw_view(self, known: ViewTrail) -> Picture:
+        """Of a hidden game."""
+        game: Any = self.game
+        self._view.clear()
+        box = Box(self._view, 0, 0, 1, 1)
+        if is_ours := is_drawn_by_us(game, ("draw_view",)):
+            game.draw_view(box.add_axes(), known)
+        else:
+            box.paint("white")
+            game.draw_view(box.with_margins().add_axes(), known)
+        return {"scene": _compacted(_as_svg(self._view)) if is_ours else _as_svg(self._view)}

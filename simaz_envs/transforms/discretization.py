@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simaz_envs.checks.verify import require_any_game, verify_for_environment
+from simaz_envs.checks.verify import require_observed, verify_for_environment
 from simaz_envs.continuous import ContinuousGame
 from simaz_envs.grid import GridGame
 from simaz_envs.points import as_points
@@ -48,7 +48,7 @@ def discretize(game: ContinuousGame, points: Any = None) -> DiscretizedGame:
         >>> coarse.num_actions
         (5, 5)
     """
-    require_any_game(game)
+    require_observed(game)
     if not isinstance(game, ContinuousGame):
         raise TypeError(f"discretize needs a ContinuousGame, but the actions of {game.name} are discrete already")
     verify_for_environment(game)

@@ -35,6 +35,12 @@ def state_keys(game: Game, states: Array) -> list[Hashable]:
     return keys
 
 
+def state_identities(game: Game, states: Array) -> list[Hashable]:
+    """As `state_keys`, but they also differ wherever the states' contents can be seen to."""
+    keys = state_keys(game, states)
+    return list(zip(keys, state_contents(game, states), strict=True)) if is_opaque(states) else keys
+
+
 def state_contents(game: Game, states: Array) -> list[Hashable | None]:
     """For opaque states: what else may differ between those with one key. None where that cannot be read."""
     if (own := hooks_of(game).own_contents(states)) is not None:

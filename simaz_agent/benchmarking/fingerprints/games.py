@@ -8,14 +8,15 @@ from simaz_agent.benchmarking.fingerprints.parts import Parts, by_name, without
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.benchmarking.fingerprints.values import attributes_of, describe_value
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
+from simaz_envs.adapters.openspiel.world import OpenSpielWorld
 from simaz_envs.adapters.pettingzoo.cloning import Copier
 from simaz_envs.adapters.pettingzoo.game import PettingZooGame
 from simaz_envs.adapters.pettingzoo.simulator import Simulator
 from simaz_envs.checks.verify import is_ours
-from simaz_envs.continuous import AnyGame
 from simaz_envs.foreign.generators import GENERATORS, GLOBAL_GENERATORS, Draws, kept_globals
 from simaz_envs.foreign.object_state import comes_from, is_generator
 from simaz_envs.games import BuiltInGame
+from simaz_envs.kinds import AnyGame
 from simaz_envs.recast import Recast
 from simaz_envs.settings import as_plain
 from simaz_envs.transforms.tabulation import TabulatedGame
@@ -55,6 +56,8 @@ def describe_game(game: AnyGame, sources: Sources) -> Parts:
         return game.name, without(own, "_simulator", "_mask_finder"), _started(game._simulator)
     if isinstance(game, OpenSpielGame):
         return without(own, "_game", "_simulated", "_positions"), _openspiel(game._game)
+    if isinstance(game, OpenSpielWorld):
+        return without(own, "rules", "_positions"), _openspiel(game.rules)
     if isinstance(game, TabulatedGame):
         graph = game.graph
         return without(own, "graph", "_counts", "_features", "_legal"), graph.starts, graph.start_shares

@@ -18,8 +18,8 @@ from simaz_agent.benchmarking.fingerprints.outside import Outside, find_outside
 from simaz_agent.benchmarking.fingerprints.parts import Apart, Code, Mentions, Parts, Unreadable, digest
 from simaz_agent.benchmarking.fingerprints.sources import Sources
 from simaz_agent.benchmarking.fingerprints.values import ATOMS, describe_value, is_ambient
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.hooks import layers
+from simaz_envs.kinds import AnyGame
 
 _MOST_STEPS = 5_000_000
 _DEFINITIONS = (type, FunctionType, ModuleType, enum.Enum)

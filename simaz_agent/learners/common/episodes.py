@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simaz_envs.arrays import Array, is_opaque
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.checked import checked_step, legal_masks
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.basic import random_actions, sample_actions, uniform
 
 

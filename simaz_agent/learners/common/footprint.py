@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from simaz_envs.game import Game
+from simaz_envs.grid import as_discrete
+from simaz_envs.kinds import AnyGame, in_full_view
 
 FLOAT = 4  # bytes
 STORED_COPIES = 3  # Of whatever goes into a checkpoint.
@@ -15,11 +17,17 @@ _WEIGHT_COPIES = 14  # With the gradient, two moments, an average, the exported 
 
 
 class Footprint:
-    def __init__(self, game: Game, ranks: int) -> None:
+    def __init__(self, learned: AnyGame, ranks: int) -> None:
+        self.game: Any = learned
+        game = as_discrete(in_full_view(learned))
         start = game.sample_initial(1, np.random.default_rng(0))
         self.features, self.actions, self.ranks = game.observe(start).shape[1], sum(game.num_actions), ranks
         self.joint_actions = math.prod(game.num_actions)
-        self._sample = 2 * start.nbytes + FLOAT * (4 * self.features + 8 * self.actions + 2 * self.joint_actions)
+        self._state_bytes = start.nbytes
+
+    @property
+    def _sample(self) -> int:
+        return 2 * self._state_bytes + FLOAT * (4 * self.features + 8 * self.actions + 2 * self.joint_actions)
 
     def weights(self, hidden: Sequence[int]) -> int:
         """The bytes of one network."""

@@ -15,6 +15,7 @@ from simaz_agent.learners.common.episodes import Episodes
 from simaz_agent.learners.common.footprint import Footprint
 from simaz_agent.models.network import Network
 from simaz_envs.arrays import Array
+from simaz_envs.kinds import in_full_view
 from simaz_envs.settings import Settings, setting
 from simaz_envs.transforms.folding import fold
 
@@ -29,7 +30,7 @@ class LearnerSettings(Settings):
 class Setup(NamedTuple):
     """All that a learner is given."""
 
-    game: Any  # A `Game`, or for a `ControlLearner` a continuous one.
+    game: Any  # A `Game`, for a `ControlLearner` a continuous one, and for a `ViewLearner` a hidden one.
     settings: Any  # Of its `settings_type`.
     seed: int
     cluster: Cluster = Cluster()
@@ -57,11 +58,14 @@ class Learner(ABC):
         self.weight_rng = np.random.default_rng([setup.seed, 0])  # The same on every rank.
         self.start_rng = np.random.default_rng([setup.seed, 1, self.cluster.rank])
         self.probe = self.game.sample_initial(1, self.start_rng)
-        self.num_features = self.game.observe(self.probe).shape[1]
+        self.num_features = in_full_view(self.game).observe(self.probe).shape[1]
         self.is_paced = setup.first_games is not None
         self.is_warm = setup.is_warm
         self.most_games = self.cluster.share(self.settings.parallel_games)
-        self.episodes = Episodes(self.game, min(setup.first_games or self.most_games, self.most_games), self.start_rng)
+        self.episodes = self.make_episodes(min(setup.first_games or self.most_games, self.most_games))
+
+    def make_episodes(self, count: int) -> Episodes:
+        return Episodes(self.game, count, self.start_rng)
 
     def folded(self, game: Any) -> Any:
         return fold(game)

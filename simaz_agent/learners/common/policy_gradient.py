@@ -132,13 +132,17 @@ class PolicyGradient(Learner):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        game, settings = self.game, self.settings
+        settings = self.settings
         self.modules = self.make_networks()
         self._rate = settings.learning_rate
         self.optimizer = make_optimizer(settings.optimizer, self.modules, adam_epsilon=1e-5)
         self.optimizer.register_step_pre_hook(lambda *_: average_gradients(self.modules.parameters(), self.cluster))
         self._set_up(self.start_rng)
-        export_mlp(self.modules.strategy).strategies(game.observe(self.probe), 1)  # Compiles before the clock starts.
+        export_mlp(self.modules.strategy).strategies(self.policy_inputs()[:1], 1)  # Compiles before the clock starts.
+
+    def policy_inputs(self) -> Array:
+        """What the strategy network reads in the games under way."""
+        return self.game.observe(self.episodes.states)
 
     def make_networks(self) -> TwoSeatNetworks:
         return TwoSeatNetworks(self.num_features, self.settings.hidden, self.game.num_actions, self.weight_rng)

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.vec_env import VecEnv
 
-from simaz_agent.learners.common.episodes import Episodes
+from simaz_agent.learners.common.episodes import Episodes, Transitions
 from simaz_envs.arrays import Array
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.policies.basic import StrategyFunction, sample_actions
@@ -30,7 +30,7 @@ class SelfPlayVecEnv(VecEnv):
         self.opponents: list[StrategyFunction] = []
         self._is_learner, self._critic = is_learner, critic
         self._seats, self._games = np.nonzero(is_learner)  # [slots]
-        size = self.game.observe(episodes.states[:1]).shape[1] + 1 + self._masks(episodes.states[:1]).shape[2]
+        size = self.reset().shape[1]
         super().__init__(len(self._seats), spaces.Box(-np.inf, np.inf, (size,)), self._action_space())
 
     def _action_space(self) -> spaces.Space:
@@ -51,6 +51,13 @@ class SelfPlayVecEnv(VecEnv):
         """Games restart by themselves, so this only reports where they stand."""
         return self._observations(self.episodes.states, self._games, self._seats)
 
+    def _last_observations(self, step: Transitions, slots: Array) -> Array:
+        """Of the `slots` whose episodes `step` has truncated."""
+        return self._observations(step.next_states[self._games[slots]], np.arange(len(slots)), self._seats[slots])
+
+    def _shown_to_opponent(self, games: Array) -> Array:
+        return self.episodes.states[games]
+
     def step_async(self, actions: Array) -> None:
         self._actions = actions
 
@@ -65,7 +72,7 @@ class SelfPlayVecEnv(VecEnv):
         joint = np.zeros(self._is_learner.shape, dtype=np.int64)  # [2, games]
         for seat in (0, 1):
             for opponent, games in self._opponents_of(seat):
-                joint[seat, games] = sample_actions(opponent(self.episodes.states[games], seat, self.rng), self.rng)
+                joint[seat, games] = sample_actions(opponent(self._shown_to_opponent(games), seat, self.rng), self.rng)
         joint[self._seats, self._games] = self._actions
         return list(joint)
 
@@ -75,8 +82,7 @@ class SelfPlayVecEnv(VecEnv):
         rewards = step.rewards[self._games] * (1 - 2 * self._seats) / self.game.value_scale
         rewards = rewards.astype(np.float32)
         if len(cut := np.flatnonzero(step.truncated[self._games])):
-            last = self._observations(step.next_states[self._games[cut]], np.arange(len(cut)), self._seats[cut])
-            rewards[cut] += self.game.discount * self._critic(last)
+            rewards[cut] += self.game.discount * self._critic(self._last_observations(step, cut))
         return self.reset(), rewards, (step.terminal | step.truncated)[self._games], [{}] * self.num_envs
 
     def close(self) -> None:

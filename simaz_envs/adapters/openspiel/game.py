@@ -7,9 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from simaz_envs.adapters.opaque import OpaqueGame, Outcome, Position, as_states, as_transition
+from simaz_envs.adapters.opaque import OpaqueGame, Outcome, Position, as_outcomes, as_states, as_transition
 from simaz_envs.adapters.openspiel.positions import Positions
-from simaz_envs.adapters.openspiel.rules import KNOWN, apply_history, check_supported, has_chance_moves, load_game
+from simaz_envs.adapters.openspiel.rules import (
+    KNOWN,
+    apply_history,
+    check_supported,
+    has_chance_moves,
+    load_game,
+    utility_scale,
+)
 from simaz_envs.arrays import Array
 from simaz_envs.chance import Branches, Sampling, join_branches
 from simaz_envs.core.base import Transition, needs_generator
@@ -58,9 +65,7 @@ class OpenSpielGame(OpaqueGame):
         self.discount = check_real("discount", discount, above=0, high=1)
         self.has_chance = has_chance_moves(game)
         self.num_actions = (game.num_distinct_actions(),) * 2
-        low = game.min_utility()
-        high = game.max_utility()
-        self.value_scale = (max(-low, high) if game.get_type().utility.name == "ZERO_SUM" else (high - low) / 2) or 1.0
+        self.value_scale = utility_scale(game)
         horizon = game.get_parameters().get("horizon")
         known = KNOWN.get(game.get_type().short_name)
         self._is_lifted = horizon is not None and self.discount < 1
@@ -184,14 +189,12 @@ class OpenSpielGame(OpaqueGame):
     def chance_outcomes(self, states: Array, actions_1: Array, actions_2: Array) -> Outcomes | None:
         states = self.check_states(states)
         moves = zip(states.tolist(), self._checked_joints(states, actions_1, actions_2), strict=True)
-        listed: list[Any] = [self._positions.outcomes(self._handle(*row), joint) for row, joint in moves]
-        if None in listed:
+        found = as_outcomes([self._positions.outcomes(self._handle(*row), joint) for row, joint in moves])
+        if found is None:
             return None
-        shape = len(states), max(map(len, listed), default=1)
-        padded: list[Any] = [one for own in listed for one in [*own, *[(0.0, *own[0][1:])] * (shape[1] - len(own))]]
-        reached, rewards, terminal = as_transition([one[1:] for one in padded])
-        reached = _with_moves(reached, np.repeat(states[:, 1] + 1, shape[1])).reshape(*shape, 2)
-        return np.reshape([one[0] for one in padded], shape), reached, rewards.reshape(shape), terminal.reshape(shape)
+        shares, reached, rewards, terminal = found
+        reached = _with_moves(reached.reshape(-1, 1), np.repeat(states[:, 1] + 1, shares.shape[1]))
+        return shares, reached.reshape(*shares.shape, 2), rewards, terminal
 
     def own_branches(self, states: Array, sampling: Sampling) -> Branches:
         found = join_branches([self._expansion(position, move, sampling) for position, move in states.tolist()])

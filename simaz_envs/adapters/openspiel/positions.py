@@ -20,15 +20,15 @@ _MEMORY_BYTES, _POSITION_BYTES, _BRANCH_BYTES = 600e6, 1_500, 40
 class Positions:
     """Reading a state costs far more than stepping it, so known games read each state and expand it only once."""
 
+    tensors = ("observation_tensor", "information_state_tensor")  # The first that a game has gives the features.
+
     def __init__(self, game: Any) -> None:
         kind = game.get_type()
         self._game, self._parameters, self._known = game, game.get_parameters(), KNOWN.get(kind.short_name)
         self._is_zero_sum = kind.utility.name == "ZERO_SUM"
-        tensors = [
-            name for name in ("observation_tensor", "information_state_tensor") if getattr(kind, f"provides_{name}")
-        ]
-        self._tensor, self._count = next(iter(tensors), None), game.num_distinct_actions()
-        if self._tensor is None and game.max_game_length() > 1:
+        self.tensor = next((name for name in self.tensors if getattr(kind, f"provides_{name}")), None)
+        self._count = game.num_distinct_actions()
+        if self.tensor is None and game.max_game_length() > 1:
             raise ValueError(f"{game} is not supported: it has no observation tensor, so learners would see nothing")
         self.end = Position(None, b"", bytes(2 * self._count))
         self._room = min(_MEMORY_BYTES, memory_limit() / 8)
@@ -61,18 +61,21 @@ class Positions:
             text = _CLOCK.sub("", text) if "Moves" in text else text
             if found := self._by_text.get(text):
                 return found
-        legal, player = bytearray(2 * self._count), state.current_player()
-        for seat in (0, 1):
-            for action in state.legal_actions(seat) if player in (seat, -2) else (0,):
-                legal[seat * self._count + action] = 1
-        values = getattr(state, self._tensor)(0) + getattr(state, self._tensor)(1) if self._tensor else [0.0]
+        values = getattr(state, self.tensor)(0) + getattr(state, self.tensor)(1) if self.tensor else [0.0]
         if self._known and self._known.unseen:
             values += self._known.unseen(text, self._parameters)
-        position = Position(state, array("f", values).tobytes(), bytes(legal), text)
+        position = Position(state, array("f", values).tobytes(), self._legal(state), text)
         if self._known:
             self._spend(_POSITION_BYTES + len(position.features))
             self._by_text[text] = position
         return position
+
+    def _legal(self, state: Any) -> bytes:
+        legal, player = bytearray(2 * self._count), state.current_player()
+        for seat in (0, 1):
+            for action in state.legal_actions(seat) if player in (seat, -2) else (0,):
+                legal[seat * self._count + action] = 1
+        return bytes(legal)
 
     def _gain(self, before: list[float], state: Any) -> float:
         first, second = state.returns()

@@ -78,12 +78,29 @@ def load_game(game: Any, parameters: Mapping[str, Any] | None = None) -> Any:
         raise ValueError(f"OpenSpiel cannot load {game}: {cause}. Its parameters are: {names}") from None
 
 
+def hides_information(game: Any) -> bool:
+    return game.get_type().information.name == "IMPERFECT_INFORMATION"
+
+
+def needs_views(game: Any) -> bool:
+    """Whether it is for `OpenSpielHiddenGame`."""
+    return hides_information(game) or game.get_type().dynamics.name == "SEQUENTIAL"
+
+
 def check_supported(game: Any, zero_sum: bool) -> None:
+    """For `OpenSpielGame`."""
+    if game.num_players() == 2 and needs_views(game):
+        is_sequential = game.get_type().dynamics.name == "SEQUENTIAL"
+        reason = "it is turn-based" if is_sequential else "it hides information from the players"
+        raise ValueError(f"{game} is not supported: {reason}. OpenSpielHiddenGame takes such games")
+    check_playable(game, zero_sum)
+
+
+def check_playable(game: Any, zero_sum: bool) -> None:
     kind = game.get_type()
     for holds, reason in (
         (game.num_players() == 2, f"it has {game.num_players()} players, not two"),
-        (kind.dynamics.name == "SIMULTANEOUS", "it is turn-based"),
-        (kind.information.name != "IMPERFECT_INFORMATION", "it hides information from the players"),
+        (kind.dynamics.name != "MEAN_FIELD", "it is a mean-field game"),
         (
             kind.chance_mode.name != "SAMPLED_STOCHASTIC",
             "it draws its own random numbers, which no seed of ours reaches",
@@ -95,6 +112,11 @@ def check_supported(game: Any, zero_sum: bool) -> None:
     ):
         if not holds:
             raise ValueError(f"{game} is not supported: {reason}")
+
+
+def utility_scale(game: Any) -> float:
+    low, high = game.min_utility(), game.max_utility()
+    return (max(-low, high) if game.get_type().utility.name == "ZERO_SUM" else (high - low) / 2) or 1.0
 
 
 def has_chance_moves(game: Any) -> bool:

@@ -108,18 +108,23 @@ class PettingZooGame(OpaqueGame):
                 f"{self.name} ends after {own_limit} steps, but its observations do not show the step, so "
                 "learners cannot tell an early state from a late one. Observe the step, or pass a discount below 1"
             )
-        self._hides_state, players = trials.hidden_from(simulator, line)
+        return caveats + self._what_is_hidden(line)
+
+    def _what_is_hidden(self, line: list[tuple[int, Position]]) -> list[str]:
+        """Caveats, from the positions of trial play with their move numbers."""
+        self._hides_state, players = trials.hidden_from(self._simulator, line)
         if self._hides_state:
-            caveats.append(
+            return [
                 f"the observations of {self.name} leave out part of its state: positions that look alike play "
                 "differently. Search uses that part, but networks and other policies cannot see it"
-            )
-        elif players:
-            caveats.append(
+            ]
+        if players:
+            return [
                 f"{self.name} hides part of its state from {' and '.join(map(str, players))}. Search and our learners "
-                "see both players' observations, so they play a game of full information, not the one that was designed"
-            )
-        return caveats
+                "see both players' observations, so they play a game of full information, not the one that was "
+                "designed. PettingZooHiddenGame, or --game-set hidden=true, keeps the observations apart"
+            ]
+        return []
 
     @property
     def name(self) -> str:

@@ -35,13 +35,17 @@ class DubinsGrid(TagGame):
         return lattice.STEP_ANGLE
 
     def check_states(self, states: Any) -> Array:
-        array, config = super().check_states(states), self.config
-        if (row := lattice.first_off_lattice(array, config.arena_width, config.arena_height)) >= 0:
+        array = super().check_states(states)
+        self.check_lattice(array)
+        return array
+
+    def check_lattice(self, states: Array) -> None:
+        """For finite `states` that begin with both cars' poses."""
+        if (row := lattice.first_off_lattice(states, self.config.arena_width, self.config.arena_height)) >= 0:
             raise ValueError(
-                f"the state {array[row].tolist()} is off the lattice: positions are multiples of {CELL} inside "
+                f"the state {states[row].tolist()} is off the lattice: positions are multiples of {CELL} inside "
                 "the arena, and headings multiples of pi / 4 radians"
             )
-        return array
 
     def check_start(self, state: Any) -> Array:
         return self.states_at(self.index_of(super().check_start(state)[None]))[0]

@@ -15,7 +15,11 @@ from simaz_envs.rendering.style import GRID
 _MOST_DOTS = 10_000
 
 
-def draw_scene(axes: Any, game: DubinsGrid, trail: Trail) -> None:
+def draw_lattice(axes: Any, game: DubinsGrid) -> None:
     if np.prod(game.points) <= _MOST_DOTS:
         axes.plot(*CELL * np.indices(game.points).reshape(2, -1), ".", color=GRID, ms=3, zorder=0)
+
+
+def draw_scene(axes: Any, game: DubinsGrid, trail: Trail) -> None:
+    draw_lattice(axes, game)
     scene.draw_scene(axes, game, trail)

@@ -92,9 +92,13 @@ class TagGame(CompiledGame):
         raise ValueError("start_goal_distance and start_separation leave no room for a start in the arena")
 
     def heuristic(self, states: Array, seat: int) -> Array:
-        states, config = self.check_states(states), self.config
+        return self.steer(self.check_states(states), check_seat(seat))
+
+    def steer(self, states: Array, seat: int) -> Array:
+        """The heuristic's actions [n], for any poses [n, 6]."""
+        config = self.config
         away = states[:, :2] - states[:, 3:5]  # from the defender to the attacker
-        if check_seat(seat) == 0:
+        if seat == 0:
             urgency = np.maximum(1 - np.linalg.norm(away, axis=1, keepdims=True) / config.evasion_radius, 0)
             wanted = _unit(config.goal_center - states[:, :2]) + urgency * _unit(away)
         else:

@@ -13,6 +13,7 @@ from simaz_envs.games.dubins_tag.game import TagGame
 from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
 
 _CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as complex points.
+CARS = ("attacker", "defender")
 _FAN_STEPS = 2  # One step would hardly show beyond the car.
 
 
@@ -22,30 +23,39 @@ def describe(game: TagGame, trail: Trail) -> str:
     return "the attacker reached the goal" if trail.rewards[-1] > 0 else "the attacker was tagged"
 
 
+def _size(game: TagGame) -> float:
+    return max(game.config.arena_width, game.config.arena_height)
+
+
 def draw_scene(axes: Any, game: TagGame, trail: Trail) -> None:
-    states = trail.states
+    draw_arena(axes, game)
+    draw_reach(axes, game, trail.states[-1, 3:6])
+    for seat in (0, 1):
+        draw_car(axes, game, trail.states[:, 3 * seat : 3 * seat + 3], seat)
+
+
+def draw_arena(axes: Any, game: TagGame) -> None:
     config = game.config
-    size = max(config.arena_width, config.arena_height)
-    margin = 0.05 * size
+    margin = 0.05 * _size(game)
     axes.set(xlim=(-margin, config.arena_width + margin), ylim=(-margin, config.arena_height + margin))
     axes.add_patch(Rectangle((0, 0), config.arena_width, config.arena_height, fill=False, edgecolor=GRID, lw=2.5))
     axes.add_patch(Circle(config.goal_center, config.goal_radius, facecolor=(GOOD, 0.16), edgecolor=GOOD, lw=1.5))
     axes.text(*config.goal_center, "goal", color=GOOD, ha="center", va="center", fontsize=9)
-    axes.add_patch(
-        Circle(
-            (states[-1, 3], states[-1, 4]),
-            config.tag_radius,
-            facecolor=(PLAYERS[1], 0.13),
-            edgecolor=PLAYERS[1],
-            ls="--",
-        )
-    )
-    for seat, name in enumerate(("attacker", "defender")):
-        x, y, heading = states[:, 3 * seat : 3 * seat + 3].T
-        axes.plot(x, y, "-o", color=PLAYERS[seat], alpha=0.55, lw=1.6, ms=3)
-        outline = x[-1] + 1j * y[-1] + 0.034 * size * _CAR * np.exp(1j * heading[-1])
-        axes.add_patch(Polygon(np.c_[outline.real, outline.imag], facecolor=PLAYERS[seat], edgecolor="white", zorder=5))
-        axes.text(0.05 + 0.15 * seat, 0.012, name, color=PLAYERS[seat], fontsize=9, transform=axes.transAxes)
+
+
+def draw_reach(axes: Any, game: TagGame, defender: Array) -> None:
+    """The tag radius around the defender's pose [3]."""
+    centre = (defender[0], defender[1])
+    axes.add_patch(Circle(centre, game.config.tag_radius, facecolor=(PLAYERS[1], 0.13), edgecolor=PLAYERS[1], ls="--"))
+
+
+def draw_car(axes: Any, game: TagGame, poses: Array, seat: int) -> None:
+    """At the last of its `poses` [T, 3], with a trail through the others."""
+    x, y, heading = poses.T
+    axes.plot(x, y, "-o", color=PLAYERS[seat], alpha=0.55, lw=1.6, ms=3)
+    outline = x[-1] + 1j * y[-1] + 0.034 * _size(game) * _CAR * np.exp(1j * heading[-1])
+    axes.add_patch(Polygon(np.c_[outline.real, outline.imag], facecolor=PLAYERS[seat], edgecolor="white", zorder=5))
+    axes.text(0.05 + 0.15 * seat, 0.012, CARS[seat], color=PLAYERS[seat], fontsize=9, transform=axes.transAxes)
 
 
 def draw_fan(axes: Any, game: Any, state: Array, seat: int, controls: Array, probabilities: Array) -> None:

@@ -11,8 +11,8 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from simaz_envs.continuous import AnyGame
 from simaz_envs.extras import needs_extra
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.stable_baselines.inputs import Inputs, Stack
 from simaz_envs.policies.stable_baselines.policy import StableBaselinesPolicy
 from simaz_envs.policies.stable_baselines.recognition import policy_type

@@ -7,6 +7,7 @@ import gymnasium
 import numpy as np
 
 from simaz_envs.arrays import Array
+from simaz_envs.hidden import HiddenGame
 from simaz_envs.policies.policy import PolicyInput
 
 
@@ -72,6 +73,8 @@ class Inputs:
     def masks(self, seen: PolicyInput) -> Array:
         """The game's masks [n, A], narrowed by those of a wrapper."""
         legal = seen.masks.copy()
+        if isinstance(seen.game, HiddenGame):  # A wrapper could read the true state.
+            return legal
         for row, state in enumerate(seen.states if self.masker else ()):
             self.masker.reset(options={"state": state})
             legal[row] &= own_mask(self.masker)

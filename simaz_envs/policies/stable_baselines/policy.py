@@ -9,9 +9,8 @@ import numpy as np
 from gymnasium import spaces
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame
 from simaz_envs.core.abilities import observation_limit
-from simaz_envs.game import Game, seat_observations
+from simaz_envs.kinds import AnyGame, DiscreteGame, seat_observations
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.policies.pytorch import playing
 from simaz_envs.policies.stable_baselines.inputs import Inputs, Stack
@@ -23,7 +22,7 @@ _FIND_STATISTICS = (
 )
 
 
-def check_discrete_actions(network: Any, game: Game, name: str) -> None:
+def check_discrete_actions(network: Any, game: DiscreteGame, name: str) -> None:
     if not isinstance(space := network.action_space, spaces.Discrete) or space.n < min(game.num_actions):
         raise ValueError(
             f"agent {name!r} has the action space {space}, but the game has {game.num_actions} discrete actions. "
@@ -101,9 +100,23 @@ class StableBaselinesPolicy(Policy):
         self._takes_masks = "action_masks" in inspect.signature(network.predict).parameters
         self.remembers = self._is_recurrent or inputs.stacks > 0
         self._check_actions(game, name)
-        self._example = seat_observations(game, game.sample_initial(1, np.random.default_rng(0)), 0)
+        start = game.sample_initial(1, np.random.default_rng(0))
+        first, second = (seat_observations(game, start, seat) for seat in (0, 1))
+        if first.shape == second.shape:
+            self._take_example(first, game, name)
+        else:  # The players of a hidden game have views of two sizes, and the model fits at most one.
+            try:
+                self._take_example(first, game, name)
+            except ValueError:
+                self._take_example(second, game, name)
+        _check_last_observations(model, inputs, game, name, is_told)
+        self.trained_seats = inputs.seats
+
+    def _take_example(self, example: Array, game: AnyGame, name: str) -> None:
+        """An observation [1, F + 1] that the model must fit."""
+        network, inputs, self._example = self._network, self._inputs, example
         try:
-            shape = np.shape(inputs.apply(self._example, (None,) * inputs.stacks, np.ones(1, bool))[0])[1:]
+            shape = np.shape(inputs.apply(example, (None,) * inputs.stacks, np.ones(1, bool))[0])[1:]
         except ValueError as error:
             raise ValueError(f"the statistics or wrappers of agent {name!r} are not for {game.name}: {error}") from None
         if not isinstance(space := network.observation_space, spaces.Box) and not inputs.steps:
@@ -114,8 +127,6 @@ class StableBaselinesPolicy(Policy):
                 "its features and then the seat. For a frame stack, load the model with its env=, or enter it as "
                 "sb3:path=MODEL.zip,frame_stack=N"
             )
-        _check_last_observations(model, inputs, game, name, is_told)
-        self.trained_seats = inputs.seats
 
     def _check_actions(self, game: Any, name: str) -> None:
         check_discrete_actions(self._network, game, name)
@@ -127,6 +138,9 @@ class StableBaselinesPolicy(Policy):
         return is_first, frames, tuple(np.zeros((n, layers, units), np.float32) for _ in range(2))
 
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        if seen.observations.shape[1] != self._example.shape[1]:
+            other = seen.game.agents[1 - seen.seat]
+            raise ValueError(f"this model fits only the views of {other}, so enter it as {{{other!r}: model}}")
         none_is_first = np.zeros(len(seen), bool)
         is_first, frames, hidden = memory or (none_is_first, (), ())
         observations, frames = self._inputs.apply(seen.observations, frames, is_first)

@@ -4,8 +4,9 @@ import inspect
 from functools import partial
 from typing import Any
 
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.foreign.object_state import comes_from
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.stable_baselines.controls import StableBaselinesControls
 from simaz_envs.policies.stable_baselines.policy import StableBaselinesPolicy, check_discrete_actions
 from simaz_envs.policies.stable_baselines.training_env import read_training_env, training_game

@@ -11,8 +11,9 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from simaz_envs.arrays import Array
-from simaz_envs.continuous import AnyGame, ContinuousGame
+from simaz_envs.continuous import ContinuousGame
 from simaz_envs.foreign.object_state import comes_from, copy_sharing, is_trained_model, reachable
+from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.env_wrappers import changes_actions, shown_and_true
 from simaz_envs.policies.policy import PolicyInput
 from simaz_envs.policies.stable_baselines.inputs import EachRow, Inputs, Stack, own_mask
@@ -227,7 +228,7 @@ def _flat(observation: Any) -> Array:
 def _step_legally(inputs: Inputs, env: Any, seen: PolicyInput, name: str, rng: np.random.Generator) -> Any:
     allowed = own_mask(env if inputs.masker else env.unwrapped)
     if not np.array_equal(allowed, inputs.masks(seen)[0]):
-        raise refusal(name, f"trained with action masks that do not follow from the game's state, in {env}")
+        raise refusal(name, f"trained with action masks that do not follow from what its player sees, in {env}")
     return env.step(rng.choice(np.flatnonzero(allowed[: env.action_space.n])))
 
 

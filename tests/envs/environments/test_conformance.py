@@ -15,9 +15,10 @@ from pettingzoo import test as checks
 
 import simaz_envs
 from simaz_envs.environments.registration import gymnasium_id
-from simaz_envs.games import GAMES
+from simaz_envs.games import LISTED_GAMES as GAMES
 
 pytestmark = pytest.mark.filterwarnings("error")
+EVERY_GAME = GAMES  # For `name` and `preset`, in place of the fully observed ones alone.
 
 
 @pytest.fixture

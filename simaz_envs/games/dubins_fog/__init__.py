@@ -1,0 +1,1 @@
+"""Dubins Grid, in which a car sees the other only when it is close."""
