@@ -177,7 +177,7 @@ def tune(search: Search, starts: dict[str, Constants]) -> None:
         SECOND, {one: crossed(best_first(one, FIRST), ranges[one], SECOND.trials, rngs[one]) for one in starts}
     )
     search.train(FINAL, {one: finalists(one) for one in starts})
-    if search.space.play:
+    if starts.keys() & search.space.play.keys():
         search.play()
 
 
@@ -188,11 +188,16 @@ def changes(trial: Trial, start: Constants) -> Constants:
 
 
 def write_trials(trials: list[Trial], starts: dict[str, Constants], path: Path) -> None:
-    """A learner's first row has all its settings, and the others have what differs from those."""
+    """A learner's first row has all its settings, and the others have what differs from those.
+
+    The rows of the learners that were not tuned this time stay.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
+    earlier = list(csv.reader(path.read_text().splitlines()))[1:] if path.exists() else []
     with path.open("w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(["learner", "round", "score", "interval_95", "microseconds", "settings", "format_version"])
+        writer.writerows(row for row in earlier if row[0] not in starts)
         for learner, start in starts.items():
             for number, trial in enumerate(one for one in trials if one.learner == learner):
                 numbers = trial.score.mean, trial.score.interval, 1e6 * trial.seconds_per_decision
@@ -205,14 +210,16 @@ def main() -> None:
     parser.add_argument("game", choices=GROUNDS)
     parser.add_argument("--out", type=Path, help="for the runs; default: runs/tuning-GAME")
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--learners", nargs="+", help="only these, which must not search (default: all)")
     arguments = parser.parse_args()
     search = Search(arguments.game, arguments.out or Path(f"runs/tuning-{arguments.game}"), arguments.jobs)
-    starts = {learner: learner_settings(learner, search.game, {}).as_dict() for learner in search.space.training}
+    learners = arguments.learners or search.space.training
+    starts = {learner: learner_settings(learner, search.game, {}).as_dict() for learner in learners}
     tune(search, starts)
     write_trials(search.trials, starts, RECORDS / f"{arguments.game}.csv")
     for learner, start in starts.items():
         print(f"[learners.{learner}] {changes(search.ranked(learner, FINAL.name)[0], start)}")
-    if search.space.play:
+    if starts.keys() & search.space.play.keys():
         print_searches(search)
 
 

@@ -97,8 +97,8 @@ CONTINUOUS_TRAINING: dict[str, Ranges] = {
     "nash-az": _CONTINUOUS_NASH_AZ | {"rounds": [0, 1]},
     "ppo": TRAINING["ppo"]
     | {
-        "entropy": [0.005, 0.02, 0.05, 0.1],
-        "final_entropy": [0.0, 0.005, 0.02, 0.05],
+        "entropy": [0.0, 0.005, 0.02, 0.05],
+        "final_entropy": [0.0, 0.005, 0.02],
         "deviation": [0.2, 0.4, 0.7, 1.5],
     },
     "sac": _REGRESSION
