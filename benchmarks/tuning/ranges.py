@@ -125,7 +125,22 @@ CONTINUOUS_PLAY = PLAY | {
     ]
 }
 
-HIDDEN_TRAINING = {name: TRAINING[name] | {"memory": [0, 2, 7]} for name in ("ppo", "mmd", "psro")}
+_WITH_MEMORY: Ranges = {
+    "memory": [0, 2, 7],
+    "hidden": [[32] * 2, [48] * 2, [64] * 2, [64] * 3],
+    "gae_lambda": [0.7, 0.9, 1.0],
+}
+_IN_SELF_PLAY: Ranges = {
+    "learning_rate": [5e-4, 1e-3, 2e-3, 4e-3],
+    "entropy": [0.2, 0.3, 0.45],
+    "final_entropy": [0.015, 0.03, 0.06],
+    "averaging": [0.0, 0.1, 0.2, 0.3],
+}
+HIDDEN_TRAINING: dict[str, Ranges] = {
+    "ppo": TRAINING["ppo"] | _WITH_MEMORY | _IN_SELF_PLAY,
+    "mmd": TRAINING["mmd"] | _WITH_MEMORY | _IN_SELF_PLAY,
+    "psro": TRAINING["psro"] | _WITH_MEMORY,
+}
 
 
 class Space(NamedTuple):

@@ -238,19 +238,19 @@ class PolicyGradient(Learner):
         self._set_up(self.start_rng)
 
 
-def pack_pool(pool: list[Network]) -> dict[str, Array]:
+def pack_pool(pool: list[Network], name: str = "pool") -> dict[str, Array]:
     """Past policies, as arrays for a checkpoint."""
     return {
-        f"pool.{member}.{index}.{part}": tensor
+        f"{name}.{member}.{index}.{part}": tensor
         for member, network in enumerate(pool)
         for index, layer in enumerate(network.layers)
         for part, tensor in zip(("weight", "bias"), layer, strict=True)
     }
 
 
-def unpack_pool(arrays: dict[str, Array], members: int, hidden: tuple[int, ...]) -> list[Network]:
+def unpack_pool(arrays: dict[str, Array], members: int, hidden: tuple[int, ...], name: str = "pool") -> list[Network]:
     layers = range(len(hidden) + 1)
     return [
-        Network([(arrays[f"pool.{member}.{i}.weight"], arrays[f"pool.{member}.{i}.bias"]) for i in layers])
+        Network([(arrays[f"{name}.{member}.{i}.weight"], arrays[f"{name}.{member}.{i}.bias"]) for i in layers])
         for member in range(members)
     ]

@@ -11,22 +11,29 @@ from torch import nn
 
 from simaz_agent.learners.common.episodes import Episodes, Transitions
 from simaz_agent.learners.common.footprint import Footprint
-from simaz_agent.learners.common.networks import make_mlp
-from simaz_agent.learners.common.policy_gradient import PolicyGradient, TwoSeatNetworks
+from simaz_agent.learners.common.networks import OPTIMIZERS, make_mlp
+from simaz_agent.learners.common.policy_gradient import PolicyGradient, PolicyGradientSettings, TwoSeatNetworks
 from simaz_agent.learners.common.vec_env import SelfPlayVecEnv
+from simaz_agent.limits import MAX_REPEATS, MAX_WIDTH
 from simaz_agent.models.network import Network
 from simaz_agent.models.windows import Window, member_strategies, useful_turns
 from simaz_envs.arrays import Array
 from simaz_envs.core.checked import legal_masks
 from simaz_envs.core.trail import NO_ACTION
 from simaz_envs.hidden import HiddenGame, checked_views, has_turns, waiting_flags
-from simaz_envs.settings import Settings, setting
+from simaz_envs.settings import setting
 
 ViewOpponent: TypeAlias = Callable[[Array, int, np.random.Generator], Array]  # From games' rows and a seat, [n, A].
 
 
 @dataclass(frozen=True, kw_only=True)
-class MemorySettings(Settings):
+class MemorySettings(PolicyGradientSettings):
+    parallel_games: int = setting(512, low=1, high=1_000_000)
+    rollout_steps: int = setting(16, low=2, high=10_000)
+    epochs: int = setting(1, low=1, high=MAX_REPEATS)
+    optimizer: str = setting("soap", choices=OPTIMIZERS)
+    gae_lambda: float = setting(1.0, low=0, high=1)  # A critic that lags behind the other seat makes self-play circle.
+    hidden: tuple[int, ...] = setting((64, 64), low=1, high=MAX_WIDTH)
     memory: int = setting(7, low=0, high=1_000)  # The earlier turns whose views and actions the policy reads.
 
 
