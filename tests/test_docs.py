@@ -129,7 +129,7 @@ OWN_PAGES = {"mmd": "mmd", "nash-dqn": "nash_dqn", "psro": "psro"}
         ("training", settings_of(*(LEARNERS[algo].load().settings_type for algo in LEARNERS if algo not in OWN_PAGES))),
         *((page, own_settings(algo)) for algo, page in OWN_PAGES.items()),
         ("continuous", continuous_settings()),
-        ("hidden", ["memory"]),
+        ("hidden", ["memory", "averaging"]),
         ("agents", settings_of(simaz_agent.MCTSSettings, simaz_agent.NashSettings)),
         *((name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys]) for name in LISTED_GAMES),
     ],

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simaz_agent.limits import MAX_HISTORIES, MAX_HISTORY_STATES
-from simaz_envs.arrays import Array, draw_columns
+from simaz_envs.arrays import Array, draw_columns, is_opaque
 from simaz_envs.core.abilities import is_slow
 from simaz_envs.core.checked import checked_outcomes, legal_masks
 from simaz_envs.game import Game
 from simaz_envs.hidden import HiddenGame
 from simaz_envs.kinds import DiscreteGame
-from simaz_envs.transforms.state_keys import state_identities
+from simaz_envs.transforms.state_keys import state_contents, state_identities
 
 _PROBES = {False: 256, True: 32}  # By whether the game is slow.
 _START_DRAWS = {False: 20_000, True: 1_000}
@@ -81,9 +81,11 @@ def _only_start(game: DiscreteGame) -> Starts:
     draws = _START_DRAWS[is_slow(game, game.sample_initial(1, np.random.default_rng(0)))]
     for count in (2, draws):
         states = game.check_states(game.sample_initial(count, rng))
-        if len(set(state_identities(world_of(game), states))) > 1:
+        is_unreadable = is_opaque(states) and None in state_contents(world_of(game), states[:1])
+        is_drawn = rng.bit_generator.state != untouched
+        if (is_drawn and is_unreadable) or len(set(state_identities(world_of(game), states))) > 1:
             raise NoSequenceForm(f"{game.name} does not list its starts. The sequence form needs all_starts")
-    return Starts(states[:1], np.ones(1), None if rng.bit_generator.state == untouched else draws)
+    return Starts(states[:1], np.ones(1), draws if is_drawn else None)
 
 
 def checked_starts(game: DiscreteGame) -> Starts:

@@ -14,8 +14,8 @@ from simaz_envs.hidden import HiddenGame
 
 class _World(PettingZooGame):
     def _what_is_hidden(self, line: list[tuple[int, Position]]) -> list[str]:
-        """The user has said that something is. So positions that look alike must not be merged."""
-        self._hides_state = True
+        """The user knows that something is, so no trial need look for it."""
+        self._hides_state = False
         return []
 
 

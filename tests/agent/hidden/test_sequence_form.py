@@ -7,7 +7,7 @@ import pytest
 
 from simaz_agent import cross_play, exact, exploit, load_agent, train
 from simaz_agent.exact.sequence_form import tree
-from simaz_envs import OpenSpielHiddenGame, make_game
+from simaz_envs import OpenSpielHiddenGame, PettingZooHiddenGame, make_game
 from tests.hidden_games import Glimpses, LeakingMasks, RandomWorld, plain_nash_conv, value_by_linear_program
 
 GOOFSPIEL = "goofspiel(num_cards=4,imp_info=True,points_order=descending)"
@@ -190,6 +190,14 @@ def test_a_game_whose_strings_say_more_than_its_tensors_is_flagged():
     assert "say more" in exploit(game, "random", exact=True, progress=False).game["caveats"][0]
     with pytest.raises(ValueError, match="would see more than the other agents"):
         cross_play(game, {"theirs": pyspiel.UniformRandomPolicy(rules)}, episodes=2)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_pettingzoo_game_with_one_start_and_no_chance():
+    """Paper wins each of three rounds against rock, in either seat."""
+    rps = pytest.importorskip("pettingzoo.classic.rps.rps")
+    found = exploit(PettingZooHiddenGame(rps.parallel_env(max_cycles=3)), lambda _: 0, exact=True, progress=False)
+    assert found.nash_conv.mean == pytest.approx(6) and "sample of starts" in found.verdict()
 
 
 def test_openspiels_own_solver_can_play():
