@@ -30,9 +30,10 @@ def _millions(row: Row | None) -> str:
     return f"{row.value / 1e6:,.{0 if row.value >= 1e7 else 1}f}"
 
 
-def comparison(game: str) -> list[list[str]]:
-    """The best against the three opponents comes first."""
-    against = [_measured(game, "seat_balanced", opponent) for opponent in _OPPONENTS]
+def comparison(game: str, *opponents: str) -> list[list[str]]:
+    """The best against the opponents, by default the usual three, comes first."""
+    opponents = opponents or _OPPONENTS
+    against = [_measured(game, "seat_balanced", opponent) for opponent in opponents]
     times, calls = _measured(game, "microseconds"), _measured(game, "simulator_calls")
     best_first = sorted(times, key=lambda agent: -sum(scores[agent].value for scores in against if agent in scores))
     rows: list[list[Cell]] = [
@@ -44,7 +45,7 @@ def comparison(game: str) -> list[list[str]]:
         ]
         for agent in best_first
     ]
-    header = ["Agent", *(f"Against `{name}`" for name in _OPPONENTS), "µs a decision", "Million steps in training"]
+    header = ["Agent", *(f"Against `{name}`" for name in opponents), "µs a decision", "Million steps in training"]
     return format_rows(Table("", header, rows))
 
 

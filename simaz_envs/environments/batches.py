@@ -10,7 +10,7 @@ from simaz_envs.arrays import Array, stack_rows
 from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.base import versioned_name
 from simaz_envs.core.checked import checked_step, legal_masks
-from simaz_envs.environments.layout import Layout
+from simaz_envs.environments.layout import Layout, has_last_views
 from simaz_envs.games.compiled import CompiledGame
 from simaz_envs.games.continuous import CompiledContinuousGame
 from simaz_envs.kinds import AnyGame, seat_observations
@@ -70,7 +70,7 @@ class Batch(ABC):
 
 
 class GameBatch(Batch):
-    """The game is never shown a terminal state, so the features there are 0 and every action is legal."""
+    """A user's game is never shown a terminal state, so the features there are 0 and every action is legal."""
 
     def __init__(self, game: AnyGame, layout: Layout, count: int, seat: int) -> None:
         self._game, self._layout, self._seat = game, layout, seat
@@ -114,8 +114,8 @@ class GameBatch(Batch):
     def observe(self) -> Array:
         observations = np.zeros((len(self._states), self._layout.seen_sizes[self._seat] + 1), np.float32)
         observations[:, -1] = self._seat
-        if (is_live := ~self.terminal).any():
-            observations[is_live] = seat_observations(self._game, self._states[is_live], self._seat)
+        if (is_shown := ~self.terminal | has_last_views(self._game)).any():
+            observations[is_shown] = seat_observations(self._game, self._states[is_shown], self._seat)
         return observations
 
     def masks(self) -> Array | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from simaz_envs.arrays import Array
 from simaz_envs.environments.compiled import CompiledEnv
+from simaz_envs.environments.layout import has_last_views
 from simaz_envs.environments.parallel import GameEnv
 from simaz_envs.games.hidden import CompiledHiddenGame
 from simaz_envs.hidden import waiting_flags
@@ -16,20 +17,20 @@ from simaz_envs.kinds import seat_observations
 class HiddenEnv(GameEnv):
     """Each player sees its own view, followed by its seat. Only `state` and `game_state` show the truth."""
 
-    def _has_ended(self) -> bool:
-        return self._terminal
+    def _is_blank(self) -> bool:
+        return not has_last_views(self.game) and self._terminal
 
     def state(self) -> Array:
         """The world's features, for centralised critics."""
         states = self.game_state[None]
-        if self._has_ended():
+        if self._is_blank():
             return np.zeros(self._layout.num_features, np.float32)
         return np.array(self.game.world.observe(states)[0], np.float32)
 
     def observe(self, agent: str) -> Array:
-        """float32 [F + 1]: the player's view, or zeros once the game has ended, and then the seat."""
+        """float32 [F + 1]: the player's view, and then the seat."""
         seat, states = self.seat_of(agent), self.game_state[None]
-        if self._has_ended():
+        if self._is_blank():
             return np.append(np.zeros(self._layout.seen_sizes[seat], np.float32), np.float32(seat))
         return seat_observations(self.game, states, seat)[0]
 
@@ -42,9 +43,6 @@ class CompiledHiddenEnv(HiddenEnv, CompiledEnv):
         super().__init__(game, render_mode)
         self._blank = np.zeros((2, len(game.feature_names) + 1), np.float32)
         self._blank[1, -1] = 1
-
-    def _has_ended(self) -> bool:
-        return bool(self._record[0, self.game.state_size + 1])
 
     def _advance(self) -> tuple[Array, Array]:
         world, observations = self.game.world, self._blank.copy()

@@ -11,6 +11,7 @@ from simaz_envs.checks.verify import is_ours
 from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.abilities import has_scene, no_scene, observation_limit
 from simaz_envs.games import ALL_GAMES, BuiltInGame
+from simaz_envs.games.hidden import CompiledHiddenGame
 from simaz_envs.hidden import HiddenGame, view_sizes
 from simaz_envs.kinds import AnyGame, in_full_view
 from simaz_envs.settings import unknown
@@ -60,9 +61,14 @@ def has_fast_path(game: AnyGame) -> TypeGuard[BuiltInGame]:
     return type(game) in ALL_GAMES.values() and is_ours(game) and is_ours(in_full_view(game))
 
 
+def has_last_views(game: AnyGame) -> bool:
+    """Whether it is a hidden game that can show a terminal state. A user's need not, so its players get zeros."""
+    return isinstance(game, CompiledHiddenGame)
+
+
 def check_start(game: AnyGame, layout: Layout, state: Any) -> Array:
     """A start [S] that the user chose, in the game's own type of number unless that would change it."""
-    if has_fast_path(game):
+    if has_fast_path(game) or isinstance(game, CompiledHiddenGame):
         return game.check_start(state)
     batch = np.array([state], dtype=layout.state_dtype)
     if batch.shape[1:] != (layout.state_size,):

@@ -64,12 +64,10 @@ def make_world_kernels(rules: ModuleType, state_size: int, num_actions: tuple[in
 
     @specialised(kernel, rules)
     def advance_hidden(packed: Array, records: Array, actions: Array, views: Array) -> None:
-        """Step one record [1, S + 2] in place, and unless it ends, write both players' views into zeros [2, F + 1]."""
+        """Step one record [1, S + 2] in place, and write both players' views into zeros [2, F + 1]."""
         record = records[0]
-        reward, ended = transition(packed[0], record, actions[0, 0], actions[0, 1], record)
-        record[reward_at], record[terminal_at] = reward, ended
-        if not ended:
-            for seat in range(2):
-                write_view(packed[0], record, seat, views[seat])
+        record[reward_at], record[terminal_at] = transition(packed[0], record, actions[0, 0], actions[0, 1], record)
+        for seat in range(2):
+            write_view(packed[0], record, seat, views[seat])
 
     return Kernels(step, expand, None, None, advance), ViewKernels(observe, view, advance_hidden)

@@ -12,7 +12,7 @@ from simaz_envs import HiddenGame, as_aec_env, as_gymnasium_env, as_parallel_env
 from simaz_envs.games.dubins_fog.game import DubinsFog
 from tests.hidden_games import Glimpses, LeakingMasks, RandomWorld
 
-FOG = make_game("dubins_fog")
+FOG = make_game("dubins_fog", "small")
 poses = st.tuples(st.integers(0, 20), st.integers(0, 20), st.integers(-4, 3)).map(
     lambda pose: [pose[0] / 2, pose[1] / 2, pose[2] * np.pi / 4]
 )
@@ -86,7 +86,7 @@ def stays_unseen(start, first, second):
     return True
 
 
-@pytest.mark.parametrize("game", [FOG, SlowFog()], ids=["fast", "general"])
+@pytest.mark.parametrize("game", [FOG, SlowFog("small")], ids=["fast", "general"])
 @given(seat=st.integers(0, 1), own=st.tuples(poses, moves), others=st.tuples(*[st.tuples(poses, moves)] * 2))
 def test_an_unseen_car_changes_nothing(game, seat, own, others):
     lines = []
@@ -99,7 +99,7 @@ def test_an_unseen_car_changes_nothing(game, seat, own, others):
 
 
 def test_the_fast_path_shows_what_the_general_one_does(rng):
-    fast, general = as_parallel_env(FOG), as_parallel_env(SlowFog())
+    fast, general = as_parallel_env(FOG), as_parallel_env(SlowFog("small"))
     for seed in range(40):
         assert data_equivalence(fast.reset(seed=seed), general.reset(seed=seed), exact=True)
         while fast.agents:
@@ -137,7 +137,7 @@ def test_an_agent_of_a_clearer_game_sees_only_as_far_as_this_one_allows():
         return env.step(1), env.unwrapped.game_state
 
     with pytest.warns(UserWarning, match="sensor_range"):
-        clear = first_moves(load_agent("heuristic", make_game("dubins_fog", sensor_range=100)))
+        clear = first_moves(load_agent("heuristic", make_game("dubins_fog", "small", sensor_range=100)))
     assert data_equivalence(clear, first_moves("heuristic"), exact=True)
 
 
