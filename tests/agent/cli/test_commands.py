@@ -88,7 +88,7 @@ def test_reproduce_cross_play(simaz):
     [
         ("", "required: COMMAND"),
         ("eval tag random", "dubins_tag, sda_custody"),
-        ("eval chess random", "turn-based"),
+        ("eval matrix_pd random", "zero-sum"),
         ("eval dubins_tag random --preset hard", "standard, paper"),
         ("eval dubins_tag alpha", "random, heuristic, sm-mcts"),
         ("eval dubins_tag sm-az:queries", "expected key=value"),

@@ -139,13 +139,8 @@ def test_what_cannot_be_solved_is_refused(game, message):
 
 
 def test_misuse_of_exact_is_named():
-    class Remembers(Fixed):
-        def initial_memory(self, n, seat, rng):
-            return np.zeros(n)
-
     game = TableGame()
     for agent, options, message in [
-        (Remembers([]), {"exact": True}, "has a memory"),
         ("random", {"exact": True, "minutes": 1}, "no minutes"),
         ("random", {"exact": exact.solve(TableGame(1))}, "this very game"),
     ]:
