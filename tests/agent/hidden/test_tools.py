@@ -96,7 +96,8 @@ def test_each_learns(algo, fog):
     """Uniform play has 0.79. The defaults are for longer runs."""
     quick = {"optimizer": "adam", "learning_rate": 6e-3, "parallel_games": 256, "batch_size": 1024}
     quick |= {"epochs": 2, "response_iterations": 10} if algo == "psro" else {"entropy": 0.5, "final_entropy": 0.2}
-    model = train(fog, algo, steps=500_000, progress=False, **quick)
+    steps = 1_500_000 if algo == "psro" else 500_000  # A mixture needs several members to be safe.
+    model = train(fog, algo, steps=steps, progress=False, **quick)
     assert exploit(fog, load_agent(algo, fog, model=model), exact=True, progress=False).nash_conv.mean < 0.55
 
 
