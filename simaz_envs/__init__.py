@@ -1,5 +1,7 @@
 """Two-player zero-sum games with simultaneous moves. Importing this package registers its environments."""
 
+# First, so that Numba loads near the top of the call stack. Deep in it, page faults can add 0.2 s to its import.
+from simaz_envs import jit as _jit  # noqa: F401
 from simaz_envs.adapters.openspiel.game import OpenSpielGame
 from simaz_envs.adapters.openspiel.hidden import OpenSpielHiddenGame
 from simaz_envs.adapters.pettingzoo.game import PettingZooGame
