@@ -40,7 +40,9 @@ from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.core.hooks import innermost
 from simaz_envs.core.seats import check_seat
 from simaz_envs.core.subclassing import own_rules
+from simaz_envs.environments.layout import has_fast_path
 from simaz_envs.game import Game
+from simaz_envs.games.sda_tracking.game import SDATracking
 from simaz_envs.grid import GridGame, discrete_form
 from simaz_envs.hidden import HiddenGame
 from simaz_envs.kinds import AnyGame
@@ -72,6 +74,7 @@ class AgentKind(NamedTuple):
     parts: tuple[str, ...] = ()  # Of the oracle, those that it needs.
     search: Search | None = None  # Without one, it plays the strategy network.
     solves: bool = False  # It plays the solution of a finite game.
+    plans_looks: bool = False  # It solves each start of SDA tracking.
     draws_member: bool = False  # Its model is a population, of which one member plays each episode.
 
 
@@ -94,6 +97,7 @@ AGENTS = {
     "nash-az-policy": AgentKind("nash-az", ("strategy",)),
     "psro": AgentKind("psro", draws_member=True),
     "equilibrium": AgentKind(solves=True),
+    "belief": AgentKind(plans_looks=True),
 }
 AGENTS |= {
     name: AgentKind(name, ("strategy",)) for name in (*BENCHMARK_LEARNERS, *CONTINUOUS_LEARNERS) if name not in AGENTS
@@ -181,7 +185,7 @@ def load_agent(
         reuse: For a learned search: keep the values of its trees between moves. It decides the same, at less cost.
         discrete: In a built-in continuous game: load the discrete game's agent, which plays only that game's actions.
         **settings: The fields of `NashSettings` for `nash-az`, and of `MCTSSettings` for the other searches. In a
-            continuous game, `nash-az` has those of `DoubleOracleSettings`.
+            continuous game, `nash-az` has those of `DoubleOracleSettings`. `belief` has `iterations`.
 
     Returns:
         An agent, whose `options` record how it was made.
@@ -213,6 +217,8 @@ def load_agent(
     request = _Request(name, model, version, seed, threads, reuse, settings)
     if check_flag("discrete", options.pop("discrete", discrete)):
         return _load_as_discrete(request, game)
+    if not is_saved and AGENTS[name].plans_looks:
+        return _load_belief(request, game)
     if isinstance(game, HiddenGame) and not (is_saved or _plays_by_views(name)):
         raise needs_true_state(name, game)
     if search and isinstance(game, Game):  # A continuous game's grid is verified once it is known.
@@ -342,6 +348,16 @@ def _plays_by_views(name: str) -> bool:
     return name in HIDDEN_LEARNERS or not (AGENTS[name].learner or AGENTS[name].search)
 
 
+def _load_belief(request: _Request, game: AnyGame) -> Agent:
+    if not (isinstance(game, SDATracking) and has_fast_path(game)):
+        raise ValueError(f"belief plans by the rules and views of sda_tracking itself, so it cannot play {game.name}")
+    from simaz_agent.tracking.belief import Belief, BeliefSettings
+
+    settings = BeliefSettings.from_mapping(request.settings)
+    options = {"agent": request.name, **settings.as_dict()}
+    return ViewAgent(game, request.seed, options, Belief(game, settings, request.threads))
+
+
 def _load_hidden(request: _Request, game: HiddenGame) -> Agent:
     name, seed = request.name, request.seed
     if AGENTS[name].solves:
@@ -357,7 +373,7 @@ def available_agents(game: AnyGame) -> list[str]:
     return [
         name
         for name, kind in AGENTS.items()
-        if not kind.solves
+        if not (kind.solves or kind.plans_looks)
         and (_plays_by_views(name) or not isinstance(game, HiddenGame))
         and (name != "heuristic" or has_heuristic(game))
         and (not kind.learner or shipped_model(kind.learner, game))

@@ -148,6 +148,29 @@ class ExactDetails(TypedDict):
     histories: NotRequired[int]  # If it was worked out in the sequence form, which keeps `max_cycles`.
 
 
+class Burn(TypedDict):
+    step: int
+    burn: str
+
+
+class PlanDetails(TypedDict):
+    """In SDA tracking. Custody is a share of the steps, and NashConv is in detections."""
+
+    starts: int
+    has_all_starts: bool
+    # Of the agent's observer:
+    count: NotRequired[int]  # The burn plans from a start.
+    samples: NotRequired[int]  # Its draws against every plan, or 1 if the worst plan is known without any.
+    floor: NotRequired[Score | None]  # Of its guarantee. None if the plans were only searched.
+    by_start: NotRequired[list[float]]  # Its guarantee.
+    worst_plans: NotRequired[list[list[Burn]]]  # By start.
+    shown_start: NotRequired[int]  # The one whose worst plan costs it most.
+    # Of its target:
+    ceiling: NotRequired[Score]  # The most custody that any observer can keep of it.
+    # Of both:
+    nash_conv_ceiling: NotRequired[Score | None]
+
+
 class Exploit(TypedDict):
     """`Exploitability` describes these."""
 
@@ -159,6 +182,8 @@ class Exploit(TypedDict):
     worst_case: NotRequired[Score | None]
     exact: NotRequired[ExactDetails | None]
     max_cycles: NotRequired[int | None]
+    guarantee: NotRequired[Score | None]
+    plans: NotRequired[PlanDetails]
     verdict: str
     simaz_version: NotRequired[str]
 

@@ -47,6 +47,7 @@ dubins_grid_v0: _registration.GameModule
 dubins_tag_v0: _registration.GameModule
 sda_custody_3d_v0: _registration.GameModule
 sda_custody_v0: _registration.GameModule
+sda_tracking_v0: _registration.GameModule
 for _kind in _GAMES.values():
     globals().update(_modules := _registration.register(_kind))
     __all__ += _modules

@@ -8,7 +8,7 @@ import numpy as np
 from simaz_envs.arrays import Array, check_shape
 from simaz_envs.core.abilities import Hiding, Playing, Reporting, Speed, Storage
 from simaz_envs.core.base import BaseGame, Transition, assignable
-from simaz_envs.core.hooks import Hooks, hooks_of
+from simaz_envs.core.hooks import ActionLayout, Hooks, hooks_of
 from simaz_envs.game import Game
 from simaz_envs.labels import positions_of
 
@@ -121,6 +121,9 @@ class HiddenGame(Hooks, Hiding, Playing, Reporting, Speed, Storage, BaseGame):
 
     def own_action(self, seat: int, action: Any, /) -> Any:
         return hooks_of(self.world).own_action(seat, action)
+
+    def action_layout(self, seat: int) -> ActionLayout | None:
+        return hooks_of(self.world).action_layout(seat)
 
 
 def has_turns(game: BaseGame) -> bool:

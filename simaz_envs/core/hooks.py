@@ -5,7 +5,7 @@ They are a class apart from `Game`, so that their names collide with no attribut
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame, Transition
@@ -17,6 +17,14 @@ if TYPE_CHECKING:
     from simaz_envs.points import Points
 
 G = TypeVar("G", bound=BaseGame)
+
+
+class ActionLayout(NamedTuple):
+    """How pictures and pages show one player's actions."""
+
+    distinct: int  # Any further actions are spare, and do just what action 0 does.
+    side: int = 0  # If the actions are the squares of a grid, how many it has along a side. They count up its columns.
+    box: tuple[float, ...] = ()  # That grid's left, bottom, width and height, in shares of the scene.
 
 
 class Hooks:
@@ -68,6 +76,9 @@ class Hooks:
     def own_action(self, seat: int, action: Any, /) -> Any:
         """An action's number or a control, as the other library takes it."""
         return action
+
+    def action_layout(self, seat: int) -> ActionLayout | None:
+        return None
 
     def own_expansion(self, states: Array, points: "Points") -> Transition | None:
         """In a continuous game, a quicker way to step under every pair of `points`, as `Game.expand` does."""

@@ -68,7 +68,7 @@ def has_last_views(game: AnyGame) -> bool:
 
 def check_start(game: AnyGame, layout: Layout, state: Any) -> Array:
     """A start [S] that the user chose, in the game's own type of number unless that would change it."""
-    if has_fast_path(game) or isinstance(game, CompiledHiddenGame):
+    if has_fast_path(game) or isinstance(game, CompiledHiddenGame):  # A subclass with other views keeps its world.
         return game.check_start(state)
     batch = np.array([state], dtype=layout.state_dtype)
     if batch.shape[1:] != (layout.state_size,):

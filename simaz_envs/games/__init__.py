@@ -17,6 +17,7 @@ from simaz_envs.games.sda_custody.continuous import ContinuousCustody
 from simaz_envs.games.sda_custody.game import SDACustody
 from simaz_envs.games.sda_custody_3d.continuous import ContinuousCustody3D
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
+from simaz_envs.games.sda_tracking.game import SDATracking
 from simaz_envs.settings import check_count, check_flag, unknown
 from simaz_envs.wrapper import original_of
 
@@ -32,7 +33,7 @@ CONTINUOUS_GAMES: dict[str, type[CompiledContinuousGame]] = {
     for kind in (ContinuousTag, ContinuousCustody, ContinuousCustody3D)
 }
 HIDDEN_GAMES: dict[str, type[CompiledHiddenGame]] = {
-    versioned_name(str(kind.name), kind.version): kind for kind in (DubinsFog,)
+    versioned_name(str(kind.name), kind.version): kind for kind in (DubinsFog, SDATracking)
 }
 _WORLDS = {versioned_name(str(kind.world_type.name), kind.version): kind.world_type for kind in HIDDEN_GAMES.values()}
 # Those that have a page, a module and an id of their own.
@@ -88,7 +89,7 @@ def title_of(game: BaseGame) -> str:
 
 @overload
 def make_game(
-    name: Literal["dubins_fog"], preset: str = ..., *, version: int | None = ..., **settings: Any
+    name: Literal["dubins_fog", "sda_tracking"], preset: str = ..., *, version: int | None = ..., **settings: Any
 ) -> CompiledHiddenGame: ...
 
 
@@ -120,17 +121,18 @@ def make_game(
     """Build a built-in game.
 
     Args:
-        name: `dubins_tag`, `sda_custody`, `dubins_grid`, `sda_custody_3d` or `dubins_fog`.
-        preset: `standard` or `paper`, and for `dubins_grid` also `small`. `sda_custody_3d` has `standard` and `leo`,
-            and `dubins_fog` has `small`, `standard` and `large`.
+        name: `dubins_tag`, `sda_custody`, `dubins_grid`, `sda_custody_3d`, `dubins_fog` or `sda_tracking`.
+        preset: `standard` or `paper`, and for `dubins_grid` also `small`. `sda_custody_3d` and `sda_tracking` have
+            `standard` and `leo`, and `dubins_fog` has `small`, `standard` and `large`.
         version: Of the game's rules and features, which the name may also give, as in `dubins_tag_v0`. Without one
             it is 0, also after later versions have shipped.
-        continuous_actions: Whether the actions are points of a box. `dubins_grid` and `dubins_fog` have no such form.
+        continuous_actions: Whether the actions are points of a box. `dubins_grid` and the hidden games have no such
+            form.
         **settings: Constants that override the preset's, as numbers or astropy quantities.
 
     Returns:
-        A `Game`, with `continuous_actions` a `ContinuousGame`, and for `dubins_fog` a `HiddenGame`. It also has
-        `config`, `feature_names` and `action_names`.
+        A `Game`, with `continuous_actions` a `ContinuousGame`, and for `dubins_fog` and `sda_tracking` a
+        `HiddenGame`. It also has `config`, `feature_names` and `action_names`.
 
     Raises:
         ValueError: A name or version is unknown, or a setting is out of range or in the wrong unit.

@@ -24,7 +24,7 @@ class CompiledWorld(CompiledGame):
     def _compile(cls) -> None:
         cls.feature_names, cls.info_keys = cls.rule_set.FEATURE._fields, ()
         cls.record_size = cls.state_size + 2
-        cls.kernels, cls.view_kernels = make_world_kernels(cls.rule_set, cls.state_size, cls.num_actions)
+        cls.kernels, cls.view_kernels = make_world_kernels(cls.rule_set, cls.state_size)
 
     def observe(self, states: Array) -> Array:
         states = self.check_states(states)

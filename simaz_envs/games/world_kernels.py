@@ -17,7 +17,7 @@ class ViewKernels(NamedTuple):
     advance: Any
 
 
-def make_world_kernels(rules: ModuleType, state_size: int, num_actions: tuple[int, int]) -> tuple[Kernels, ViewKernels]:
+def make_world_kernels(rules: ModuleType, state_size: int) -> tuple[Kernels, ViewKernels]:
     """`rules` has these kernels, which take the game's constants first.
 
     - `transition(constants, state, action_1, action_2, out)`: write the next state into `out`, which may be `state`
@@ -26,7 +26,6 @@ def make_world_kernels(rules: ModuleType, state_size: int, num_actions: tuple[in
     - `write_view(constants, state, seat, out)`: what one player sees, into zeros.
     """
     transition, write_observation, write_view = rules.transition, rules.write_observation, rules.write_view
-    count_1, count_2 = num_actions
     reward_at, terminal_at = state_size, state_size + 1  # In a record.
 
     @specialised(kernel, rules)
@@ -39,8 +38,8 @@ def make_world_kernels(rules: ModuleType, state_size: int, num_actions: tuple[in
     @specialised(kernel, rules)
     def expand(packed: Array, states: Array, moved: Array, rewards: Array, ends: Array) -> None:
         for row in range(len(states)):
-            for a1 in range(count_1):
-                for a2 in range(count_2):
+            for a1 in range(moved.shape[1]):
+                for a2 in range(moved.shape[2]):
                     result = transition(packed[0], states[row], a1, a2, moved[row, a1, a2])
                     rewards[row, a1, a2], ends[row, a1, a2] = result
 

@@ -16,6 +16,10 @@ from simaz_envs.foreign.object_state import copy_sharing, is_generator, is_tenso
 _OBJECT_BYTES = 100
 
 
+class Shared:
+    """A part of a memory that never changes, so that its copies can be the same object."""
+
+
 def _map(change: Callable[..., Any], memory: Any, *others: Any) -> Any:
     if isinstance(memory, Mapping):
         return {key: _map(change, part, *(other[key] for other in others)) for key, part in memory.items()}
@@ -89,8 +93,8 @@ def replace_rows(memory: Any, rows: Array, fresh: Any) -> Any:
 
 def is_common(item: Any) -> bool:
     """What the episodes' copies of a policy share. With copies of one generator, they would all draw alike."""
-    return is_trained_model(item) or is_generator(item) or isinstance(item, BaseGame)
+    return is_trained_model(item) or is_generator(item) or isinstance(item, BaseGame | Shared)
 
 
 def copy_memory(memory: Any) -> Any:
-    return None if memory is None else copy_sharing(memory, is_common)
+    return memory if memory is None or isinstance(memory, Shared) else copy_sharing(memory, is_common)

@@ -12,7 +12,7 @@ from simaz_envs.core.trail import NO_ACTION
 from simaz_envs.hidden import PASS, has_turns, waiting_flags
 from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.basic import sample_actions
-from simaz_envs.policies.memory import copy_memory, replace_rows, take_rows
+from simaz_envs.policies.memory import branch_rows, copy_memory, replace_rows, take_rows
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 
 
@@ -108,6 +108,12 @@ class Player:
         """Drop all other episodes."""
         if self.memory is not None:
             self.memory = take_rows(self.memory, rows)
+        if self.last_actions is not None:
+            self.last_actions = self.last_actions[rows]
+
+    def branch(self, rows: Array) -> None:
+        """As `keep`, but an episode may go on several times, each by itself."""
+        self.memory = branch_rows(self.memory, rows)
         if self.last_actions is not None:
             self.last_actions = self.last_actions[rows]
 

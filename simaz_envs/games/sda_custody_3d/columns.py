@@ -7,7 +7,7 @@ import numpy as np
 from simaz_envs.arrays import Array
 from simaz_envs.games.sda_custody_3d.geometry import FUEL, OBSERVER, SUN, TARGET, offsets, vectors
 
-UNITS = {"_m_s": "m / s", "_m": "m", "_s": "s"}  # By the end of a column's name, longest first.
+UNITS = {"_m_s": "m / s", "_m": "m", "_s": "s", "_rad": "rad"}  # By the end of a column's name, longest first.
 _CRAFT = {"observer": OBSERVER, "target": TARGET}
 _MATCH = 0.25  # Of a burn. States that were stored as float32 still match.
 

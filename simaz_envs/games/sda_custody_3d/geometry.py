@@ -13,14 +13,14 @@ def vectors(states: Array, craft: int) -> tuple[Array, Array]:
     return states[:, craft : craft + 3], states[:, craft + 3 : craft + 6]
 
 
-def _unit(rows: Array) -> Array:
+def unit_rows(rows: Array) -> Array:
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
 
 
 def in_target_frame(states: Array, rows: Array) -> Array:
     """The R, T and N components [n, 3] of vectors [n, 3]."""
     position, velocity = vectors(states, TARGET)
-    outward, normal = _unit(position), _unit(np.cross(position, velocity))
+    outward, normal = unit_rows(position), unit_rows(np.cross(position, velocity))
     return np.einsum("kni,ni->nk", np.stack([outward, np.cross(normal, outward), normal]), rows)
 
 

@@ -95,10 +95,11 @@ def unfamiliar(config: SDACustody3DConfig, states: Array) -> str:
         )
     if (distance := np.linalg.norm(offsets(states), axis=1).max()) > _GAP_MARGIN * widest:
         return f"the pair is {distance / 1e3:,.0f} km apart, but training began within {widest / 1e3:,.0f} km"
-    if (speed := _mismatch(config, states).max()) > (tanks := config.observer_delta_v + config.target_delta_v) / 2:
+    spread, tanks = math.sqrt(3) * config.observer_burn, config.observer_delta_v + config.target_delta_v  # m/s
+    if (speed := _mismatch(config, states).max()) > max(tanks / 2, _GAP_MARGIN * spread):
         return (
             f"the orbits differ by {speed:,.0f} m/s in size, shape or plane, but training began within "
-            f"{math.sqrt(3) * config.observer_burn:.0f} m/s, with {tanks:g} m/s in both tanks together"
+            f"{spread:.0f} m/s, with {tanks:g} m/s in both tanks together"
         )
     if (states[:, FUEL] > (config.observer_delta_v, config.target_delta_v)).any():
         return f"a tank holds more than training's {config.observer_delta_v:g} and {config.target_delta_v:g} m/s"
