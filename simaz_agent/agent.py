@@ -115,6 +115,8 @@ class Agent(ABC):
             ValueError: `env` is another game, or a wrapper changes what the player sees.
             RuntimeError: No episode is running, or an agent with a memory has missed a step.
         """
+        if isinstance(env, np.ndarray):
+            raise TypeError("act takes the environment, and not an observation, as in agent.act(env, player)")
         if isinstance(agent, str) and agent not in self.game.agents:
             raise unknown("agent", agent, self.game.agents)
         seat = seat_index(self.game, agent)

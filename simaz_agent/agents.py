@@ -33,6 +33,7 @@ from simaz_agent.search.oracle import Oracle
 from simaz_agent.search.sm_mcts import MCTSSettings, sm_mcts
 from simaz_agent.search.value_cache import ValueCache
 from simaz_agent.specs import as_spec, split_spec
+from simaz_agent.tracking import has_burn_plans
 from simaz_envs.arrays import Array
 from simaz_envs.checks.verify import require_game, verify_for_environment, verify_for_search
 from simaz_envs.continuous import ContinuousGame
@@ -40,9 +41,7 @@ from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.core.hooks import innermost
 from simaz_envs.core.seats import check_seat
 from simaz_envs.core.subclassing import own_rules
-from simaz_envs.environments.layout import has_fast_path
 from simaz_envs.game import Game
-from simaz_envs.games.sda_tracking.game import SDATracking
 from simaz_envs.grid import GridGame, discrete_form
 from simaz_envs.hidden import HiddenGame
 from simaz_envs.kinds import AnyGame
@@ -349,7 +348,7 @@ def _plays_by_views(name: str) -> bool:
 
 
 def _load_belief(request: _Request, game: AnyGame) -> Agent:
-    if not (isinstance(game, SDATracking) and has_fast_path(game)):
+    if not has_burn_plans(game):
         raise ValueError(f"belief plans by the rules and views of sda_tracking itself, so it cannot play {game.name}")
     from simaz_agent.tracking.belief import Belief, BeliefSettings
 

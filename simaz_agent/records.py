@@ -163,12 +163,14 @@ class PlanDetails(TypedDict):
     samples: NotRequired[int]  # Its draws against every plan, or 1 if the worst plan is known without any.
     floor: NotRequired[Score | None]  # Of its guarantee. None if the plans were only searched.
     by_start: NotRequired[list[float]]  # Its guarantee.
+    floor_by_start: NotRequired[list[float]]
     worst_plans: NotRequired[list[list[Burn]]]  # By start.
     shown_start: NotRequired[int]  # The one whose worst plan costs it most.
     # Of its target:
     ceiling: NotRequired[Score]  # The most custody that any observer can keep of it.
     # Of both:
     nash_conv_ceiling: NotRequired[Score | None]
+    nash_conv_by_start: NotRequired[list[float]]
 
 
 class Exploit(TypedDict):
@@ -250,6 +252,17 @@ class SeedScore(Score, Spent):
     opponent: NotRequired[str]
     queries: NotRequired[int]  # In place of the agent's own.
     kind: NotRequired[str]
+
+
+class SeedGuarantee(TypedDict):
+    """In SDA tracking, one agent on the starts of one seed. A list has a number for each start, or is empty."""
+
+    agent: str
+    seed: int
+    kind: str
+    custody: list[float]
+    floor: list[float]
+    nash_conv: list[float]
 
 
 class BenchmarkSummary(TypedDict, total=False):

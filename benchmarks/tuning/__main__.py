@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.tuning.ranges import CONTINUOUS, DISCRETE, HIDDEN, Space
+from benchmarks.tuning.ranges import CONTINUOUS, DISCRETE, HIDDEN, TRACKING, Space
 from benchmarks.tuning.trials import crossed, near
 from simaz_agent import benchmark
 from simaz_agent.evaluation.results import Results
@@ -25,7 +25,7 @@ RECORDS = Path(__file__).parents[1] / "results" / "tuning"
 
 
 class Ground(NamedTuple):
-    """Where a game's trials are judged: by NashConv if it is solved, and else against the opponents."""
+    """Where a game's trials are judged: by NashConv if it is solved or has burn plans, and else against the opponents."""
 
     preset: str
     opponents: list[str]
@@ -54,6 +54,7 @@ _REFINED = "benchmarks.tuning.opponents.Refined"
 GROUNDS = {
     "dubins_grid": Ground("small", ["heuristic"], 20),
     "dubins_fog": Ground("small", ["heuristic"], 20, HIDDEN),
+    "sda_tracking": Ground("standard", ["heuristic"], 100, TRACKING),
     "dubins_tag": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 3000),
     "sda_custody": Ground("standard", ["nash-az:version=1,queries=1", "ppo:version=0"], 600),
     "sda_custody_3d": Ground("standard", ["nash-az:version=0,queries=1", "ppo:version=0"], 300),
@@ -99,6 +100,9 @@ class Search:
     def _record(self, results: Results, learner: str, round: str, name: str, settings: Constants) -> None:
         if places := {place.name: place for place in results.leaderboard()}:
             score, seconds = places[name].nash_conv, places[name].seconds_per_decision
+            loss = score.mean
+        elif observers := {one.name: one for one in results.guarantees()}:
+            score, seconds = observers[name].nash_conv, results.seconds_per_decision[results.names.index(name)]
             loss = score.mean
         else:
             score = results.against(name, self._ground.opponents)

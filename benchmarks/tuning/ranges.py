@@ -142,6 +142,15 @@ HIDDEN_TRAINING: dict[str, Ranges] = {
     "psro": TRAINING["psro"] | _WITH_MEMORY,
 }
 
+# An observer's view holds more of its past than a car's does, and it has 25 actions.
+_IN_TRACKING: Ranges = {
+    "memory": [0, 1, 2, 4],
+    "learning_rate": [1e-3, 2e-3, 3e-3, 6e-3],
+    "entropy": [0.03, 0.06, 0.1, 0.2],
+    "final_entropy": [0.015, 0.03, 0.06, 0.1],
+}
+TRACKING_TRAINING = {learner: HIDDEN_TRAINING[learner] | _IN_TRACKING for learner in ("ppo", "mmd")}
+
 
 class Space(NamedTuple):
     """All that is tried in one kind of game, by learner."""
@@ -154,3 +163,4 @@ class Space(NamedTuple):
 DISCRETE = Space(TRAINING, ONE_MOVE_AHEAD, PLAY)
 CONTINUOUS = Space(CONTINUOUS_TRAINING, CONTINUOUS_ONE_MOVE_AHEAD, CONTINUOUS_PLAY)
 HIDDEN = Space(HIDDEN_TRAINING, {}, {})
+TRACKING = Space(TRACKING_TRAINING, {}, {})

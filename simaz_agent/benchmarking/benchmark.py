@@ -71,7 +71,7 @@ def benchmark(
         exploit_minutes: If above 0, the budget of `exploit` for each learner's first seed and each of `agents`.
         depth: The depth limit of our searches in the evaluation; by default their own, or 1 on a slow game.
         exact: Whether to solve the game and rank by NashConv; by default, if the game numbers its states, or
-            is hidden and small enough.
+            is hidden and small enough. SDA tracking has a table of guarantees instead, unless this is false.
         sweep: For many candidates: each plays only `agents`, and has no curves.
         config: An experiment's TOML file, or a dict of its content. The arguments above override it.
         jobs: How many run side by side; by default one. With an `executor`, the most that it has at one time.

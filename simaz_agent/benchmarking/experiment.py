@@ -37,6 +37,7 @@ class Experiment:
     exploit_minutes: float
     sweep: bool = False  # The learners are measured only once trained, and play only the guests.
     exploit_episodes: int = 0  # Once it is settled.
+    has_guarantees: bool = False  # Likewise.
 
     @classmethod
     def resolve(cls, game: AnyGame, *layers: Mapping[str, Any]) -> "Experiment":

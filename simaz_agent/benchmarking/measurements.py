@@ -7,11 +7,12 @@ from simaz_agent.benchmarking.contestants import FINAL, Contestant
 from simaz_agent.benchmarking.jobs import Measurement
 from simaz_agent.benchmarking.workbench import Workbench
 from simaz_agent.evaluation.cross_play import try_out
+from simaz_agent.evaluation.guarantees import ALL_PLANS, SAMPLED, SEARCHED
 from simaz_agent.evaluation.matches import Arena
 from simaz_agent.evaluation.replays import try_recording
 from simaz_agent.evaluation.typical import typical_replay
 from simaz_agent.exploitability.exploit import exploit
-from simaz_agent.records import Exploit, NashConvMeasurement, Replay
+from simaz_agent.records import Exploit, NashConvMeasurement, Replay, SeedGuarantee
 from simaz_agent.search.forest import count_threads
 from simaz_agent.training.config import Budget
 
@@ -106,6 +107,37 @@ class Exploitation(Measurement[Exploit]):
             bench.game, entrant, minutes=self.minutes, episodes=self.episodes, seed=self.seed, threads=bench.threads
         )
         return found.as_entry(self.agent.name)
+
+
+@dataclass(frozen=True)
+class WorstPlans(Measurement[SeedGuarantee]):
+    """In SDA tracking. Every agent meets the same starts on one seed."""
+
+    starts: int
+
+    @property
+    def label(self) -> str:
+        return f"guarantee of {self.agent.name}, seed {self.seed}"
+
+    @property
+    def cost(self) -> float:
+        return float(self.starts)
+
+    def run(self, bench: Workbench) -> SeedGuarantee:
+        entrant = bench.entrant(self.agent)
+        found = exploit(
+            bench.game, entrant, episodes=self.starts, seed=self.seed, threads=bench.threads, progress=False
+        )
+        assert found.plans
+        kind = SEARCHED if found.plans["floor"] is None else SAMPLED if found.plans["samples"] > 1 else ALL_PLANS
+        return {
+            "agent": self.agent.name,
+            "seed": self.seed,
+            "kind": kind,
+            "custody": found.plans["by_start"],
+            "floor": found.plans["floor_by_start"],
+            "nash_conv": found.plans.get("nash_conv_by_start", []),
+        }
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from simaz_agent.benchmarking.contestants import FINAL, Contestant, Traits, trai
 from simaz_agent.benchmarking.entries import BuiltInLearner, Learner, built_in_agents
 from simaz_agent.benchmarking.experiment import Experiment, cheapest_search
 from simaz_agent.benchmarking.jobs import Measurement
-from simaz_agent.benchmarking.measurements import CurveMatch, Exploitation, Match, NashConv
+from simaz_agent.benchmarking.measurements import CurveMatch, Exploitation, Match, NashConv, WorstPlans
 from simaz_agent.benchmarking.runs import Stage, Trained
 from simaz_agent.benchmarking.workbench import Workbench
 from simaz_agent.training.config import Budget
@@ -16,6 +16,7 @@ from simaz_envs.core.abilities import has_heuristic
 from simaz_envs.hidden import HiddenGame
 
 _SEARCH_BUDGETS = (2, 5, 15, 50, 150)  # Queries.
+_EPISODES_PER_START = 10  # Of the cross-play, for each start from which every burn plan is tried.
 _STEPS_PER_ITERATION, _MOST_ITERATIONS = 250_000, 20  # Of a learner's budget, for each one of a responder's.
 
 
@@ -87,7 +88,7 @@ class Plan:
         for name in () if self.experiment.sweep else ("random", *self.experiment.guests):
             for contestant, traits in filter(None, self.finalists[name]):
                 jobs += _nash_convs(self.experiment, contestant, traits, has_curves=True)
-        return [*jobs, *self._exploitations()]
+        return [*jobs, *self._exploitations(), *self._guarantees()]
 
     def _matches(self) -> Iterator[Match]:
         for seed in self.experiment.seeds:
@@ -121,6 +122,15 @@ class Plan:
         for name in (*(learner.name for learner in experiment.learners), *experiment.guests):
             if experiment.exploit_minutes and (finalist := self.finalist(name, seed)):
                 yield Exploitation(seed, finalist.contestant, experiment.exploit_minutes, experiment.exploit_episodes)
+
+    def _guarantees(self) -> Iterator[WorstPlans]:
+        """A sweep's opponents are no candidates, so they have none."""
+        experiment = self.experiment
+        starts = max(experiment.episodes_per_seed // _EPISODES_PER_START, 2)
+        for name in self.finalists if experiment.has_guarantees else ():
+            for seed in () if experiment.sweep and name in experiment.guests else experiment.seeds:
+                if (finalist := self.finalist(name, seed)) and 0 in finalist.traits["seats"]:
+                    yield WorstPlans(seed, finalist.contestant, starts)
 
 
 def _fixed(name: str) -> Contestant:

@@ -9,8 +9,9 @@ from simaz_agent.benchmarking.evaluation_size import EvaluationSize, size_evalua
 from simaz_agent.benchmarking.experiment import Experiment
 from simaz_agent.benchmarking.folder import BenchmarkFolder
 from simaz_agent.benchmarking.nash_conv import NashConvMeter
-from simaz_agent.cluster import Cluster
+from simaz_agent.cluster import Cluster, join_cluster
 from simaz_agent.evaluation.cross_play import check_size
+from simaz_agent.tracking import has_burn_plans
 from simaz_envs.hidden import HiddenGame
 
 
@@ -25,6 +26,8 @@ def try_solving(experiment: Experiment, meter: NashConvMeter, cluster: Cluster) 
     except ValueError as error:
         if experiment.exact:
             raise
+        if has_burn_plans(experiment.game):  # Its table of guarantees takes the place of a leaderboard.
+            return False, []
         return False, [f"there is no leaderboard, since {error}"]
     return True, []
 
@@ -43,6 +46,7 @@ def settle(experiment: Experiment, folder: BenchmarkFolder, is_exact: bool) -> t
         exploit_episodes=size["episodes"],
         depth=size["depth"],
         exact=is_exact,
+        has_guarantees=has_burn_plans(experiment.game) and experiment.exact is not False and join_cluster().size == 1,
     )
     if episodes == size["episodes"]:
         return settled, size["notes"]

@@ -11,7 +11,7 @@ from simaz_agent.benchmarking.contestants import FINAL, STAGES, Contestant
 from simaz_agent.benchmarking.entries import BuiltInLearner, OwnLearner
 from simaz_agent.benchmarking.experiment import cheapest_search
 from simaz_agent.benchmarking.jobs import Job, Measurement
-from simaz_agent.benchmarking.measurements import CurveMatch, Exploitation, Match, NashConv, Played
+from simaz_agent.benchmarking.measurements import CurveMatch, Exploitation, Match, NashConv, Played, WorstPlans
 from simaz_agent.benchmarking.plan import Plan
 from simaz_agent.evaluation.cross_play import describe_play
 from simaz_agent.evaluation.entrants import entries_of
@@ -31,6 +31,9 @@ def summarise(plan: Plan, jobs: Sequence[Job[Any]], done: Done) -> Results:
     results = _cross_play(plan, {job: done[job] for job in finished if isinstance(job, Match)})
     results.benchmark = _describe(plan, [job.label for job in jobs if job not in done])
     results.exploits = [done[job] for job in finished if isinstance(job, Exploitation)]
+    for tried in _by_point([job for job in finished if isinstance(job, WorstPlans)]):
+        if len(tried) == len(plan.experiment.seeds):
+            results.seed_guarantees += [done[job] for job in tried]
     for seeds in _by_point([job for job in finished if isinstance(job, CurveMatch)]):
         _add_curve_point(results, plan, seeds, [done[job] for job in seeds])
     for nash_convs in _by_point([job for job in finished if isinstance(job, NashConv)]):

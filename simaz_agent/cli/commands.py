@@ -24,6 +24,8 @@ from simaz_agent.reports.folder import write_exploit, write_files
 from simaz_agent.reports.tables import (
     describe_budget,
     exploit_table,
+    largest_losses_table,
+    plan_tables,
     printable,
     responder_curve_table,
     worst_line_table,
@@ -158,7 +160,8 @@ def exploit(arguments: Namespace) -> None:
     if agent is None:
         raise ValueError("exploit takes one agent, or two that have seat=0 and seat=1")
     options = _pick(arguments, "minutes", "iterations", "episodes", "seed", "threads", "exact", "samples")
-    found = simaz_agent.exploit(game, agent, **options).as_dict()
+    result = simaz_agent.exploit(game, agent, **options)
+    found = result.as_dict()
     found["simaz_version"] = installed_version()
     try:
         if out:
@@ -166,13 +169,18 @@ def exploit(arguments: Namespace) -> None:
                 write_exploit(found, game, out)
     finally:
         tables = [worst_line_table(seat, _SHOWN_STEPS, _SHOWN_NUMBERS) for seat in found["seats"] if "worst" in seat]
-        tables += [exploit_table(found)] if found["exact"] else [responder_curve_table(found), exploit_table(found)]
+        tables += [largest_losses_table(seat, _SHOWN_NUMBERS) for seat in found["seats"] if seat.get("largest_losses")]
+        if "plans" in found:
+            tables = plan_tables(found)
+        elif not found["exact"]:
+            tables.append(responder_curve_table(found))
+        tables.append(exploit_table(found))
         notes = [printable(f"Note: {note}.") for note in found["game"].get("caveats", ())]
         _say(
             printable(describe_exploit(found)),
             *map(format_table, tables),
             *notes,
-            f"{describe_budget(found)} Each ± is half a 95% interval.",
+            f"{describe_budget(found)} Each ± is {'a proven bound' if result.is_exact else 'half a 95% interval'}.",
         )
     if out:
         _say(f"\nReport: {out / 'report.html'}")

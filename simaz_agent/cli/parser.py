@@ -115,13 +115,21 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.set_defaults(exploit_minutes=0.0)
 
     exploit = add("exploit", commands.exploit, "measure an agent's NashConv: exactly, or from below")
-    exploit.add_argument("--episodes", type=count, help="for the final score (default 2000, or more in a hidden game)")
+    exploit.add_argument(
+        "--episodes",
+        type=count,
+        help="for the final score (default 2000, or more in a hidden game); in sda_tracking, the starts (default 100)",
+    )
     exploit.add_argument("agent", nargs="+", metavar="AGENT", help=f"one agent, or one for each seat=: {_AGENT_HELP}")
     _add_budget(exploit, "all responders")
     for command in (evaluate, exploit):
         command.add_argument("--exact", action="store_true", help="give the exact NashConv, in a finite game")
     exploit.add_argument(
-        "--samples", type=count, help="with --exact: answers of a random agent in each state (default: 16 or more)"
+        "--samples",
+        type=count,
+        help="with --exact: answers of a random agent in each state (default: 16 or more); "
+        "in sda_tracking, a random "
+        "observer's episodes against each plan (default 16)",
     )
     exploit.add_argument("--out", help="a new folder for exploit.json and its report")
 

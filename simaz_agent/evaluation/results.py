@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from simaz_agent.evaluation.guarantees import Guarantee, rank_by_guarantee
 from simaz_agent.evaluation.leaderboard import Place, rank_by_nash_conv
 from simaz_agent.evaluation.ranking import Gains, Standing, complete_agents, rank_by_nash_average
 from simaz_agent.evaluation.statistics import NOT_PLAYED, Estimate, estimate, reach
@@ -21,6 +22,7 @@ from simaz_agent.records import (
     PlayedGame,
     Replay,
     Score,
+    SeedGuarantee,
     SeedScore,
 )
 from simaz_agent.storage import read_json, with_game_version, write_json
@@ -60,6 +62,7 @@ class Results:
     seed_scores: list[SeedScore] = field(default_factory=list)  # What the curves and the leaderboard are means of.
     entries: dict[str, str] = field(default_factory=dict)  # What an agent is, where its name does not say.
     simaz_version: str | None = None  # None in the results of releases that did not record it.
+    seed_guarantees: list[SeedGuarantee] = field(default_factory=list)
     # What draws the replays' scenes. It is not stored, since opening a file must not run a user's code.
     drawn_game = cast("AnyGame | None", None)
 
@@ -199,6 +202,15 @@ class Results:
             the `best` and `worst` rank that the intervals allow, and `seconds_per_decision`. It may be empty.
         """
         return rank_by_nash_conv([point for point in self.nash_convs if point["is_final"]])
+
+    def guarantees(self) -> list[Guarantee]:
+        """Rank a benchmark's observers by the custody that they guarantee, in SDA tracking.
+
+        Returns:
+            Highest first, each agent's `name`, `custody`, its `kind` ("all plans", or else "sampled" or "searched" for
+            an upper bound), its `floor`, its gain `over_heuristic` and a lower bound on `nash_conv`. It may be empty.
+        """
+        return rank_by_guarantee(self.seed_guarantees, dict(zip(self.names, map(len, self.options), strict=True)))
 
     def as_dict(self) -> dict[str, Any]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)} | {"returns": without_nan(self.returns)}

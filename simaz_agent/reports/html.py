@@ -32,6 +32,7 @@ class _WeaknessSection(NamedTuple):
 
 class _ExploitSection(NamedTuple):
     table: _ShadedTable
+    plans: list[_ShadedTable]
     budget: str
     charts: list[Chart]
     weaknesses: list[_WeaknessSection]
@@ -56,6 +57,7 @@ def _exploit(gallery: Gallery, exploit: Exploit, players: list[str]) -> _Exploit
     agent, seats = exploit["agent"], exploit["seats"]
     return _ExploitSection(
         table=_table(tables.exploit_table(exploit)),
+        plans=[_table(table) for table in tables.plan_tables(exploit)],
         budget=tables.describe_budget(exploit),
         charts=[figures.responder_chart(gallery, agent, seat) for seat in seats if seat["curves"]],
         weaknesses=[
@@ -100,6 +102,7 @@ def as_html(results: Results, replays: Sequence[Link], gallery: Gallery) -> str:
         utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],
         outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
         leaderboards=[_table(table) for table in tables.leaderboard_tables(results)],
+        guarantees=[_table(table) for table in tables.guarantee_tables(results)],
         nash_conv_charts=figures.nash_conv_charts(gallery, results),
         curves=figures.learning_charts(gallery, results),
         budgets=figures.search_charts(gallery, results),

@@ -5,7 +5,15 @@ import unicodedata
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate
 from simaz_agent.reports.captions import caption
-from simaz_agent.reports.tables import Cell, Table, format_rows, leaderboard_tables, printable, utility_tables
+from simaz_agent.reports.tables import (
+    Cell,
+    Table,
+    format_rows,
+    guarantee_tables,
+    leaderboard_tables,
+    printable,
+    utility_tables,
+)
 from simaz_agent.storage import FORMAT_VERSION
 
 
@@ -84,6 +92,6 @@ def as_latex(results: Results) -> str:
     """Both utility matrices in one table, and any leaderboard in another."""
     lines = [rf"% format_version {FORMAT_VERSION}; needs \usepackage{{booktabs}}"]
     lines += _float(caption(results), utility_tables(results))
-    if board := leaderboard_tables(results):
-        lines += _float(caption(results), board)
+    for board in (*leaderboard_tables(results), *guarantee_tables(results)):
+        lines += _float(caption(results), [board])
     return "\n".join([*lines, ""])

@@ -10,7 +10,7 @@ import numpy as np
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import estimate_returns, seed_blocks
-from simaz_agent.records import SeedScore
+from simaz_agent.records import SeedGuarantee, SeedScore
 from simaz_agent.reports.captions import caption
 from simaz_agent.reports.tables import is_played
 from simaz_agent.storage import FORMAT_VERSION, inert
@@ -41,12 +41,24 @@ def as_csv(results: Results) -> str:
                 rows.append([name, row, column, *numbers])
     for place in results.leaderboard():
         rows.append([f"nash_conv_{place.kind.replace(' ', '_')}", place.name, "", *place.nash_conv])
+    for one in results.guarantees():
+        scores = {
+            f"guarantee_{one.kind.replace(' ', '_')}": one.custody,
+            "guarantee_floor": one.floor,
+            "guarantee_over_heuristic": one.over_heuristic,
+            "nash_conv_lower_bound": one.nash_conv,
+        }
+        rows += [[measure, one.name, "", *score] for measure, score in scores.items() if is_played(score)]
     return _as_sheet(["measure", "row", "column", "mean", "standard_error", "interval_95"], rows, results)
 
 
 def scores_as_csv(results: Results) -> str:
     """A benchmark's tidy data: one row for each learner, seed, stage and measure."""
-    rows = [*map(_score_row, results.seed_scores), *_cross_play_rows(results)]
+    rows = [
+        *map(_score_row, results.seed_scores),
+        *_cross_play_rows(results),
+        *map(_guarantee_row, results.seed_guarantees),
+    ]
     return _as_sheet([*_SCORE_COLUMNS, *_DETAIL_COLUMNS], rows, results)
 
 
@@ -62,6 +74,11 @@ def _score_row(score: SeedScore) -> Sequence[object]:
         *(score["seconds"], round(score["simulator_calls"])),
         *(score.get("opponent", ""), score.get("queries", ""), score.get("kind", "")),
     ]
+
+
+def _guarantee_row(one: SeedGuarantee) -> Sequence[object]:
+    score = estimate_returns(np.array(one["custody"])) if len(one["custody"]) > 1 else (*one["custody"], "", "")
+    return [one["agent"], one["seed"], 1.0, "guarantee", *score, "", "", "", "", one["kind"]]
 
 
 def _cross_play_rows(results: Results) -> Iterator[Sequence[object]]:

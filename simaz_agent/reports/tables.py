@@ -6,6 +6,7 @@ from functools import partial
 from statistics import fmean
 from typing import Literal, NamedTuple, TypeAlias, TypeGuard
 
+from simaz_agent.evaluation.guarantees import ALL_PLANS, SAMPLED
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate, least_digits
 from simaz_agent.records import Exploit, LineStep, SeatResponse, StoredState
@@ -14,7 +15,9 @@ from simaz_agent.reports.captions import marked
 Cell: TypeAlias = str | Estimate
 
 _SHOWN_CONTROLS = 2
-_STATE_NUMBERS = 20
+_SHOWN_STARTS = 8
+_MOST_SHARES = 9  # Of a strategy with more, only the likeliest actions are named.
+_STATE_NUMBERS, _NUMBER_WIDTH = 20, 10  # A state's text is cut to as many characters as its numbers would take.
 _MORE_DIGITS = 3  # For a cell whose error bar would read as 0. One that is smaller still is rounding noise.
 
 
@@ -118,6 +121,18 @@ def leaderboard_tables(results: Results) -> list[Table]:
     return [Table(marked("Leaderboard by NashConv; lower is safer", results), header, rows)] if rows else []
 
 
+def guarantee_tables(results: Results) -> list[Table]:
+    rows: list[list[Cell]] = [
+        [one.name, one.custody, one.kind, one.floor if one.kind == SAMPLED else "", one.over_heuristic, one.nash_conv]
+        for one in results.guarantees()
+    ]
+    header = ["observer", "custody", "kind", "at least", "over heuristic", "NashConv at least"]
+    title = "Share of steps with a detection, against the worst burn plan"
+    if any(row[2] != ALL_PLANS for row in rows):
+        title += "; if sampled or searched, at most this"
+    return [Table(marked(title, results), header, rows)] if rows else []
+
+
 def effort_tables(results: Results) -> list[Table]:
     """What each learner of a benchmark spent, on average over its seeds."""
     rows: list[list[Cell]] = []
@@ -157,15 +172,19 @@ def exploit_table(exploit: Exploit) -> Table:
 
 def state_text(state: StoredState, most_numbers: int = _STATE_NUMBERS) -> str:
     if isinstance(state, str):
-        return " / ".join(state.strip().splitlines())
+        text, longest = " / ".join(state.strip().splitlines()), _NUMBER_WIDTH * most_numbers
+        return f"{text[:longest]} ..." if len(text) > longest else text
     text = ", ".join(f"{number:.6g}" for number in state[:most_numbers])
     return f"{text}, ..." if len(state) > most_numbers else text
 
 
 def _strategy_text(move: LineStep) -> str:
-    if "controls" not in move:
+    if "controls" not in move and len(move["strategy"]) <= _MOST_SHARES:
         return " ".join(f"{share:.2f}" for share in move["strategy"])
-    likeliest = sorted(zip(move["strategy"], move["controls"], strict=True), reverse=True)
+    if "controls" in move:
+        likeliest = sorted(zip(move["strategy"], move["controls"], strict=True), reverse=True)
+    else:
+        likeliest = sorted(((share, f"on {a}") for a, share in enumerate(move["strategy"]) if share), reverse=True)
     shown = [f"{share:.2f} {control}" for share, control in likeliest[:_SHOWN_CONTROLS]]
     return ", ".join(shown) + (", ..." if len(likeliest) > _SHOWN_CONTROLS else "")
 
@@ -189,9 +208,27 @@ def worst_line_table(seat: SeatResponse, most_steps: int, most_numbers: int = _S
     return Table(title, header, rows)
 
 
-def largest_losses_table(seat: SeatResponse) -> Table:
-    rows: list[list[Cell]] = [[state_text(one["state"]), f"{one['loss']:.3g}"] for one in seat["largest_losses"]]
+def largest_losses_table(seat: SeatResponse, most_numbers: int = _STATE_NUMBERS) -> Table:
+    rows: list[list[Cell]] = [
+        [state_text(one["state"], most_numbers), f"{one['loss']:.3g}"] for one in seat["largest_losses"]
+    ]
     return Table(f"Its costliest single moves against {seat['player']}", ["what it sees", "loss"], rows)
+
+
+def plan_tables(exploit: Exploit) -> list[Table]:
+    """In SDA tracking, the worst plan from the first few starts, and from the one where it costs most."""
+    if not (plans := exploit.get("plans")) or "worst_plans" not in plans:
+        return []
+    shown = plans["shown_start"]
+    rows: list[list[Cell]] = [
+        [
+            f"{start}{', which the replay shows' if start == shown else ''}",
+            ", then ".join(f"{one['burn']} at step {one['step']}" for one in plans["worst_plans"][start]) or "no burn",
+            f"{plans['by_start'][start]:.1%}",
+        ]
+        for start in sorted({*range(min(plans["starts"], _SHOWN_STARTS)), shown})
+    ]
+    return [Table("The worst burn plan from some of the starts", ["start", "plan", "custody"], rows)]
 
 
 def responder_curve_table(exploit: Exploit) -> Table:
@@ -205,6 +242,10 @@ def responder_curve_table(exploit: Exploit) -> Table:
 
 
 def describe_budget(exploit: Exploit) -> str:
+    if plans := exploit.get("plans"):
+        samples = plans.get("samples", 1)
+        drawn = f" The observer is random, so it met each plan at least {samples} times." if samples > 1 else ""
+        return f"Utilities are in detections. The starts have the seed {exploit['budget']['seed']}.{drawn}"
     if not (exact := exploit.get("exact")):
         parts = (f"{key.replace('_', ' ')} {value:g}" for key, value in exploit["budget"].items())
         return f"Budget: {', '.join(parts)}."

@@ -9,6 +9,7 @@ from simaz_agent.reports.tables import (
     effort_tables,
     exploit_table,
     format_rows,
+    guarantee_tables,
     leaderboard_tables,
     printable,
     ranking_tables,
@@ -53,5 +54,5 @@ def format_results(results: Results) -> str:
     blocks = [for_terminal("\n".join(heading))]
     blocks += [for_terminal(printable(f"Note: {note}.")) for note in notes(results)]
     tables = [*effort_tables(results), *utility_tables(results), *ranking_tables(results), *leaderboard_tables(results)]
-    tables += map(exploit_table, results.exploits)
+    tables += [*guarantee_tables(results), *map(exploit_table, results.exploits)]
     return "\n\n".join(blocks + [format_table(table) for table in tables])

@@ -18,9 +18,8 @@ from simaz_envs.jit import kernel
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.settings import Settings, setting
 
-_SAME_ORBIT = 2e-3  # Of a burn. A view's rounding makes about a tenth of that.
+_SAME_ORBIT = 2e-3  # Of a burn, for each step. The views' rounding makes far less.
 _UNLISTED = -1
-_MATCHED_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,17 +47,18 @@ def _by_start(planned: Array) -> Iterator[tuple[Planned, Array]]:
         yield planned[rows[0]], rows
 
 
-def _detected_nodes(planned: Planned, seen: Array, steps: Array) -> Array:
-    """The open node [n] of each detection that gave a track with the signature `seen` [n, 6], or `_UNLISTED`."""
-    found = np.full(len(seen), _UNLISTED)
-    for first in range(0, len(seen) if len(planned.nodes) else 0, _MATCHED_AT_ONCE):
-        own = slice(first, first + _MATCHED_AT_ONCE)
-        nodes = planned.nodes + steps[own, None]  # [n, open plans]
-        errors = abs(planned.signatures[nodes.clip(0)] - seen[own, None]).max(axis=2)
-        errors[steps[own, None] < planned.first_steps] = np.inf
-        nearest = np.take_along_axis(nodes, errors.argmin(axis=1, keepdims=True), axis=1)[:, 0]
-        found[own] = np.where(errors.min(axis=1) < _SAME_ORBIT * (1 + steps[own]), nearest - 1, _UNLISTED)
-    return found
+@kernel
+def _match(known: Array, nodes: Array, first_steps: Array, seen: Array, steps: Array, found: Array) -> None:
+    """Write the open node [n] of each detection that gave a track with the signature `seen` [n, 6], or `_UNLISTED`."""
+    for row in range(len(steps)):
+        least, found[row] = _SAME_ORBIT * (1 + steps[row]), _UNLISTED
+        for plan in range(len(nodes)):
+            node, error, part = nodes[plan] + steps[row], 0.0, 0
+            if steps[row] >= first_steps[plan]:
+                while part < 6 and error < least:
+                    error, part = max(error, abs(known[node, part] - seen[row, part])), part + 1
+                if error < least:
+                    least, found[row] = error, node - 1
 
 
 @kernel
@@ -117,7 +117,9 @@ class Belief(Policy):
         for planned, rows in _by_start(memory.planned):
             rows = rows[steps[rows] < planned.horizon]
             found = rows[(views[rows, VIEW.is_detected] > 0) & (steps[rows] > 0)]
-            nodes[found] = _detected_nodes(planned, tracks[found], steps[found])
+            matches = np.empty(len(found), np.int64)
+            _match(planned.signatures, planned.nodes, planned.first_steps, tracks[found], steps[found], matches)
+            nodes[found] = matches
             nodes[rows[steps[rows] == 0]] = len(planned.lists) - 1
             rows = rows[nodes[rows] != _UNLISTED]
             members = np.searchsorted(planned.members, memory.members[rows])

@@ -67,7 +67,7 @@ def _try_batch(observer: Player, start: Array, flights: Flights, draws: int, rng
         strategies = np.ascontiguousarray(decision.strategies, np.float64)
         looks = np.asarray(player.draw(decision, look_rng), np.int64)
         player.note(looks)
-        has_mixed = has_mixed or np.count_nonzero(strategies) > len(looks)
+        has_mixed = has_mixed or int(np.count_nonzero(strategies)) > len(looks)
         following = _Episodes(*np.empty((3, episode_of.size), np.int64))
         count = _judge(
             flights, step, episode_of, tracks, strategies, looks, custody, (following, np.full(len(looks), -1))

@@ -97,7 +97,7 @@ class PlanFinder:
         custody = np.where(tables.flights.is_possible, 0.0, np.inf)
         for share, policy in zip(belief.shares, planned.policies, strict=True):
             custody += share * custody_under(tables, policy)
-        plan = tables.flights.plans.actions(custody.argmin(keepdims=True))[0]
+        plan = tables.flights.plans.actions(custody.argmin(axis=0, keepdims=True))[0]
         return WorstPlan(plan, self._score(start, plan, _SCORING * self._samples, rng), float(custody.min()), False)
 
     def _if_fixed(self, start: Array, flights: Flights, rng: np.random.Generator) -> WorstPlan | None:

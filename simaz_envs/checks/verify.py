@@ -24,7 +24,7 @@ from simaz_envs.core.abilities import is_slow
 from simaz_envs.core.base import BaseGame
 from simaz_envs.core.hooks import innermost, sources
 from simaz_envs.foreign.generators import kept_globals
-from simaz_envs.foreign.object_state import is_generator
+from simaz_envs.foreign.object_state import comes_from, is_generator
 from simaz_envs.game import Game
 from simaz_envs.grid import GridGame
 from simaz_envs.hidden import HiddenGame
@@ -95,20 +95,26 @@ def require_observed(game: Any) -> None:
     require_any_game(game)
 
 
+def _kind(given: Any) -> str:
+    if isinstance(given, type):
+        return f"the class {given.__name__}, and not an instance of it"
+    return f"{'pyspiel.' if comes_from(given, 'pyspiel') else ''}{type(given).__name__}"
+
+
 def require_any_game(game: Any) -> None:
     """An object that only forwards to a game, such as a logging proxy, may stand for one."""
     if isinstance(game, BaseGame) and not isinstance(game, AnyGame):
         raise TypeError(f"this needs a Game, a ContinuousGame or a HiddenGame, but {game.name} is another kind")
     if isinstance(game, HiddenGame) and not isinstance(world := getattr(game, "world", None), Game):
-        raise TypeError(f"the world of {game.name} must be a Game, with discrete actions, got {type(world).__name__}")
+        raise TypeError(f"the world of {game.name} must be a Game, with discrete actions, got {_kind(world)}")
     if isinstance(game, ContinuousGame):
         members.check_action_spaces(game)  # Nothing can be done without them.
     if isinstance(game, type) and issubclass(game, AnyGame):
         raise TypeError(f"expected a Game, got the class {game.__name__}. Call it to make one")
     if not hasattr(game, "sample_initial") or isinstance(game, type):
         raise TypeError(
-            f"expected a Game, such as make_game(...) or env.game, got {type(game).__name__}. "
-            "Wrap another library's game in PettingZooGame or OpenSpielGame"
+            f"expected a Game, such as make_game(...) or env.game, got {_kind(game)}. Wrap another library's game in "
+            "PettingZooGame or OpenSpielGame, or if it hides anything, in PettingZooHiddenGame or OpenSpielHiddenGame"
         )
 
 

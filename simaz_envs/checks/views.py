@@ -25,6 +25,13 @@ def check_views(game: HiddenGame, episodes: int, steps: int, seed: int, is_stric
             rows = ~waiting[seat]
             if not known.add(step.episodes[rows], views[rows], masks[seat][rows], step.actions[seat][rows]):
                 raise BrokenPlay(leaking_masks(game, seat))
+    # An adapter goes by what its library says.
+    is_declared = game.has_perfect_recall and not type(game).__module__.startswith("simaz_envs.")
+    if is_declared and any(known.has_repeated_view() for known in knowledge):
+        raise BrokenPlay(
+            "has_perfect_recall is set, but a player had the same view after different views or actions of its own. "
+            "Our learners would get no memory of those, so leave it out"
+        )
 
 
 def _check_turns(waiting: list[Array], masks: tuple[Array, Array]) -> None:
@@ -59,6 +66,9 @@ class _Knowledge:
     def __init__(self, episodes: int) -> None:
         self._past = [(-1, -1)] * episodes  # The last set, and the action there.
         self._sets: dict[tuple[tuple[int, int], bytes], tuple[int, bytes]] = {}
+
+    def has_repeated_view(self) -> bool:
+        return len({view for _, view in self._sets}) < len(self._sets)
 
     def add(self, episodes: Array, views: Array, masks: Array, actions: Array) -> bool:
         """One more turn in each of `episodes`. Returns whether every set has had the same mask each time."""

@@ -97,6 +97,10 @@ class SingleSeatEnv(HasOpponent, OneEpisode, gymnasium.Env):
     def game_state(self) -> Array:
         return self._env.game_state
 
+    def state(self) -> Array:
+        """The features of the whole state, for centralised critics."""
+        return self._env.state()
+
     @property
     def episode_step(self) -> int | None:
         return self._env.episode_step

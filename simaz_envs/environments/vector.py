@@ -21,7 +21,7 @@ from simaz_envs.environments.options import warn_of_unused
 from simaz_envs.environments.single_seat import with_time_limit
 from simaz_envs.games import make_game, title_of
 from simaz_envs.hidden import HiddenGame
-from simaz_envs.kinds import AnyGame
+from simaz_envs.kinds import AnyGame, in_full_view
 from simaz_envs.memory_limit import check_memory
 from simaz_envs.rendering import RENDER_FPS, Screen
 from simaz_envs.settings import check_count, unknown
@@ -113,6 +113,14 @@ class SingleSeatVectorEnv(HasOpponent, VectorEnv):
         """A copy of the states [num_envs, S]."""
         self._check_started()
         return self._batch.states
+
+    def state(self) -> Array:
+        """The features of the whole states [num_envs, F], for centralised critics. An ended game has zeros."""
+        states, is_live = self.game_state, ~self._batch.terminal
+        features = np.zeros((len(states), layout_of(self.game).num_features), np.float32)
+        if is_live.any():
+            features[is_live] = in_full_view(self.game).observe(states[is_live])
+        return features
 
     def observe(self) -> Array:
         """The current observations [num_envs, F + 1]."""

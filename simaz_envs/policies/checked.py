@@ -1,6 +1,8 @@
 """Holding a user's policy to its contract."""
 
+import copy
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,10 +12,13 @@ import numpy as np
 from simaz_envs.arrays import Array
 from simaz_envs.kinds import AnyGame
 from simaz_envs.policies.distributions import AmbiguousOutput
-from simaz_envs.policies.memory import check_rows
+from simaz_envs.policies.memory import check_rows, copy_memory, row_keys, take_rows
 from simaz_envs.policies.outputs import are_distributions, as_array
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
-from simaz_envs.policies.undeclared import answers_change, watch
+from simaz_envs.policies.undeclared import SharedWatch, answers_change, watch
+
+_DRAWS, _DOUBT = 2048, 5  # Of initial memories; in standard deviations.
+_FIRST_CALLS, _ASKED_AGAIN = 8, 8
 
 
 class CheckedPolicy(Policy):
@@ -33,6 +38,7 @@ class CheckedPolicy(Policy):
         trained = policy.trained_seats
         self._is_unfamiliar = trained == {1 - seat} and not trusts_seat
         self._is_watched = not (is_ours or policy.remembers or trained is not None)
+        self._may_share_memory = not is_ours and policy.remembers and trained is None
         self._calls = 0
 
     @property
@@ -62,18 +68,54 @@ class CheckedPolicy(Policy):
         memory, shares = listed[0], np.asarray(listed[1], dtype=np.float64)
         if shares.ndim != 1 or not are_distributions(shares[None])[0]:
             raise ValueError(f"all_initial_memories of agent {self.name!r} must return a memory and its probabilities")
-        return check_rows(memory, len(shares), self.name), shares / shares.sum()
+        check_rows(memory, len(shares), self.name)
+        if not self._is_ours:
+            self._check_listing(row_keys(memory, len(shares)), shares, seat)
+        return memory, shares / shares.sum()
+
+    def _check_listing(self, keys: list[str], shares: Array, seat: int) -> None:
+        drawn = Counter(row_keys(self.initial_memory(_DRAWS, seat, np.random.default_rng(0)), _DRAWS))
+        listed: dict[str, float] = defaultdict(float)
+        for key, share in zip(keys, shares, strict=True):
+            listed[key] += share
+        for key in [*drawn, *listed]:
+            expected = _DRAWS * listed[key]
+            if (not expected and drawn[key]) or abs(drawn[key] - expected) > _DOUBT * (np.sqrt(expected) + 1):
+                raise ValueError(
+                    f"all_initial_memories of agent {self.name!r} gives {key:.80} the probability {listed[key]:.3g}, "
+                    f"but initial_memory drew it {drawn[key]:,} times in {_DRAWS:,}. They must agree"
+                )
 
     def decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
         if self._is_unfamiliar:
             self._warn_of_seat(seen.seat)
         self._calls += 1
+        if self._may_share_memory and len(seen) > 1 and (self._calls <= _FIRST_CALLS or self._calls.bit_count() == 1):
+            return self._decide_watching(seen, rng, memory)
         # At every power of two, so that the cost fades. The first call may just load something.
         is_due = self._is_watched and len(seen) > 1 and self._calls > 1 and self._calls.bit_count() == 1
         before = watch(self._given) if is_due else None
         decision = self._decide(seen, rng, memory)
         if before and before.have_changed():
             self._look_for_memory(seen, as_answers(decision))
+        return decision
+
+    def _decide_watching(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
+        """If anything that the episodes share changes, the first of them are asked again, as they were."""
+        rows = np.arange(min(len(seen), _ASKED_AGAIN))
+        spare, shared = copy_memory(take_rows(memory, rows)), SharedWatch(self._given)
+        same_rng = copy.deepcopy(rng)
+        decision = self._decide(seen, rng, memory)
+        if shared.have_changed():
+            again = self._decide(seen.take(rows), same_rng, spare)
+            if not np.allclose(as_answers(again), as_answers(decision)[rows], atol=1e-4):
+                self._may_share_memory = False
+                warnings.warn(
+                    f"agent {self.name!r} changes something that all its episodes share, such as a class attribute or "
+                    "a global, and answers differently when asked again. If that is a memory, its score is wrong, "
+                    "since many episodes are played at once: make the memory anew in reset or initial_memory",
+                    stacklevel=3,
+                )
         return decision
 
     def _decide(self, seen: PolicyInput, rng: np.random.Generator, memory: Any) -> Decision:
@@ -131,5 +173,7 @@ def checked_strategies(returned: Any, legal: Array, name: str) -> Array:
         )
     if (result[~legal] > 0).any():
         action = np.argwhere((result > 0) & ~legal)[0, 1]
-        raise ValueError(f"agent {name!r} chose action {action}, which is illegal in that state")
+        raise ValueError(
+            f"agent {name!r} chose action {action}, which is illegal in that state. Its mask shows the legal ones"
+        )
     return result

@@ -11,7 +11,14 @@ import numpy as np
 
 from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame
-from simaz_envs.foreign.object_state import copy_sharing, is_generator, is_tensor, is_trained_model, reachable
+from simaz_envs.foreign.object_state import (
+    copy_sharing,
+    fingerprint,
+    is_generator,
+    is_tensor,
+    is_trained_model,
+    reachable,
+)
 
 _OBJECT_BYTES = 100
 
@@ -66,6 +73,18 @@ def branch_rows(memory: Any, rows: Array) -> Any:
 def memory_bytes(memory: Any) -> int:
     """Roughly what a copy would take."""
     return sum(getattr(item, "nbytes", _OBJECT_BYTES) for item in reachable(memory, is_common) if not is_common(item))
+
+
+def _comparable(part: Any) -> Any:
+    if isinstance(part, list) or part.dtype == object:
+        return fingerprint(list(part))
+    array = np.asarray(part.cpu() if is_tensor(part) else part)
+    return array.astype(np.float32).tolist() if array.dtype.kind in "biuf" else array.tolist()
+
+
+def row_keys(memory: Any, count: int) -> list[str]:
+    """Equal for rows with equal contents, whatever their types of number."""
+    return [repr(_map(_comparable, take_rows(memory, np.array([row])))) for row in range(count)]
 
 
 def _join(*parts: Any) -> Any:

@@ -86,6 +86,8 @@ def as_players(given: Any, game: AnyGame, name: str) -> dict[int, Player]:
             continue
         if played is not None:
             check_same_game(f"agent {name!r}", played, game)
+        elif id(one) not in policies:
+            _check_training_game(one, game, name)
         if not isinstance(one, Seated):
             if id(one) not in policies:
                 policies[id(one)] = (_as_view_policy if is_hidden else _as_policy)(one, game, name)
@@ -108,6 +110,14 @@ def _game_of(given: Any, game: AnyGame) -> AnyGame | None:
     return trained_on if trained_on is not None and points_in(game, trained_on) else None
 
 
+def _check_training_game(given: Any, game: AnyGame, name: str) -> None:
+    trained_on = game_of_model(given)
+    if trained_on is None or trained_on is game or trained_on.name != game.name:
+        return
+    if changed := game.unlike(trained_on.settings):
+        warnings.warn(f"agent {name!r} trained with other game settings: {changed}", stacklevel=3)
+
+
 def as_player(given: Any, game: AnyGame, name: str, seat: int) -> Player:
     return player_in(as_players(given, game, name), seat)
 
@@ -124,8 +134,9 @@ def _as_policy(given: Any, game: AnyGame, name: str) -> Policy:
     if hasattr(given, "predict") and hasattr(given, "policy"):
         return _types_for(game).predicting(given)
     if not callable(given):
+        method = "decide method, an OpenSpiel policy" if isinstance(game, HiddenGame) else "strategy method"
         raise TypeError(
-            f"agent {name!r} must be a function of an observation, an object with a strategy method, a PyTorch "
+            f"agent {name!r} must be a function of an observation, an object with a {method}, a PyTorch "
             f"module, a Stable-Baselines3 model, or a dict of those by seat, got {type(given).__name__}"
         )
     if hasattr(given, "initial_memory"):
@@ -138,6 +149,11 @@ def _as_view_policy(given: Any, game: AnyGame, name: str) -> Policy:
     if strategies := hooks_of(game).own_strategies(given):
         return LibraryPolicy(strategies)
     if callable(getattr(given, "decide", None)) and not isinstance(given, Policy):
+        if callable(getattr(given, "reset", None)) and not hasattr(given, "initial_memory"):
+            raise TypeError(
+                f"agent {name!r} has decide, which answers for many episodes at once, so its reset would never be "
+                "called. For a memory write initial_memory, or write __call__(observation) in place of decide"
+            )
         return DecidingPolicy(given, name)
     if hasattr(given, "initial_memory") and not (isinstance(given, Policy) or hasattr(given, "strategy")):
         raise TypeError(f"agent {name!r} has initial_memory, so it needs decide(seen, rng, memory) too")

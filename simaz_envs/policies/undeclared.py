@@ -49,6 +49,19 @@ def watch(policy: Any) -> Contents:
     return Contents([*rebound, *(item for item, large in zip(items, is_large, strict=True) if not large)])
 
 
+class SharedWatch:
+    """What the episodes of a policy with a memory have in common: itself, its class and the globals that it names."""
+
+    def __init__(self, policy: Any) -> None:
+        kind = type(getattr(policy, "__self__", policy))
+        self._members = {name: one for name, one in vars(kind).items() if not name.startswith("_abc")}
+        self._kind, self._watches = kind, [watch(policy), *map(watch, self._members.values())]
+
+    def have_changed(self) -> bool:
+        is_rebound = any(vars(self._kind).get(name) is not one for name, one in self._members.items())
+        return is_rebound or any(one.have_changed() for one in self._watches)
+
+
 class GeneratorWatch:
     """Watches the global generators, and those that `user` (a policy or a function) or `others` hold or are."""
 

@@ -1,5 +1,6 @@
 """A solved hidden game, and any realisation plan as a policy."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -56,7 +57,7 @@ class SequenceSolution(ViewAgent):
     """A solved hidden game, from `solve`. As an agent it plays an equilibrium.
 
     Attributes:
-        mean_value: Player 1's, over the game's starts.
+        mean_value: Player 1's, over the game's starts. It warns if the game does not list them.
         error_bound: The true value is no further than this from `mean_value`. The agent's NashConv is at most twice it.
         num_histories: Those in which a move is made.
         num_information_sets: Each player's.
@@ -67,10 +68,19 @@ class SequenceSolution(ViewAgent):
         found = find_equilibrium(form, tolerance * game.value_scale, progress)
         super().__init__(game, seed, {"agent": "equilibrium"}, PlanPolicy(form, dict(enumerate(found.plans))))
         self.form, self.equilibrium = form, found
-        self.mean_value = found.value
         self.error_bound = found.error + _ROUNDING * game.value_scale
         self.num_histories = form.num_histories
         self.num_information_sets = (form.sets[0].count, form.sets[1].count)
+
+    @property
+    def mean_value(self) -> float:
+        if draws := self.form.start_draws:
+            warnings.warn(
+                f"mean_value is for the one start that {draws:,} draws all gave, so a rare start may be missing. "
+                "A world that lists its starts in all_starts gets the exact mean",
+                stacklevel=2,
+            )
+        return self.equilibrium.value
 
     def __repr__(self) -> str:
         return f"<the solution of {self.game.name}: {self.num_histories:,} histories, within {self.error_bound:.1e}>"

@@ -1,15 +1,14 @@
 """An OpenSpiel game with imperfect information, or with turns, as a `HiddenGame`."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from simaz_envs.adapters.openspiel.policies import Strategies, is_policy
 from simaz_envs.adapters.openspiel.rules import load_game
 from simaz_envs.adapters.openspiel.world import OpenSpielWorld
 from simaz_envs.arrays import Array
-from simaz_envs.foreign.object_state import comes_from
 from simaz_envs.hidden import HiddenGame
 from simaz_envs.settings import check_flag
 
@@ -58,24 +57,4 @@ class OpenSpielHiddenGame(HiddenGame):
         return state.observation_string(seat) if kind.provides_observation_string else None
 
     def own_strategies(self, given: Any) -> Callable[[Array, int], Array] | None:
-        is_policy = hasattr(given, "action_probabilities") and any(
-            comes_from(given, package) for package in ("open_spiel", "pyspiel")
-        )
-        return partial(_strategies, given, self.world) if is_policy else None
-
-
-def _strategies(policy: Any, world: OpenSpielWorld, states: Array, seat: int) -> Array:
-    if world.caveats:
-        raise ValueError(f"an OpenSpiel policy would see more than the other agents do: {world.caveats[0]}")
-    strategies = np.zeros((len(states), world.num_actions[seat]))
-    for row, position in enumerate(states[:, 0]):
-        for action, share in _probabilities(policy, position.handle.clone(), seat).items():
-            strategies[row, action] = share
-    return strategies
-
-
-def _probabilities(policy: Any, state: Any, seat: int) -> dict[int, float]:
-    if comes_from(policy, "open_spiel"):
-        return policy.action_probabilities(state, seat)
-    # One that is written in C++ takes no player.
-    return policy.action_probabilities(state.information_state_string(seat) if state.is_simultaneous_node() else state)
+        return Strategies(given, self.world) if is_policy(given) else None

@@ -17,6 +17,7 @@ from simaz_envs.policies.basic import RandomPolicy
 from simaz_envs.rollout import self_play
 
 _MOST_COMPARED = 1_000_000
+_MOST_NAMED = 100  # Actions.
 _TRIAL_EPISODES, _TRIAL_STEPS = 100, 12
 
 
@@ -54,6 +55,17 @@ class _InformedPositions(Positions):
         return Position(state, b"".join(tensors), self._legal(state), absent=absent)
 
 
+def _action_names(positions: list[Position], seat: int, count: int) -> list[str]:
+    """OpenSpiel's own if each action has one name in all `positions`, and else numbers."""
+    names: dict[int, str] = {}
+    for position in positions if count <= _MOST_NAMED else ():
+        for action in position.handle.legal_actions(seat):
+            name = position.handle.action_to_string(seat, action)
+            if names.setdefault(action, name) != name:
+                return list(map(str, range(count)))
+    return [names.get(action, str(action)) for action in range(count)]
+
+
 class OpenSpielWorld(OpaqueGame):
     """A move includes the chance moves that follow it. A player whose turn it is not has only the action 0."""
 
@@ -73,8 +85,10 @@ class OpenSpielWorld(OpaqueGame):
         self._positions.end.features = bytes(len(start.features))
         self.has_information_states = self._positions.tensor != "observation_tensor"
         rng = np.random.default_rng(0)
-        for _ in self_play(self, self.sample_initial(_TRIAL_EPISODES, rng), RandomPolicy(), rng, _TRIAL_STEPS):
-            pass  # So that a tensor that says less than the string shows now, as a rule.
+        # This play also shows a tensor that says less than the string, as a rule.
+        trial = self_play(self, self.sample_initial(_TRIAL_EPISODES, rng), RandomPolicy(), rng, _TRIAL_STEPS)
+        positions = [position for step in trial for position in step.states[:, 0]]
+        self.action_names = [_action_names(positions, seat, self.num_actions[seat]) for seat in (0, 1)]
         for caveat in self.caveats:
             warnings.warn(caveat, stacklevel=3)
 

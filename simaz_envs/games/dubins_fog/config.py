@@ -1,6 +1,7 @@
 """The constants of Dubins Fog. Speeds and turns are fixed by the lattice."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,10 @@ from simaz_envs.settings import Settings, setting
 _NORTH = math.pi / 2  # rad
 _ATTACKER_STARTS = tuple((x, 1.0, _NORTH) for x in (3.0, 5.0, 7.0))
 _DEFENDER_STARTS = tuple((x, 8.0, -_NORTH) for x in (4.0, 6.0))
+_START_SETTINGS = {
+    "listed": ("attacker_starts", "defender_starts"),
+    "random": ("start_goal_distance", "start_separation"),
+}
 
 
 def _read_poses(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
@@ -40,6 +45,13 @@ class DubinsFogConfig(Settings):
     defender_starts: tuple[tuple[float, ...], ...] = setting(_DEFENDER_STARTS, convert=_read_poses)
     start_goal_distance: float = setting(3.0, low=0)  # least, for random starts
     start_separation: float = setting(2.0, low=0)  # least, for random starts
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        other = "random" if self.start == "listed" else "listed"
+        for name in _START_SETTINGS[other]:
+            if getattr(self, name) != getattr(DubinsFogConfig, name):
+                warnings.warn(f"{name} has no effect, since start is {self.start!r}. Set start={other!r}", stacklevel=5)
 
 
 PRESETS: dict[str, dict[str, Any]] = {
