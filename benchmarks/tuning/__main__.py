@@ -25,7 +25,7 @@ RECORDS = Path(__file__).parents[1] / "results" / "tuning"
 
 
 class Ground(NamedTuple):
-    """Where a game's trials are judged: by NashConv if it is solved or has burn plans, and else against the opponents."""
+    """Trials are judged by NashConv if the game is solved or has burn plans, and else against the opponents."""
 
     preset: str
     opponents: list[str]
