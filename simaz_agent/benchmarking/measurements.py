@@ -103,9 +103,8 @@ class Exploitation(Measurement[Exploit]):
 
     def run(self, bench: Workbench) -> Exploit:
         entrant = bench.entrant(self.agent)
-        found = exploit(
-            bench.game, entrant, minutes=self.minutes, episodes=self.episodes, seed=self.seed, threads=bench.threads
-        )
+        effort = {"minutes": self.minutes, "episodes": self.episodes, "seed": self.seed, "threads": bench.threads}
+        found = exploit(bench.game, entrant, progress=False, **effort)  # type: ignore[arg-type]
         return found.as_entry(self.agent.name)
 
 
