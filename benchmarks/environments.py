@@ -11,7 +11,7 @@ from gymnasium import spaces
 from mpe2 import simple_tag_v4
 
 from benchmarks.timing import seconds
-from simaz_envs import dubins_fog_v0, dubins_tag_v0, sda_custody_3d_v0, sda_custody_v0
+from simaz_envs import dubins_fog_v0, dubins_tag_v0, sda_custody_3d_v0, sda_custody_v0, sda_tracking_v0
 
 STEPS, BATCH = 2000, 4096
 START = "from simaz_envs import {}_v0 as m; e = m.parallel_env(); e.reset(); e.step(dict.fromkeys(e.agents, 1))"
@@ -72,4 +72,4 @@ def main() -> None:
 if __name__ == "__main__":
     main()
     compare_steps(dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0, continuous_actions=True)
-    compare_steps(dubins_fog_v0)
+    compare_steps(dubins_fog_v0, sda_tracking_v0)

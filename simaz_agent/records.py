@@ -168,6 +168,7 @@ class PlanDetails(TypedDict):
     shown_start: NotRequired[int]  # The one whose worst plan costs it most.
     # Of its target:
     ceiling: NotRequired[Score]  # The most custody that any observer can keep of it.
+    ceiling_by_start: NotRequired[list[float]]
     # Of both:
     nash_conv_ceiling: NotRequired[Score | None]
     nash_conv_by_start: NotRequired[list[float]]

@@ -28,7 +28,7 @@ def test_a_page_has_the_stored_figures(page):
 def test_each_learners_defaults_are_the_winner_of_its_tuning(game):
     with (RESULTS / "tuning" / f"{game}.csv").open(newline="") as file:
         trials = list(csv.DictReader(file))
-    best = min if game in ("dubins_grid", "dubins_fog") else max  # There the score is NashConv.
+    best = min if game in ("dubins_grid", "dubins_fog", "sda_tracking") else max  # There the score is NashConv.
     for learner in {trial["learner"] for trial in trials}:
         own = [trial for trial in trials if trial["learner"] == learner]
         winner = best((trial for trial in own if trial["round"] == "final"), key=lambda trial: float(trial["score"]))

@@ -11,6 +11,7 @@ from benchmarks.published.experiments import EXPERIMENTS, run
 from benchmarks.published.pages import IMAGES, PAGES, with_tables
 from benchmarks.published.scores import STORED, write_scores
 from benchmarks.published.shipped import measure_shipped
+from benchmarks.published.shipped_guarantees import TRACKING, measure_guarantees
 
 
 def compare(name: str, folder: Path, jobs: int) -> None:
@@ -30,7 +31,9 @@ def main() -> None:
     if others := [name for name in arguments.games if name not in EXPERIMENTS]:
         parser.error(f"no comparison is published for {others[0]}")
     for name in arguments.games:
-        if arguments.shipped:
+        if arguments.shipped and name == TRACKING:
+            measure_guarantees(arguments.jobs)
+        elif arguments.shipped:
             measure_shipped(name)
         else:
             compare(name, arguments.out / name, arguments.jobs)

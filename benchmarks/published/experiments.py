@@ -17,6 +17,8 @@ class Experiment(NamedTuple):
     preset: str
     episodes: int  # For each ordered pair, over all seeds.
     figures: tuple[str, ...] = ()  # Those of its report that the manual shows.
+    learners: tuple[str, ...] = ()  # By default, all that the game has.
+    agents: tuple[str, ...] = ()  # They enter untrained.
 
 
 EXPERIMENTS = {
@@ -27,9 +29,15 @@ EXPERIMENTS = {
     "sda_custody": Experiment("SDA custody", "standard", 500),
     "sda_custody_3d": Experiment("3-D custody", "standard", 250),
     "dubins_fog": Experiment("Dubins Fog", "small", 20_000),
+    "sda_tracking": Experiment("SDA tracking", "standard", 1000, learners=("ppo", "mmd"), agents=("belief",)),
     "dubins_tag_continuous": Experiment("Dubins Tag", "standard", 2000),
     "sda_custody_3d_continuous": Experiment("3-D custody", "standard", 250),
 }
+
+
+def learners_of(name: str) -> list[str]:
+    experiment = EXPERIMENTS[name]
+    return list(experiment.learners or benchmark_learners(make_game(name, experiment.preset)))
 
 
 def run(name: str, out: Path, jobs: int) -> Results:
@@ -39,7 +47,8 @@ def run(name: str, out: Path, jobs: int) -> Results:
     return benchmark(
         game,
         out,
-        learners=[sm_az if learner == "sm-az" else learner for learner in benchmark_learners(game)],
+        learners=[sm_az if learner == "sm-az" else learner for learner in learners_of(name)],
+        agents=experiment.agents,
         minutes=MINUTES,
         seeds=SEEDS,
         episodes=experiment.episodes,

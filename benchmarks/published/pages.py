@@ -4,8 +4,9 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.published.score_tables import comparison, headline, leaderboard
+from benchmarks.published.score_tables import comparison, guarantees, headline, leaderboard
 from benchmarks.published.setting_tables import tuned_defaults
+from benchmarks.published.shipped_guarantees import shipped_guarantees
 from benchmarks.published.shipped_tables import baselines, shipped, shipped_continuous
 
 _ROOT = Path(__file__).parents[2]
@@ -13,7 +14,10 @@ IMAGES = _ROOT / "docs" / "images"
 PAGES = [_ROOT / "README.md", *sorted((_ROOT / "docs").glob("*.md"))]
 _TABLES: dict[str, Callable[..., list[list[str]]]] = {
     table.__name__: table
-    for table in (baselines, comparison, headline, leaderboard, shipped, shipped_continuous, tuned_defaults)
+    for table in (
+        *(baselines, comparison, guarantees, headline, leaderboard),
+        *(shipped, shipped_continuous, shipped_guarantees, tuned_defaults),
+    )
 }
 _MARKED_TABLE = re.compile(r"^(<!-- generated: (.*) -->\n\n)(?:\|.*\n)*", re.MULTILINE)
 

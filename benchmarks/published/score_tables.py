@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks.published.experiments import EXPERIMENTS, PAPER_SEARCH
 from benchmarks.published.scores import STORED, Row, measured
+from simaz_agent.evaluation.guarantees import SAMPLED
 from simaz_agent.reports.tables import Cell, Table, format_rows
 
 _OPPONENTS = ("nash-az", "sm-az", "ppo")
@@ -56,6 +57,20 @@ def leaderboard(game: str) -> list[list[str]]:
         for agent, row in _measured(game, "nash_conv").items()
     ]
     return format_rows(Table("", ["Rank", "Agent", "NashConv", "Kind", "µs a decision"], rows))
+
+
+def guarantees(game: str) -> list[list[str]]:
+    floors, gains = _measured(game, "guarantee_floor"), _measured(game, "guarantee_over_heuristic")
+    nash_convs = _measured(game, "nash_conv_lower_bound")
+    rows: list[list[Cell]] = [
+        [
+            *(_label(agent), row.estimate, floors[agent].estimate if row.text == SAMPLED else ""),
+            *(gains[agent].estimate, nash_convs[agent].estimate),
+        ]
+        for agent, row in _measured(game, "guarantee").items()
+    ]
+    header = ["Agent", "Guarantee", "Its floor, if sampled", "Over `heuristic`", "NashConv, at least"]
+    return format_rows(Table("", header, rows))
 
 
 def pairs_by_game(pairs: Sequence[tuple[str, str]], files: Mapping[str, Path]) -> list[list[str]]:

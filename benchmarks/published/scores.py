@@ -45,6 +45,11 @@ def _rows(results: Results) -> Iterator[Row]:
             "rank", place.name, text=f"{place.best}–{place.worst}" if place.worst > place.best else f"{place.best}"
         )
         yield Row("leaderboard_microseconds", place.name, value=1e6 * place.seconds_per_decision)
+    for one in results.guarantees():
+        yield Row("guarantee", one.name, "", *one.custody, one.kind)
+        yield Row("guarantee_floor", one.name, "", *one.floor)
+        yield Row("guarantee_over_heuristic", one.name, "", *one.over_heuristic)
+        yield Row("nash_conv_lower_bound", one.name, "", *one.nash_conv)
 
 
 def _cell(item: str | float) -> str:

@@ -2,9 +2,9 @@
 
 import json
 
-from benchmarks.published.experiments import EXPERIMENTS
+from benchmarks.published.experiments import EXPERIMENTS, learners_of
 from simaz_agent.agents import AGENTS, play_settings
-from simaz_agent.learners import benchmark_learners, find_learner
+from simaz_agent.learners import find_learner
 from simaz_agent.records import Constants
 from simaz_agent.search.double_oracle import DoubleOracleSettings
 from simaz_agent.training.config import learner_settings
@@ -33,7 +33,7 @@ def tuned_defaults(name: str) -> list[list[str]]:
     """What differs from the general defaults."""
     game = make_game(name, EXPERIMENTS[name].preset)
     rows = [["Learner", "Training", "Play"]]
-    for learner in benchmark_learners(game):
+    for learner in learners_of(name):
         general = find_learner(learner, game).load().settings_type()
         training = _changes(learner_settings(learner, game, {}).as_dict(), general.as_dict())
         play = _changes(play_settings(learner, game, {}), _general_play(learner, game))

@@ -24,8 +24,18 @@ function number(value) {
   return (value < 0 && size >= 5e-4 ? "−" : "") + size.toFixed(size >= 100 ? 1 : size >= 10 ? 2 : 3);
 }
 
-function bars(names, strategy, played) {
+// A spare action counts for action 0, since it does the same.
+function withoutSpares(strategy, seat) {
+  const shares = strategy.slice(0, content.layouts[seat]?.distinct);
+  shares[0] += strategy.slice(shares.length).reduce((sum, share) => sum + share, 0);
+  return shares;
+}
+
+function bars(names, all, action, seat) {
+  const strategy = withoutSpares(all, seat), played = action < strategy.length ? action : 0;
+  const likeliest = [...strategy.keys()].filter((one) => strategy[one] > 0).sort((a, b) => strategy[b] - strategy[a]).slice(0, 6);
   return make("div", "bars", ...strategy.flatMap((share, action) => {
+    if (content.layouts[seat]?.side && action !== played && !likeliest.includes(action)) return [];
     const mark = action === played ? " played" : "", bar = make("span", "bar" + mark);
     bar.style.width = `${100 * share}%`;
     return [make("span", mark, names[action]), bar, make("span", "share" + mark, percent(share))];
@@ -48,7 +58,7 @@ function playerPanel(move, seat) {
   const action = move.actions[seat], panel = make("section", `player seat${seat}`);
   const names = (move.action_names ?? content.action_names)[seat];
   panel.append(make("h2", "", `${role(seat)}: ${content.names[seat]}`));
-  if (move.strategies[seat]) panel.append(bars(names, move.strategies[seat], action));
+  if (move.strategies[seat]) panel.append(bars(names, move.strategies[seat], action, seat));
   panel.append(make("p", "", "Played ", make("b", "", names[action])));
   if (move.exact?.mistakes[seat]) {
     const what = move.strategies[seat] ? "a best reply to this strategy gains" : "against perfect play it loses";
@@ -73,20 +83,39 @@ function panels(move) {
   if (move.exact) {
     all.push(matrixPanel("exact", "Exact matrix", move.exact, move.actions));
     all.push(make("section", "equilibrium", make("h2", "", "An equilibrium"),
-      ...[0, 1].map((seat) => make("div", `seat${seat}`, bars(content.action_names[seat], move.exact.strategies[seat], -1)))));
+      ...[0, 1].map((seat) => make("div", `seat${seat}`, bars(content.action_names[seat], move.exact.strategies[seat], -1, seat)))));
   }
   return all;
 }
 
+// Where the actions are squares of the scene, clear buttons lie over those.
+function drawFields({ side, box: [left, bottom, width, height] }, shares) {
+  const fields = byId("fields"), share = (value) => `${100 * value}%`;
+  Object.assign(fields.style, { left: share(left), bottom: share(bottom), width: share(width), height: share(height), gridTemplateRows: `repeat(${side}, 1fr)` });
+  content.live.moves.forEach((name, action) => {
+    const button = fields.children[action] ?? fields.appendChild(make("button", ""));
+    button.style.gridArea = `${side - action % side} / ${1 + Math.floor(action / side)}`;
+    button.title = button.ariaLabel = name;
+    button.textContent = shares?.[action] >= 0.005 ? `${Math.round(100 * shares[action])}%` : "";
+    button.disabled = busy;
+    button.onclick = () => send("move", { action });
+  });
+}
+
 function drawControls() {
-  const live = content.live, canMove = !busy && shown === last() && live.legal;
+  const live = content.live, canMove = !busy && shown === last() && live.legal, layout = content.layouts[live.seat];
+  const shares = wantsHint && hint && canMove ? withoutSpares(hint, live.seat) : null;
+  const hasFields = Boolean(layout?.side) && !byId("scene").hidden;
+  byId("fields").hidden = !(hasFields && shown === last() && live.legal);
+  byId("moves").hidden = hasFields;
+  if (hasFields) drawFields(layout, shares);
   byId("controls").className = `seat${live.seat}`;
-  byId("prompt").textContent = shown < last() ? "An earlier step" : live.legal ? `Your move as ${role(live.seat)}`
+  byId("prompt").textContent = shown < last() ? "An earlier step" : live.legal ? `Your move as ${role(live.seat)}${hasFields ? ": click a field" : ""}`
     : `Game over. Your return is ${number((1 - 2 * live.seat) * content.frames[shown].return)}`;
-  live.moves.forEach((name, action) => {
+  live.moves.slice(0, hasFields ? 0 : layout?.distinct).forEach((name, action) => {
     const button = byId("moves").children[action] ?? byId("moves").appendChild(make("button", ""));
     button.replaceChildren(make("kbd", "", action < 9 ? `${action + 1} ` : ""), name);
-    if (wantsHint && hint && canMove) button.append(make("small", "", ` ${percent(hint[action])}`));
+    if (shares) button.append(make("small", "", ` ${percent(shares[action])}`));
     button.disabled = !(canMove && live.legal[action]);
     button.onclick = () => send("move", { action });
   });

@@ -16,6 +16,7 @@ from simaz_agent.records import Replay, ReplayStep, StoredState
 from simaz_agent.storage import FORMAT_VERSION
 from simaz_agent.viewer.pictures import replay_title
 from simaz_envs.core.abilities import draws_views
+from simaz_envs.core.hooks import hooks_of
 from simaz_envs.core.seats import in_seat_order
 from simaz_envs.kinds import AnyGame
 from simaz_envs.points import control_label
@@ -48,6 +49,7 @@ class PageContent(TypedDict):
     # Each joins a `ReplayStep` or the ending, its `Picture` and the `return` so far. In a hidden game, `sights` has
     # what each player knows there.
     frames: list[Mapping[str, object]]
+    layouts: list[Mapping[str, object] | None]  # Each player's `ActionLayout`.
     live: NotRequired[Live]
     kept: NotRequired[int]  # How many of its own frames the page keeps before these.
 
@@ -142,6 +144,7 @@ class Painter:
 
     def _with_heading(self, replay: Replay, frames: Sequence[Mapping[str, object]]) -> PageContent:
         game = replay["game"]
+        layouts = [hooks_of(self._game).action_layout(seat) for seat in (0, 1)]
         return {
             "title": replay_title(replay, self._game),
             "notes": [
@@ -152,6 +155,7 @@ class Painter:
             "players": replay["players"],
             "names": replay["names"],
             "action_names": replay["action_names"],
+            "layouts": [layout._asdict() if layout else None for layout in layouts],
             "frames": list(frames),
         }
 

@@ -10,6 +10,7 @@ import numpy as np
 from simaz_agent.evaluation.replays import Recording, played_in, returns_so_far
 from simaz_agent.records import Replay
 from simaz_agent.storage import FORMAT_VERSION, inert
+from simaz_envs.arrays import Array
 from simaz_envs.games import BuiltInGame
 from simaz_envs.kinds import AnyGame
 
@@ -25,6 +26,10 @@ def _moves_of(replay: Replay, seat: int) -> dict[str, list[Any]]:
     return {"action": played, **shares}
 
 
+def _cells(column: Array) -> list[Any]:
+    return ["" if isinstance(cell, float) and np.isnan(cell) else cell for cell in column.tolist()]
+
+
 def as_csv(recording: Recording, game: AnyGame | None) -> str:
     """A row for each state, with the move that was made there. The last row has none."""
     replay = recording.replay
@@ -32,7 +37,7 @@ def as_csv(recording: Recording, game: AnyGame | None) -> str:
     states = [*(step["state"] for step in steps), replay["last_state"]]
     columns: dict[str, Sequence[Any]] = {"step": range(len(states))}
     if isinstance(game, BuiltInGame) and replay["game"]["is_drawn"]:
-        columns |= {name: own.tolist() for name, own in game.episode_columns(np.array(states)).items()}
+        columns |= {name: _cells(own) for name, own in game.episode_columns(np.array(states)).items()}
     else:
         columns["state"] = ["" if state is None else str(state) for state in states]
     for seat, player in enumerate(replay["players"]):

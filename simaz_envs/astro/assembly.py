@@ -9,11 +9,19 @@ import numpy as np
 from simaz_envs.arrays import Array
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
 from simaz_envs.games.sda_custody_3d.starts import unfamiliar
+from simaz_envs.games.sda_tracking.game import SDATracking, SDATrackingWorld
 
 
 def game_of(given: Any) -> Any:
     """An environment stands for its game."""
     return getattr(getattr(given, "unwrapped", None), "game", given)
+
+
+def orbits_game_of(given: Any) -> Any:
+    """As `game_of`, but SDA tracking stands for the game of 3-D custody that has its orbits and its tanks."""
+    game = game_of(given)
+    world = game.world if isinstance(game, SDATracking) else game
+    return world.custody if isinstance(world, SDATrackingWorld) else game
 
 
 def nearest_preset(position: Array) -> SDACustody3D:

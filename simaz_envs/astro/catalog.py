@@ -9,7 +9,7 @@ import numpy as np
 from astropy.time import Time
 
 from simaz_envs.arrays import Array
-from simaz_envs.astro.assembly import assemble, game_of, nearest_preset
+from simaz_envs.astro.assembly import assemble, nearest_preset, orbits_game_of
 from simaz_envs.astro.history import History, Usable, choose_object
 from simaz_envs.astro.reading import is_file, read_element_sets
 from simaz_envs.astro.sky import as_time, gcrs_to_teme, julian_utc, sun_direction
@@ -28,7 +28,7 @@ def state_from_catalog(
     observer_id: int | str | None = None,
     target_id: int | str | None = None,
 ) -> Array:
-    """A start of 3-D custody from TLEs or OMMs. SGP4 brings both craft to one date, which also places the Sun.
+    """A start of 3-D custody or SDA tracking from TLEs or OMMs. SGP4 brings both craft and the Sun to one date.
 
     It warns of elements that are over 7 days from that date, and of a pair unlike those that the shipped models met.
 
@@ -38,7 +38,8 @@ def state_from_catalog(
             used, and of several with one epoch, the latest issue.
         target: The same for the target. It may be the same file.
         epoch: The date, such as "2026-03-20 12:00" in UTC. By default that of the newer elements.
-        game: The `sda_custody_3d` game whose tanks the craft get. By default the preset of the nearer altitude.
+        game: The `sda_custody_3d` or `sda_tracking` game whose tanks the craft get. By default it is the preset of
+            3-D custody with the nearer altitude.
         observer_id: Its catalogue number or name, where `observer` holds several objects.
         target_id: The same for the target.
 
@@ -51,8 +52,8 @@ def state_from_catalog(
         FileNotFoundError: There is no such file.
         TypeError: The elements are in none of these forms.
     """
-    if game is not None and not isinstance(game := game_of(game), SDACustody3D):
-        raise ValueError(f"catalogue orbits are for sda_custody_3d, not {getattr(game, 'name', game)}")
+    if game is not None and not isinstance(game := orbits_game_of(game), SDACustody3D):
+        raise ValueError(f"catalogue orbits are for sda_custody_3d and sda_tracking, not {getattr(game, 'name', game)}")
     if observer is target and hasattr(observer, "readline"):  # An open file can be read only once.
         observer = target = [observer.read()]
     histories = {

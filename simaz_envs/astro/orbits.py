@@ -10,7 +10,7 @@ from astropy.time import Time
 from scipy.spatial.transform import Rotation
 
 from simaz_envs.arrays import Array
-from simaz_envs.astro.assembly import assemble, game_of
+from simaz_envs.astro.assembly import assemble, game_of, orbits_game_of
 from simaz_envs.astro.sky import as_time, gcrs_to_teme, offline, sun_direction
 from simaz_envs.extras import needs_extra
 from simaz_envs.games.sda_custody.game import SDACustody
@@ -37,8 +37,9 @@ def _boinor() -> tuple[Any, Any, Any]:
 
 
 def _custody_game(given: Any) -> SDACustody | SDACustody3D:
-    if not isinstance(game := game_of(given), SDACustody | SDACustody3D):
-        raise ValueError(f"only sda_custody and sda_custody_3d have orbits, not {getattr(game, 'name', game)}")
+    if not isinstance(game := orbits_game_of(given), SDACustody | SDACustody3D):
+        name = getattr(game, "name", game)
+        raise ValueError(f"only sda_custody, sda_custody_3d and sda_tracking have orbits, not {name}")
     return game
 
 
@@ -51,7 +52,8 @@ def state_from_orbits(observer: "Orbit", target: "Orbit", *, game: Any = None) -
     Args:
         observer: An Earth orbit.
         target: Another at the same epoch. For the planar game it must lie in the same plane.
-        game: The game that the start is for, by default the planar one. `sda_custody_3d` gives the craft its tanks.
+        game: The game that the start is for, by default the planar one. `sda_custody_3d` and `sda_tracking`
+            give the craft their tanks.
 
     Returns:
         The state [8] or [17], in m and m/s.
@@ -139,8 +141,8 @@ def to_orbits(
     """The osculating orbits along a trajectory.
 
     Args:
-        game: Either custody game, for its step.
-        states: [T, 8] or [T, 17], one step apart.
+        game: Either custody game or SDA tracking, for its step.
+        states: The game's [T, S], one step apart.
         epoch: The date of the first state, which holds none: the orbit that it came from, or anything that
             astropy's `Time` reads, such as "2026-03-20 12:00" in UTC.
         frame: "teme" for an episode that began at `state_from_catalog`, which is then turned into boinor's frame.
@@ -152,11 +154,11 @@ def to_orbits(
     Raises:
         ValueError: `game` is another game, the states have another shape, or "teme" comes without an epoch.
     """
-    game, (orbit_type, earth, _) = _custody_game(game), _boinor()
+    played, game, (orbit_type, earth, _) = game_of(game), _custody_game(game), _boinor()
     is_teme = frame is not None and check_choice("frame", frame, ("gcrs", "teme")) == "teme"
     if is_teme and epoch is _J2000:
         raise ValueError("the frame TEME turns with the date, so give the epoch of the first state")
-    states, epoch = game.check_states(states), as_time(epoch)
+    states, epoch = played.check_states(states), as_time(epoch)
     if isinstance(game, SDACustody):
         vectors = np.pad(states.reshape(-1, 2, 2, 2), [(0, 0)] * 3 + [(0, 1)])
     else:

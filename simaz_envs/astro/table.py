@@ -1,4 +1,4 @@
-"""An episode of 3-D custody as an astropy table."""
+"""An episode of 3-D custody or SDA tracking as an astropy table."""
 
 from typing import Any
 
@@ -9,14 +9,17 @@ from simaz_envs.astro.assembly import game_of
 from simaz_envs.astro.sky import as_time, offline
 from simaz_envs.games.sda_custody_3d.columns import UNITS
 from simaz_envs.games.sda_custody_3d.game import SDACustody3D
+from simaz_envs.games.sda_tracking.game import SDATracking, SDATrackingWorld
 
 
 def to_table(game: Any, states: Any, epoch: Any = None) -> QTable:
     """Times, range, SNR, the reason for each loss of custody, burns and states, with a row for each state.
 
+    In SDA tracking, a row begins with the look that was made there, and its outcome.
+
     Args:
-        game: The `sda_custody_3d` game that was played.
-        states: [T, 17], one step apart. The burns are worked out from them, so one that was refused shows as a coast.
+        game: The `sda_custody_3d` or `sda_tracking` game that was played.
+        states: [T, S], one step apart. The burns are worked out from them, so one that was refused shows as a coast.
         epoch: The date of the first state, for a column `date`.
 
     Returns:
@@ -25,8 +28,8 @@ def to_table(game: Any, states: Any, epoch: Any = None) -> QTable:
     Raises:
         ValueError: `game` is another game, or the states are not those of one episode.
     """
-    if not isinstance(game := game_of(game), SDACustody3D):
-        raise ValueError(f"only sda_custody_3d has such a table, not {getattr(game, 'name', game)}")
+    if not isinstance(game := game_of(game), SDACustody3D | SDATracking | SDATrackingWorld):
+        raise ValueError(f"only sda_custody_3d and sda_tracking have such a table, not {getattr(game, 'name', game)}")
     table = QTable()
     for name, column in game.episode_columns(game.check_states(states)).items():
         suffix = next((one for one in UNITS if name.endswith(one)), "")

@@ -11,6 +11,7 @@ from simaz_envs.arrays import Array
 from simaz_envs.continuous import ContinuousGame
 from simaz_envs.core.abilities import IN_PLAY
 from simaz_envs.core.controls import Mixture
+from simaz_envs.core.hooks import hooks_of
 from simaz_envs.core.trail import Trail
 from simaz_envs.kinds import AnyGame
 from simaz_envs.labels import action_labels
@@ -57,6 +58,8 @@ class Canvas:
         else:
             names = [name[:_LONGEST_ACTION] for name in self._action_names[seat]]
             shares = np.zeros(len(names)) if strategy is None else np.asarray(strategy)
+            if layout := hooks_of(self._game).action_layout(seat):
+                shares = np.append(shares[0] + shares[layout.distinct :].sum(), shares[1 : layout.distinct])
         shown = np.sort(np.argsort(-shares, kind="stable")[:_MOST_BARS])
         places = range(len(shown))
         axes.set(xlim=(0, 1.2), ylim=(-0.6, max(len(shown), 1) - 0.4), xticks=[])

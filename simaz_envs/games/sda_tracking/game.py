@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array, check_shape
-from simaz_envs.core.hooks import ActionLayout
+from simaz_envs.core.hooks import ActionLayout, Hooks
 from simaz_envs.core.seats import check_seat
 from simaz_envs.games.compiled import scene_of
 from simaz_envs.games.hidden import CompiledHiddenGame, CompiledWorld
@@ -26,7 +26,7 @@ def _custody_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if name not in _OWN_SETTINGS} | {"observer_delta_v": 0.0}
 
 
-class SDATrackingWorld(CompiledWorld):
+class SDATrackingWorld(Hooks, CompiledWorld):
     """A state is one of 3-D custody, then the track, the step, and what the observer's looks have found.
 
     The target has as many actions as the observer, since PettingZoo's tools expect equal spaces. The spare ones coast.

@@ -20,6 +20,8 @@ MOSAIC_BOX = (0.09, 0.27, 0.6, 0.6)  # Left, bottom, width and height, in the sc
 _STRIP = (0.05, 0.09, 0.9, 0.05)
 _NOTES_AT = 0.72
 _MISS, _GAP, _OPEN = "#ff7b8a", "#6b5fb5", GRID
+_HIDDEN_TEXT = "#9b8cf2"
+_LAST_LOOKS = (("a detection", GOOD), ("a miss", _MISS), ("in a gap", _HIDDEN_TEXT))
 _HIDING = {
     "in_shadow": "in shadow",
     "against_earth": "against Earth",
@@ -65,7 +67,11 @@ def _draw_mosaic(axes: Any, world: SDATrackingWorld, title: str, has_names: bool
     axes.plot(*_place(world, np.zeros(2)), "+", color=PLAYERS[0], ms=13, mew=1.5, zorder=3)
     axes.text(0.05, 0.945, title, color=TEXT, fontsize=10.5)
     axes.text(
-        0.05, 0.9, f"A field is {degrees:.3g}° wide. Columns run along the orbit's plane.", color=MUTED, fontsize=9
+        0.05,
+        0.9,
+        f"A field is {degrees:.3g}° wide. Left to right is in the orbit's plane.",
+        color=MUTED,
+        fontsize=9,
     )
 
 
@@ -89,10 +95,12 @@ def _draw_looks(axes: Any, world: SDATrackingWorld, looks: Array, is_detected: A
         axes.add_patch(Rectangle(corner, width, width, facecolor=(colour, 0.18), edgecolor=colour, lw=2, zorder=2))
 
 
-def _look_notes(world: SDATrackingWorld, looks: Array, is_detected: Array, age: int) -> list[tuple[str, str]]:
+def _look_notes(
+    world: SDATrackingWorld, looks: Array, is_detected: Array, could_detect: Array, age: int
+) -> list[tuple[str, str]]:
     notes = [(f"+ the track,\n{age * world.config.dt / 3600:.3g} h old", PLAYERS[0])]
     if len(looks):
-        outcome = ("a detection", GOOD) if is_detected[-1] else ("nothing", _MISS)
+        outcome = _LAST_LOOKS[0 if is_detected[-1] else 1 if could_detect[-1] else 2]
         notes.append((f"□ last look, {world.action_names[0][looks[-1]]}:\n{outcome[0]}", outcome[1]))
     return [*notes, ("× missed since the\nlast detection", _MISS)]
 
@@ -121,7 +129,7 @@ def _forecast(world: SDATrackingWorld, states: Array) -> Array:
 def _draw_strip(axes: Any, past: list[str], forecast: Array, legend: list[tuple[str, str]], burns: Array) -> None:
     """A cell for each step, of which the `past` ones have those colours. `burns` are steps, counted from the first."""
     left, bottom, width, height = _STRIP
-    colours = [*past, *((_OPEN, 1.0) if is_open else (_GAP, 0.45) for is_open in forecast)]
+    colours = [*past, *((_OPEN, 1.0) if is_open else (_GAP, 0.6) for is_open in forecast)]
     cell = width / max(len(colours), 1)
     box = np.array([(0, 0), (0.86 * cell, 0), (0.86 * cell, height), (0, height)])
     boxes = [np.add(box, (left + step * cell, bottom)) for step in range(len(colours))]
@@ -139,7 +147,7 @@ def _outcome_colours(is_detected: Array, could_detect: Array) -> list[str]:
     return np.where(is_detected, GOOD, np.where(could_detect, _MISS, _GAP)).tolist()
 
 
-_OUTCOMES = [("■ detected", GOOD), ("■ missed", _MISS), ("■ not visible", "#9b8cf2")]
+_OUTCOMES = [("■ detected", GOOD), ("■ missed", _MISS), ("■ not visible", _HIDDEN_TEXT)]
 _BURN = ("▼ burn", PLAYERS[1])
 
 
@@ -154,7 +162,10 @@ def draw_scene(axes: Any, world: SDATrackingWorld, trail: Trail) -> None:
     _draw_mosaic(axes, world, "The sky around the track, and the true target")
     _draw_looks(axes, world, looks, is_detected, could_detect)
     offsets = sky.target_offsets(states[max(len(states) - max(age, 1), 0) :])
-    notes = [*_look_notes(world, looks, is_detected, age), (_draw_target(axes, world, offsets), PLAYERS[1])]
+    notes = [
+        *_look_notes(world, looks, is_detected, could_detect, age),
+        (_draw_target(axes, world, offsets), PLAYERS[1]),
+    ]
     notes.append(_fuel_note(world, states[-1, STATE.target_fuel]))
     if hiding := _hiding(world, states[-1:]):
         notes.append((f"It is {hiding}.", SUN))
@@ -193,7 +204,7 @@ def _draw_observers_view(axes: Any, world: SDATrackingWorld, known: ViewTrail) -
     now = states_seen(world.config, views[-1:])
     _draw_mosaic(axes, world, "The sky around the track")
     _draw_looks(axes, world, looks, is_detected, could_detect)
-    notes = _look_notes(world, looks, is_detected, int(counts_in(views[-1:], VIEW.age)[0]))
+    notes = _look_notes(world, looks, is_detected, could_detect, int(counts_in(views[-1:], VIEW.age)[0]))
     hiding = _hiding(world, now)
     _write_notes(axes, [*notes, (f"The track is\n{hiding}.", SUN) if hiding else ("The track is visible.", TEXT)])
     _draw_strip(axes, _outcome_colours(is_detected, could_detect), _forecast(world, now), _OUTCOMES, np.zeros(0))
