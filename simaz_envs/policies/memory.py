@@ -75,16 +75,22 @@ def memory_bytes(memory: Any) -> int:
     return sum(getattr(item, "nbytes", _OBJECT_BYTES) for item in reachable(memory, is_common) if not is_common(item))
 
 
-def _comparable(part: Any) -> Any:
-    if isinstance(part, list) or part.dtype == object:
-        return fingerprint(list(part))
-    array = np.asarray(part.cpu() if is_tensor(part) else part)
-    return array.astype(np.float32).tolist() if array.dtype.kind in "biuf" else array.tolist()
+def _as_numbers(part: Any) -> Any:
+    """Other objects may differ and still play alike, so they all count as equal."""
+    try:
+        return np.asarray(part.cpu() if is_tensor(part) else part, dtype=np.float32)[0].tolist()
+    except (TypeError, ValueError):
+        return "an object"
 
 
 def row_keys(memory: Any, count: int) -> list[str]:
-    """Equal for rows with equal contents, whatever their types of number."""
-    return [repr(_map(_comparable, take_rows(memory, np.array([row])))) for row in range(count)]
+    """Equal for rows with equal numbers, whatever their types."""
+    keys = []
+    for row in range(count):
+        parts: list[Any] = []
+        _map(parts.append, take_rows(memory, np.array([row])))
+        keys.append(", ".join(repr(_as_numbers(part)) for part in parts))
+    return keys
 
 
 def _join(*parts: Any) -> Any:

@@ -73,13 +73,15 @@ def test_agents_act_in_both_pettingzoo_forms(agent):
     tiny = {"preset": "small", "arena_width": 3, "arena_height": 2.5}
     module, settings = (simaz_envs.dubins_grid_v0, tiny) if AGENTS[agent].solves else (simaz_envs.dubins_tag_v0, {})
     settings |= {"continuous_actions": True} if agent == "sac" else {}
+    if agent == "belief":
+        module, settings = simaz_envs.sda_tracking_v0, {"horizon": 8}
     parallel, turns = module.parallel_env(**settings), module.env(**settings)
     own = {}
     if (algo := AGENTS[agent].learner) and not shipped_model(algo, parallel.game):
         own["model"] = train(parallel.game, algo, iterations=6, parallel_games=4, batch_size=64, progress=False)
     first, second = (load_agent(agent, env.game, seed=3, **own) for env in (parallel, turns))
     with pytest.raises(RuntimeError, match="reset"):
-        first.act(parallel, "attacker_0")
+        first.act(parallel, parallel.possible_agents[0])
     parallel.reset(seed=0), turns.reset(seed=0)
     while parallel.agents:
         parallel.step({player: first.act(parallel, player) for player in parallel.agents})

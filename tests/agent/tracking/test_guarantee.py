@@ -184,7 +184,7 @@ def test_too_many_plans_are_searched_and_called_a_bound(monkeypatch):
 
 def test_beyond_its_plans_belief_still_finds_the_target_again(monkeypatch):
     monkeypatch.setattr(plan_trees, "MOST_NODES", 1)
-    game = make_game("sda_tracking", target_delta_v=10, field_of_view=math.radians(0.7))
+    game = make_game("sda_tracking", "leo", target_delta_v=10, field_of_view=math.radians(0.7))
     results = cross_play(game, ["belief:iterations=1", "heuristic", "random:seat=1"], episodes=300)
     gains = results.returns[0, 2] - results.returns[1, 2]
     assert gains.mean() > 3 * gains.std() / 300**0.5

@@ -221,7 +221,7 @@ def test_every_hook_is_forwarded(rng):
     calls |= {"own_action": (0, 1), "own_branches": (states, None)}
     constants = {"is_proven", "move_cost", "state_bytes"}
     for_continuous_games = {"source_game", "mirrored_control", "own_mirror", "own_expansion", "own_discrete_form"}
-    for_hidden_games = {"own_view_text", "own_strategies"}  # No wrapper takes one.
+    for_hidden_games = {"own_view_text", "own_strategies", "action_layout"}  # No wrapper takes one.
     assert members_of(Hooks) == {*calls, *constants, *for_continuous_games, *for_hidden_games, "wrapped_game"}
     assert innermost(wrapped) is game
     for name in constants:
