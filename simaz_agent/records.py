@@ -150,6 +150,7 @@ class ExactDetails(TypedDict):
 
 class Burn(TypedDict):
     step: int
+    action: int
     burn: str
 
 
@@ -165,6 +166,7 @@ class PlanDetails(TypedDict):
     by_start: NotRequired[list[float]]  # Its guarantee.
     floor_by_start: NotRequired[list[float]]
     worst_plans: NotRequired[list[list[Burn]]]  # By start.
+    states: NotRequired[list[list[float]]]  # The starts, as those of 3-D custody.
     shown_start: NotRequired[int]  # The one whose worst plan costs it most.
     # Of its target:
     ceiling: NotRequired[Score]  # The most custody that any observer can keep of it.

@@ -130,6 +130,8 @@ def guarantee_tables(results: Results) -> list[Table]:
     title = "Share of steps with a detection, against the worst burn plan"
     if any(row[2] != ALL_PLANS for row in rows):
         title += "; if sampled or searched, at most this"
+    if rows and results.game["game_settings"]["discount"] < 1:
+        title += "; each step is weighted by the discount"
     return [Table(marked(title, results), header, rows)] if rows else []
 
 

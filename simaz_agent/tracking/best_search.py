@@ -61,5 +61,7 @@ class SearchFinder:
         custody = custody_under(
             tables, respond(tables, np.bincount(numbers_in(tree, plans), shares, tree.count) + unseen)
         )
+        if own_belief(game, self._target):
+            return BestSearch(np.full(2, custody[numbers_in(tree, plans)] @ shares), most)
         fresh = draw_plans(game, start, self._target, _DRAWS * self._samples, rng)
         return BestSearch(custody[numbers_in(tree, fresh)], most)

@@ -1,6 +1,6 @@
 """Ordinary episodes from one start, on which the chosen plans and searches are scored."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,17 @@ from simaz_envs.arrays import Array
 from simaz_envs.games.sda_tracking.game import SDATracking
 from simaz_envs.games.sda_tracking.rules import COAST
 from simaz_envs.games.sda_tracking.states import STATE
+from simaz_envs.policies.memory import branch_rows
 from simaz_envs.policies.player import Player
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.rollout import Rollout, Streams
+
+
+class Members(NamedTuple):
+    """All that an observer can draw at the start of an episode."""
+
+    memory: Any  # Of K episodes.
+    shares: Array  # [K]
 
 
 class _Script(Policy):
@@ -40,6 +48,16 @@ def detections(start: Array, observer: Player, target: Player, count: int, rng: 
     """Discounted, in each of `count` episodes from `start` [28]."""
     steps = episodes_from(start, observer, target, count, rng)
     return np.sum([observer.game.discount**step.number * step.rewards for step in steps], axis=0)
+
+
+def expected_detections(
+    start: Array, observer: Player, members: Members, target: Player, rng: np.random.Generator
+) -> float:
+    """From one episode of each member. It is exact if they and the target draw nothing more."""
+    count = len(members.shares)
+    steps = episodes_from(start, observer, target, count, rng)
+    steps.players[0].memory = branch_rows(members.memory, np.arange(count))
+    return float(sum(observer.game.discount**step.number * step.rewards @ members.shares for step in steps))
 
 
 def draw_plans(game: SDATracking, start: Array, target: Player, count: int, rng: np.random.Generator) -> Array:

@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simaz_agent.tracking.episodes import Members
 from simaz_agent.tracking.flights import Flights
 from simaz_envs.arrays import Array
 from simaz_envs.games.sda_tracking.rules import COAST
 from simaz_envs.games.sda_tracking.states import STATE
 from simaz_envs.jit import kernel
+from simaz_envs.policies.memory import branch_rows
 from simaz_envs.policies.player import Player
 
 _MOST_PAIRS = 40_000  # Of a draw and a plan, in one batch.
@@ -57,9 +59,10 @@ def _judge(
     return count
 
 
-def _try_batch(observer: Player, start: Array, flights: Flights, draws: int, rngs: list[np.random.Generator]) -> Trial:
+def _try_batch(player: Player, start: Array, flights: Flights, draws: int, rngs: list[np.random.Generator]) -> Trial:
+    """`player` has begun `draws` episodes. The custody is for each of them [D, P]."""
     plans, (own_rng, look_rng) = flights.plans, rngs
-    player, states = observer.begin(draws, own_rng), np.tile(start, (draws, 1))
+    states = np.tile(start, (draws, 1))
     episode_of = np.repeat(np.arange(draws)[:, None], plans.count, axis=1)
     custody, tracks, has_mixed = np.zeros(episode_of.shape), np.zeros(draws, np.int64), False
     for step in range(plans.horizon):
@@ -76,15 +79,24 @@ def _try_batch(observer: Player, start: Array, flights: Flights, draws: int, rng
             earlier, nodes, tracks = (part[:count] for part in following)
             states = states[earlier]
             states[:, STATE.target_x : STATE.sun_x] = flights.targets[nodes]
-            states = observer.game.step(states, looks[earlier], np.full(count, COAST))[0]
+            states = player.game.step(states, looks[earlier], np.full(count, COAST))[0]
             player.branch(earlier)
-    return Trial(custody.mean(axis=0), has_mixed)
+    return Trial(custody, has_mixed)
 
 
-def try_plans(observer: Player, start: Array, flights: Flights, draws: int, rngs: list[np.random.Generator]) -> Trial:
+def try_plans(
+    observer: Player, start: Array, flights: Flights, draws: int | Members, rngs: list[np.random.Generator]
+) -> Trial:
     """Play `draws` episodes against each plan from `start` [28]. `rngs` are the observer's own, and its looks'."""
+    shares = np.full(draws, 1 / draws) if isinstance(draws, int) else draws.shares
     most = max(_MOST_PAIRS // flights.plans.count, 1)
-    sizes = [min(most, draws - done) for done in range(0, draws, most)]
-    trials = [_try_batch(observer, start, flights, size, rngs) for size in sizes]
-    custody = np.average([trial.custody for trial in trials], axis=0, weights=sizes)
-    return Trial(np.where(flights.is_possible, custody, np.inf), any(trial.has_mixed for trial in trials))
+    custody, has_mixed = np.zeros(flights.plans.count), False
+    for rows in np.split(np.arange(len(shares)), range(most, len(shares), most)):
+        if isinstance(draws, int):
+            player = observer.begin(len(rows), rngs[0])
+        else:
+            player = observer.begin(len(rows), rngs[1])  # What it draws here is replaced.
+            player.memory = branch_rows(draws.memory, rows)
+        batch = _try_batch(player, start, flights, len(rows), rngs)
+        custody, has_mixed = custody + shares[rows] @ batch.custody, has_mixed or batch.has_mixed
+    return Trial(np.where(flights.is_possible, custody, np.inf), has_mixed)

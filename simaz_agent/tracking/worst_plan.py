@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simaz_agent.tracking.belief import Belief
-from simaz_agent.tracking.episodes import detections, following
+from simaz_agent.tracking.episodes import Members, detections, expected_detections, following
 from simaz_agent.tracking.flights import Flights, burns_in, fly, steps_left
 from simaz_agent.tracking.plans import all_plans, listable_burns, plans_of
 from simaz_agent.tracking.searches import custody_under
@@ -23,6 +23,7 @@ _SCORING = 16  # Episodes against the chosen plan, likewise.
 _CHECKS = 8  # Episodes that must agree, if the observer seems to draw nothing.
 _PARENTS, _MUTANTS = 64, 2048  # In each round of the search.
 _LEAST_ROUNDS = 4
+_MOST_MEMBERS = 64  # Of an observer that lists its first memories. With more, sampling is quicker.
 
 
 class WorstPlan(NamedTuple):
@@ -73,6 +74,8 @@ class PlanFinder:
     def __init__(self, game: SDATracking, observer: Player, samples: int, rounds: int | None) -> None:
         self._game, self._observer, self._samples, self._rounds = game, observer, samples, rounds
         self._is_random = False  # Once it has shown that at any start.
+        listed = observer.policy.all_initial_memories(0)
+        self._members = Members(*listed) if listed and len(listed[1]) <= _MOST_MEMBERS else None
 
     def find(self, start: Array, rng: np.random.Generator) -> WorstPlan:
         belief = own_belief(self._game, self._observer)
@@ -98,18 +101,24 @@ class PlanFinder:
         for share, policy in zip(belief.shares, planned.policies, strict=True):
             custody += share * custody_under(tables, policy)
         plan = tables.flights.plans.actions(custody.argmin(axis=0, keepdims=True))[0]
-        return WorstPlan(plan, self._score(start, plan, _SCORING * self._samples, rng), float(custody.min()), False)
+        members = Members(*belief.all_initial_memories(0))
+        kept = expected_detections(start, self._observer, members, following(game, plan), rng)
+        return WorstPlan(plan, np.full(2, kept), min(float(custody.min()), kept), False)
 
     def _if_fixed(self, start: Array, flights: Flights, rng: np.random.Generator) -> WorstPlan | None:
-        """None if the observer turns out to be random."""
-        rngs = rng.spawn(2)
-        watch = GeneratorWatch(self._observer.policy.source, rngs[0])
-        custody, has_mixed = try_plans(self._observer, start, flights, 1, rngs)
+        """None if the observer turns out to be random, apart from a first draw that it lists."""
+        rngs, observer, members = rng.spawn(2), self._observer, self._members
+        watch = GeneratorWatch(observer.policy.source, rngs[0])
+        custody, has_mixed = try_plans(observer, start, flights, members or 1, rngs)
         if has_mixed or watch.has_drawn():
             return None
-        plans, custody = self._worst_known(start, flights, custody, 1, rng)
-        scores = self._score(start, plans[0], _CHECKS, rng)
-        if not np.allclose(scores, custody[0]):  # It has a generator that cannot be watched.
+        plans, custody = self._worst_known(start, flights, custody, members or 1, rng)
+        target = following(self._game, plans[0])
+        if members:
+            scores = np.array([expected_detections(start, observer, members, target, rng) for _ in range(_CHECKS)])
+        else:
+            scores = detections(start, observer, target, _CHECKS, rng)
+        if not np.allclose(scores, custody[0]):  # It has a generator that was not watched.
             return None
         return WorstPlan(plans[0], scores, float(custody[0]) if is_listable(self._game, start) else None, False)
 
@@ -125,12 +134,12 @@ class PlanFinder:
         floor = float(first.min()) if is_listable(self._game, start) else None
         return WorstPlan(plans[0], self._score(start, plans[0], _SCORING * self._samples, rng), floor, True)
 
-    def _try(self, start: Array, actions: Array, draws: int, rng: np.random.Generator) -> Array:
+    def _try(self, start: Array, actions: Array, draws: int | Members, rng: np.random.Generator) -> Array:
         plans, numbers = plans_of(actions)
         return try_plans(self._observer, start, fly(self._game, start, plans), draws, rng.spawn(2)).custody[numbers]
 
     def _worst_known(
-        self, start: Array, flights: Flights, custody: Array, draws: int, rng: np.random.Generator
+        self, start: Array, flights: Flights, custody: Array, draws: int | Members, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         """Plans [n, horizon] and their custody [n], from the worst. Of equal ones, that with the fewest burns leads."""
         most = _HEATS[0][0]

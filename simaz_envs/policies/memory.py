@@ -13,7 +13,6 @@ from simaz_envs.arrays import Array
 from simaz_envs.core.base import BaseGame
 from simaz_envs.foreign.object_state import (
     copy_sharing,
-    fingerprint,
     is_generator,
     is_tensor,
     is_trained_model,

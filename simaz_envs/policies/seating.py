@@ -146,6 +146,8 @@ def _as_policy(given: Any, game: AnyGame, name: str) -> Policy:
 
 
 def _as_view_policy(given: Any, game: AnyGame, name: str) -> Policy:
+    if isinstance(given, type) and hasattr(given, "decide"):
+        raise TypeError(f"agent {name!r} is the class {given.__name__}. Call it to make one")
     if strategies := hooks_of(game).own_strategies(given):
         return LibraryPolicy(strategies)
     if callable(getattr(given, "decide", None)) and not isinstance(given, Policy):

@@ -84,10 +84,10 @@ def _only_start(game: DiscreteGame) -> Starts:
         is_unreadable = is_opaque(states) and None in state_contents(world_of(game), states[:1])
         is_drawn = rng.bit_generator.state != untouched
         if (is_drawn and is_unreadable) or len(set(state_identities(world_of(game), states))) > 1:
-            raise NoSequenceForm(
-                f"{game.name} does not list its starts. The sequence form needs all_starts, which only a world of "
-                "your own or one of OpenSpiel can have"
-            )
+            remedy = "Set start_states" if "start_states" in game.settings else "The sequence form needs all_starts"
+            if is_opaque(states):
+                remedy += ", which an environment of PettingZoo cannot have"
+            raise NoSequenceForm(f"{game.name} does not list its starts. {remedy}")
     return Starts(states[:1], np.ones(1), draws if is_drawn else None)
 
 

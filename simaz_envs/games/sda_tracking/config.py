@@ -1,6 +1,7 @@
 """The constants of SDA tracking: those of 3-D custody, and the camera's fields. Units are SI."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -33,6 +34,9 @@ class SDATrackingConfig(custody.SDACustody3DConfig):
                 f"{self.mosaic_size} fields with a field_of_view of {self.field_of_view:g} radians span half the sky "
                 "or more. For degrees, use math.radians"
             )
+        if 0 < self.target_delta_v < self.target_burn * (1 - 1e-9):
+            message = f"target_delta_v is {self.target_delta_v:g} m/s, too little for a burn of {self.target_burn:g}"
+            warnings.warn(message, stacklevel=5)
         if self.start_states:
             starts = with_tanks(self.start_states, self.target_delta_v)
             object.__setattr__(self, "start_states", tuple(map(tuple, starts.tolist())))

@@ -114,7 +114,7 @@ def test_a_small_game_agrees_with_the_general_solver(seed, tank):
     assert general.is_exact and 4 * found.plans["floor"]["mean"] == pytest.approx(kept, abs=1e-6)
     assert 0.95 * value <= kept <= value + 1e-3 and best_observer <= 1.05 * value
     assert best_observer <= 4 * found.plans["ceiling"]["mean"] + 1e-6
-    assert abs(found.guarantee.mean - kept / 4) < 2 * found.guarantee.interval
+    assert 4 * found.guarantee.mean == pytest.approx(kept, abs=1e-6) and found.guarantee.interval == 0
 
 
 class Scatter:
@@ -130,6 +130,31 @@ def test_a_random_observer_gets_a_range_that_holds_its_exact_figure():
     assert np.mean([one.plans["floor"]["mean"] for one in found]) <= truth + 0.005
     assert abs(np.mean([one.guarantee.mean for one in found]) - truth) < 0.015
     assert "at most" in found[0].verdict() and "sampled" in found[0].verdict()
+
+
+def test_an_observer_that_lists_its_draws_is_exact():
+    class Pick:
+        def initial_memory(self, n, seat, rng):
+            return rng.choice([4, 3], size=n, p=[0.75, 0.25])
+
+        def all_initial_memories(self, seat):
+            return np.array([4, 3]), [0.75, 0.25]
+
+        def decide(self, seen, rng, memory):
+            return np.eye(9)[np.where(seen.last_actions < 0, 4, memory)], memory
+
+    found, general = (exploit(small(0), {0: Pick()}, exact=flag, **QUIET) for flag in (False, True))
+    assert found.is_exact and found.worst_case.mean == pytest.approx(general.worst_case.mean)
+
+
+def test_fewer_starts_are_the_first_of_more_and_can_be_played_again():
+    game = make_game("sda_tracking", horizon=6, discount=0.9)
+    few, more = (exploit(game, "heuristic:seat=0", episodes=count, **QUIET) for count in (2, 4))
+    assert few.plans["states"] == more.plans["states"][:2] and "weighted by the discount" in few.verdict()
+    again = make_game("sda_tracking", horizon=6, discount=0.9, start_states=more.plans["states"])
+    assert exploit(again, "heuristic:seat=0", **QUIET).plans["by_start"] == more.plans["by_start"]
+    with pytest.raises(ValueError, match="Set start_states"):
+        exploit(make_game("sda_tracking", horizon=2), "random", exact=True)
 
 
 def test_an_observer_that_hides_its_generator_is_still_sampled():
@@ -203,7 +228,7 @@ def test_the_plan_that_is_shown_earns_its_figure(rng):
     found = exploit(game, "heuristic", **QUIET)
     plan = np.zeros((1, 12), int)
     for burn in found.plans["worst_plans"][0]:
-        plan[0, burn["step"]] = game.action_names[1].index(burn["burn"])
+        plan[0, burn["step"]] = burn["action"]
     assert played(game, "heuristic", plan, rng)[0] == pytest.approx(12 * found.guarantee.mean)
     assert [step["actions"][1] for step in found.seats[1]["worst"]["replay"]["steps"]] == plan[0].tolist()
 
