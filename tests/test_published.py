@@ -51,6 +51,13 @@ def test_the_scores_of_the_continuous_models_are_of_their_latest_versions(game):
     assert {agent: row.text for agent, row in stored.items()} == latest, f"run benchmarks.published {game} --shipped"
 
 
+@pytest.mark.parametrize("tracking_preset", ["standard", "leo"])
+def test_the_guarantees_of_the_shipped_observers_are_of_their_latest_versions(tracking_preset):
+    stored = measured(shipped.STORED / f"sda_tracking-{tracking_preset}.csv", "version")
+    latest = {agent: shipped.latest_version(agent, make_game("sda_tracking", tracking_preset)) for agent in stored}
+    assert {agent: row.text for agent, row in stored.items()} == latest and latest["ppo"]
+
+
 @pytest.mark.slow
 def test_a_table_has_its_benchmarks_scores(tmp_path, monkeypatch):
     learners = ["sm-az", "nash-az", "ppo"]

@@ -185,6 +185,19 @@ def test_the_shipped_models_play_without_pytorch():
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 
+@pytest.mark.slow
+def test_so_do_the_agents_of_tracking_and_their_guarantees():
+    program = (
+        "import sys; sys.modules['torch'] = None\n"
+        "import simaz_agent, simaz_envs\n"
+        "for preset in ('standard', 'leo'):\n"
+        "    game = simaz_envs.make_game('sda_tracking', preset, max_cycles=5)\n"
+        "    for agent in ('ppo', 'mmd', 'belief'):\n"
+        "        assert simaz_agent.exploit(game, agent, episodes=2, samples=2).guarantee"
+    )
+    subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", program], check=True)
+
+
 def test_a_stored_model_plays_as_the_format_says(fog):
     from simaz_envs.policies.policy import PolicyInput
 
