@@ -103,8 +103,15 @@ class Exploitation(Measurement[Exploit]):
 
     def run(self, bench: Workbench) -> Exploit:
         entrant = bench.entrant(self.agent)
-        effort = {"minutes": self.minutes, "episodes": self.episodes, "seed": self.seed, "threads": bench.threads}
-        found = exploit(bench.game, entrant, progress=False, **effort)  # type: ignore[arg-type]
+        found = exploit(
+            bench.game,
+            entrant,
+            minutes=self.minutes,
+            episodes=self.episodes,
+            seed=self.seed,
+            threads=bench.threads,
+            progress=False,
+        )
         return found.as_entry(self.agent.name)
 
 

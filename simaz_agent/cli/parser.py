@@ -128,8 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--samples",
         type=count,
         help="with --exact: answers of a random agent in each state (default: 16 or more); "
-        "in sda_tracking, a random "
-        "observer's episodes against each plan (default 16)",
+        "in sda_tracking, a random observer's episodes against each plan (default 16)",
     )
     exploit.add_argument("--out", help="a new folder for exploit.json and its report")
 

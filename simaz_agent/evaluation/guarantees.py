@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from simaz_agent.evaluation.statistics import NOT_PLAYED, Estimate, estimate, estimate_returns, reach
+from simaz_agent.evaluation.statistics import NOT_PLAYED, Estimate, estimate, reach
 from simaz_agent.records import SeedGuarantee
 from simaz_envs.arrays import Array
 
@@ -29,9 +29,7 @@ def _pooled(seeds: Sequence[SeedGuarantee], measure: Literal["custody", "floor",
 
 
 def _over_seeds(samples: Array, seeds: int) -> Estimate:
-    if np.isnan(samples).any():
-        return NOT_PLAYED
-    return estimate_returns(samples) if seeds == 1 else estimate(samples, seeds, reach(samples, samples))
+    return estimate(samples, seeds, reach(samples, samples))
 
 
 def rank_by_guarantee(measured: Sequence[SeedGuarantee], training_seeds: dict[str, int]) -> list[Guarantee]:

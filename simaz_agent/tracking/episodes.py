@@ -14,6 +14,8 @@ from simaz_envs.policies.player import Player
 from simaz_envs.policies.policy import Decision, Policy, PolicyInput
 from simaz_envs.rollout import Rollout, Streams
 
+SCORING = 16  # Episodes in a score from one start, as a multiple of `samples`.
+
 
 class Members(NamedTuple):
     """All that an observer can draw at the start of an episode."""

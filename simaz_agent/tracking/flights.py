@@ -6,14 +6,12 @@ import numpy as np
 
 from simaz_agent.tracking.plans import Plans
 from simaz_envs.arrays import Array
-from simaz_envs.games.sda_custody_3d.motion import Craft, Scene, burn_and_coast, load
+from simaz_envs.games.sda_custody_3d.motion import FUEL_SLACK, Craft, Scene, burn_and_coast, load
 from simaz_envs.games.sda_tracking.game import SDATracking
 from simaz_envs.games.sda_tracking.mosaic import NO_FIELD, direction, field_of, is_detectable, mosaic_around
 from simaz_envs.games.sda_tracking.rules import COAST, write_orbit
 from simaz_envs.games.sda_tracking.states import STATE
 from simaz_envs.jit import inline_kernel, kernel
-
-_FUEL_SLACK = 1e-9  # Of a burn, as in the rules.
 
 
 class Flights(NamedTuple):
@@ -28,7 +26,7 @@ class Flights(NamedTuple):
 
 
 def burns_in(game: SDATracking, fuel: float) -> int:
-    return int(fuel / game.config.target_burn + _FUEL_SLACK)
+    return int(fuel / game.config.target_burn + FUEL_SLACK)
 
 
 def steps_left(game: SDATracking, start: Array) -> int:

@@ -11,7 +11,7 @@ from simaz_agent.tracking.flights import Flights, burns_in
 from simaz_agent.tracking.searches import Tables
 from simaz_agent.tracking.solver import list_hypotheses, solve
 from simaz_envs.arrays import Array
-from simaz_envs.games.sda_custody_3d.geometry import unit_rows
+from simaz_envs.games.sda_custody_3d.geometry import frames
 from simaz_envs.games.sda_tracking.game import SDATracking
 from simaz_envs.games.sda_tracking.states import STATE
 from simaz_envs.games.sda_tracking.views import VIEW, states_seen
@@ -42,15 +42,13 @@ class Planned(Shared):
 
 def signatures(game: SDATracking, observers: Array, others: Array) -> Array:
     """Each of `others` [n, 6] relative to its observer [n, 6], in that one's R, T, N frame and in units of a burn."""
-    outward, normal = unit_rows(observers[:, :3]), unit_rows(np.cross(observers[:, :3], observers[:, 3:]))
-    axes = np.stack([outward, np.cross(normal, outward), normal], axis=1)
-    apart = np.einsum("nki,nvi->nvk", axes, (others - observers).reshape(-1, 2, 3))
+    axes = frames(observers[:, :3], observers[:, 3:])
+    apart = np.einsum("kni,nvi->nvk", axes, (others - observers).reshape(-1, 2, 3))
     return (apart / np.array([[game.config.dt], [1.0]]) / game.config.target_burn).reshape(-1, 6)
 
 
 def _open_signatures(game: SDATracking, flights: Flights, num_open: int) -> Array:
-    plans = flights.plans
-    _, steps = np.nonzero(np.arange(plans.horizon) > plans.steps[:num_open, None])
+    steps = flights.plans.node_steps(num_open)
     return signatures(game, flights.observer[steps, :6], flights.targets[: len(steps), :6]).astype(np.float32)
 
 

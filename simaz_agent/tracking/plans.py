@@ -36,6 +36,10 @@ class Plans(NamedTuple):
     def num_nodes(self) -> int:
         return len(self.children) - 1
 
+    def node_steps(self, count: int) -> Array:
+        """The step of each node of the first `count` plans."""
+        return np.nonzero(np.arange(self.horizon) > self.steps[:count, None])[1]
+
     def actions(self, chosen: Array) -> Array:
         """The target's actions [n, horizon] under the `chosen` plans [n]."""
         actions, rows = np.full((len(chosen), self.horizon), COAST, np.int8), np.arange(len(chosen))

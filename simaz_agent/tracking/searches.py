@@ -42,8 +42,7 @@ def _count_chances(flights: Any, chances: Array) -> None:
 def tables_for(flights: Flights, num_fields: int) -> Tables:
     plans = flights.plans
     num_open = int((plans.burns < plans.burns[-1]).sum())
-    _, steps = np.nonzero(np.arange(plans.horizon) > plans.steps[:num_open, None])
-    ends = np.cumsum(plans.horizon - 1 - np.append(steps, -1))
+    ends = np.cumsum(plans.horizon - 1 - np.append(plans.node_steps(num_open), -1))
     _count_chances(flights, chances := np.empty(plans.num_nodes))
     return Tables(flights, num_fields, num_open, ends - plans.horizon, int(ends[-1]), chances)
 

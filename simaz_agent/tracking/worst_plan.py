@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simaz_agent.tracking.belief import Belief
-from simaz_agent.tracking.episodes import Members, detections, expected_detections, following
+from simaz_agent.tracking.episodes import SCORING, Members, detections, expected_detections, following
 from simaz_agent.tracking.flights import Flights, burns_in, fly, steps_left
 from simaz_agent.tracking.plans import all_plans, listable_burns, plans_of
 from simaz_agent.tracking.searches import custody_under
@@ -19,7 +19,6 @@ from simaz_envs.policies.player import Player
 from simaz_envs.policies.undeclared import GeneratorWatch
 
 _HEATS = ((1024, 2), (128, 8), (16, 32))  # The plans that stay in, and their further draws as a multiple of `samples`.
-_SCORING = 16  # Episodes against the chosen plan, likewise.
 _CHECKS = 8  # Episodes that must agree, if the observer seems to draw nothing.
 _PARENTS, _MUTANTS = 64, 2048  # In each round of the search.
 _LEAST_ROUNDS = 4
@@ -43,15 +42,12 @@ def own_belief(game: SDATracking, player: Player) -> Belief | None:
     policy = player.policy.source
     if not isinstance(policy, Belief):
         return None
-    return (
-        policy
-        if (policy.planner.game.config, policy.planner.game.max_cycles) == (game.config, game.max_cycles)
-        else None
-    )
+    own = policy.planner.game
+    return policy if (own.config, own.max_cycles) == (game.config, game.max_cycles) else None
 
 
 def _mutants(parents: Array, burns: int, rng: np.random.Generator) -> Array:
-    """Each has one burn added, moved or turned. Of too many burns, some are dropped."""
+    """Each has one burn added, moved or turned, and at most `burns` in all."""
     plans = parents[rng.integers(len(parents), size=_MUTANTS)]
     rows, horizon = np.arange(_MUTANTS), plans.shape[1]
     old = (rng.random(plans.shape) * (plans != COAST)).argmax(axis=1)
@@ -88,9 +84,6 @@ class PlanFinder:
         found = None if self._is_random else self._if_fixed(start, flights, rng)
         self._is_random = found is None
         return found or self._by_draws(start, flights, rng)
-
-    def _score(self, start: Array, plan: Array, count: int, rng: np.random.Generator) -> Array:
-        return detections(start, self._observer, following(self._game, plan), count, rng)
 
     def _against_belief(self, belief: Belief, start: Array, rng: np.random.Generator) -> WorstPlan:
         """Its policies are known, so nothing need be drawn to choose. They meet the true orbits, and not its own."""
@@ -132,7 +125,8 @@ class PlanFinder:
             order, draws = np.argsort(custody, kind="stable"), draws + more
             plans, custody = plans[order], custody[order]
         floor = float(first.min()) if is_listable(self._game, start) else None
-        return WorstPlan(plans[0], self._score(start, plans[0], _SCORING * self._samples, rng), floor, True)
+        scores = detections(start, self._observer, following(self._game, plans[0]), SCORING * self._samples, rng)
+        return WorstPlan(plans[0], scores, floor, True)
 
     def _try(self, start: Array, actions: Array, draws: int | Members, rng: np.random.Generator) -> Array:
         plans, numbers = plans_of(actions)

@@ -17,11 +17,15 @@ def unit_rows(rows: Array) -> Array:
     return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
 
 
+def frames(position: Array, velocity: Array) -> Array:
+    """The unit vectors R, T and N [3, n, 3] of n craft."""
+    outward, normal = unit_rows(position), unit_rows(np.cross(position, velocity))
+    return np.stack([outward, np.cross(normal, outward), normal])
+
+
 def in_target_frame(states: Array, rows: Array) -> Array:
     """The R, T and N components [n, 3] of vectors [n, 3]."""
-    position, velocity = vectors(states, TARGET)
-    outward, normal = unit_rows(position), unit_rows(np.cross(position, velocity))
-    return np.einsum("kni,ni->nk", np.stack([outward, np.cross(normal, outward), normal]), rows)
+    return np.einsum("kni,ni->nk", frames(*vectors(states, TARGET)), rows)
 
 
 def offsets(states: Array) -> Array:

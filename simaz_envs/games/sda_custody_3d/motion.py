@@ -10,7 +10,7 @@ from simaz_envs.jit import helper_kernel, inline_kernel
 Vector: TypeAlias = tuple[float, float, float]
 
 _TINY = 1e-300
-_FUEL_SLACK = 1e-9  # Of a burn. Rounding must not cost a tank of 0.3 its third burn of 0.1.
+FUEL_SLACK = 1e-9  # Of a burn. Rounding must not cost a tank of 0.3 its third burn of 0.1.
 
 
 class Craft(NamedTuple):
@@ -91,7 +91,7 @@ def apsides(rules: Any, r: Vector, v: Vector) -> tuple[float, float]:
 
 @inline_kernel
 def burns_left(craft: Craft, size: float) -> float:
-    return craft.fuel / size + _FUEL_SLACK
+    return craft.fuel / size + FUEL_SLACK
 
 
 @inline_kernel

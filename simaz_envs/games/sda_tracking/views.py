@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simaz_envs.arrays import Array
-from simaz_envs.games.kernels import columns
+from simaz_envs.games.kernels import clip_control, columns
 from simaz_envs.games.sda_custody_3d.motion import (
     Craft,
     Scene,
@@ -57,14 +57,9 @@ _COUNT_UNIT = 3.0  # The count at which `_saturating` gives a half.
 
 
 @inline_kernel
-def _clipped(value: float) -> float:
-    return min(max(value, -1.0), 1.0)
-
-
-@inline_kernel
 def _logarithmic(value: float) -> float:
     """It keeps the relative precision of a float32, so a planner can undo it."""
-    return _clipped(math.copysign(math.log(abs(value) + math.sqrt(value * value + 1)), value) / _LOG_LIMIT)
+    return clip_control(math.copysign(math.log(abs(value) + math.sqrt(value * value + 1)), value) / _LOG_LIMIT)
 
 
 @inline_kernel
@@ -78,15 +73,15 @@ def _write_geometry(rules: Any, scene: Scene, out: Array) -> None:
     radius = math.sqrt(max(dot(position(observer), position(observer)), 1.0))
     circular, transverse = math.sqrt(rules.mu / radius), dot(velocity(observer), axes[1])  # m/s
     out[VIEW.radius] = _logarithmic(radius / rules.earth_radius)
-    out[VIEW.radial_speed] = _clipped(dot(velocity(observer), axes[0]) / circular / 2)
-    out[VIEW.transverse_speed] = _clipped(transverse / circular / 2)
+    out[VIEW.radial_speed] = clip_control(dot(velocity(observer), axes[0]) / circular / 2)
+    out[VIEW.transverse_speed] = clip_control(transverse / circular / 2)
 
     seen, gap = look(rules, scene), combine(1.0, position(other), -1.0, position(observer))
     drift = combine(1.0, velocity(other), -1.0, velocity(observer))
     drift = combine(1.0, drift, -transverse / radius, cross(axes[2], gap))  # In the turning frame.
     for axis in range(3):
-        out[VIEW.sun_r + axis] = _clipped(dot(scene.sun, axes[axis]))
-        out[VIEW.sight_r + axis] = _clipped(dot(seen.sight, axes[axis]))
+        out[VIEW.sun_r + axis] = clip_control(dot(scene.sun, axes[axis]))
+        out[VIEW.sight_r + axis] = clip_control(dot(seen.sight, axes[axis]))
         out[VIEW.drift_r + axis] = _logarithmic(dot(drift, axes[axis]) / (_DRIFT_UNIT * circular))
     out[VIEW.range], out[VIEW.sun_cosine] = _logarithmic(seen.range / _RANGE_UNIT), seen.sun_cosine
     out[VIEW.shadow_clearance] = _saturating(seen.shadow_clearance / (_CLEARANCE_UNIT * rules.earth_radius))
@@ -119,7 +114,7 @@ def _write_search(rules: Any, state: Array, observer: Craft, track: Craft, out: 
     out[VIEW.age], out[VIEW.misses] = _saturating(state[STATE.age]), _saturating(state[STATE.misses])
     size, last = int(rules.mosaic_size), int(state[STATE.last_look])
     if last >= 0:
-        out[VIEW.last_column] = _clipped((last // size) / (size // 2) - 1)
+        out[VIEW.last_column] = clip_control((last // size) / (size // 2) - 1)
         out[VIEW.last_row] = (last % size) / (size // 2) - 1
 
     gap = combine(1.0, position(track), -1.0, position(observer))
@@ -135,13 +130,13 @@ def _write_search(rules: Any, state: Array, observer: Craft, track: Craft, out: 
 
 @inline_kernel
 def _fuel_share(rules: Any, target: Craft) -> float:
-    return _clipped(target.fuel / rules.target_delta_v) if rules.target_delta_v > 0.0 else 0.0
+    return clip_control(target.fuel / rules.target_delta_v) if rules.target_delta_v > 0.0 else 0.0
 
 
 @helper_kernel
 def write_view(rules: Any, state: Array, seat: int, out: Array) -> None:
     truth = load(state)
-    out[VIEW.time] = _clipped(state[STATE.step] / rules.horizon)
+    out[VIEW.time] = clip_control(state[STATE.step] / rules.horizon)
     if seat == 0:
         track = load_track(state)
         _write_geometry(rules, Scene(truth.observer, track, truth.sun), out)
