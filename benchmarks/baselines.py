@@ -1,4 +1,7 @@
-"""Whether the baselines work in a game that needs mixing. Each ± is half a 95% interval over 3 seeds."""
+"""Whether the baselines work in a game that needs mixing.
+
+Each ± is the half-width of a 95% interval over 3 seeds.
+"""
 
 import argparse
 from typing import Any

@@ -1,4 +1,4 @@
-"""Whether both sides' skill counts in 3-D custody. Each ± is half a 95% interval."""
+"""Whether both sides' skill counts in 3-D custody. Each ± is the half-width of a 95% interval."""
 
 import argparse
 

@@ -55,7 +55,7 @@ if __name__ == "__main__":
         game, rng = make_game("sda_custody_3d", preset), np.random.default_rng(0)
         with offline():
             found = np.array([compare(game, degrees, rng) for _ in range(PAIRS)])
-        print(f"{preset}, inclined by {degrees}°: mean ± half a 95% interval, and the largest of {PAIRS}")
+        print(f"{preset}, inclined by {degrees}°: mean ± the half-width of a 95% interval, and the largest of {PAIRS}")
         labels = "relative position, km", "target's position, km", "Sun's motion, °", "steps with other custody, %"
         for label, samples in zip(labels, found.T, strict=True):
             score = estimate(samples)

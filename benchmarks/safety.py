@@ -1,4 +1,7 @@
-"""The NashConv of one learner's agents on Dubins Grid. Each ± is half a 95% interval over seeds."""
+"""The NashConv of one learner's agents on Dubins Grid.
+
+Each ± is the half-width of a 95% interval over seeds.
+"""
 
 import argparse
 from pathlib import Path

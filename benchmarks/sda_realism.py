@@ -1,6 +1,6 @@
 """What SDA custody's departures from the physics are worth, and what strong play makes of the game.
 
-Each ± is half a 95% interval.
+Each ± is the half-width of a 95% interval.
 """
 
 import numpy as np

@@ -254,10 +254,11 @@ class _Found(NamedTuple):
 def _find_shipped(algo: str, game: AnyGame, version: int | None) -> Path:
     if (folder := shipped_model(algo, game, version)) is None:
         discrete = discrete_form(game)
+        preset = f", preset {game.preset}" if game.preset else ""
         advice = ", or pass discrete=true" if discrete and shipped_model(algo, discrete[0]) else ""
         raise ValueError(
-            f"no {algo} model ships for version {game.version} of {game.name}. "
-            f"Train one with `simaz train` and pass it as model{advice}"
+            f"no {algo} model ships for version {game.version} of {game.name}{preset}. Train one with "
+            f"`simaz train GAME --algo {algo} --out DIR`, and give it the option model=DIR{advice}"
         )
     kind = type(innermost(game))
     if changed := [name for name in own_rules(kind) if name != "sample_initial"]:

@@ -39,6 +39,8 @@ class ReplayedGame(GameDescription):
     is_drawn: bool  # It is a built-in game, so its scene can be drawn from this description alone.
     discount: float
     value_scale: float
+    max_cycles: NotRequired[int]
+    rules: NotRequired[str]  # From `describe_rules`.
 
 
 class SearchRoot(TypedDict):

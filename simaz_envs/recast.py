@@ -80,3 +80,6 @@ class Recast(Hooks, Playing, Reporting, Drawing, Speed, Storage):
 
     def describe_scene(self, trail: Trail) -> str:
         return self.source_game.describe_scene(self._source_trail(trail))
+
+    def describe_rules(self) -> str:
+        return self.source_game.describe_rules()

@@ -170,6 +170,9 @@ class Wrapper(Hooks, Game):
     def describe_scene(self, trail: Trail) -> str:
         return self.inner.describe_scene(self._inner_trail(trail))
 
+    def describe_rules(self) -> str:
+        return self.inner.describe_rules()
+
     # Hooks.
 
     def own_branches(self, states: Array, sampling: Sampling) -> Branches | None:

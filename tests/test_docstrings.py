@@ -25,7 +25,7 @@ NAMES = {
 METHODS = {
     simaz_envs.Game: "sample_initial step expand observe legal_actions states_of heuristic endings conditions "
     "sample_step chance_outcomes all_starts index_of states_at start_weights positions draw_scene draw_chart "
-    "describe_scene",
+    "describe_scene describe_rules",
     simaz_envs.ContinuousGame: "step observe draw_strategy",
     DiscretizedGame: "lift",
     Solution: "value payoffs",

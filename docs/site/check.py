@@ -26,6 +26,6 @@ with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory="build/site"
     for name in LISTED_GAMES:
         with visit(browser, f"{home}docs/{name}.html", home) as page:
             page.frame_locator(".replay").locator("#forward").click()
-            page.frame_locator(".replay").locator("#status", has_text="Step 1 ").wait_for()
+            page.frame_locator(".replay").locator("#status", has_text="Move 2 of").wait_for()
     server.shutdown()
 print("The site's search and replays work")

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,8 +12,14 @@ from simaz_agent.cli.parser import build_parser
 from simaz_agent.signals import endings_interrupt
 
 
+def _is_raised_by_us(error: BaseException) -> bool:
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return frames[-1].f_globals.get("__name__", "").startswith(("simaz_agent.", "simaz_envs."))
+
+
 def _one_line(error: BaseException) -> str:
     expected = isinstance(error, ValueError | OSError | ImportError | FloatingPointError | KeyboardInterrupt)
+    expected |= isinstance(error, TypeError) and _is_raised_by_us(error)
     text = str(error) or "interrupted" if expected else f"{type(error).__name__}: {error}"
     return " ".join(" ".join([text, *getattr(error, "__notes__", [])]).split())
 

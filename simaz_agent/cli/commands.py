@@ -23,6 +23,7 @@ from simaz_agent.reports.captions import describe_exploit
 from simaz_agent.reports.folder import write_exploit, write_files
 from simaz_agent.reports.tables import (
     describe_budget,
+    explain_exploit_intervals,
     exploit_table,
     largest_losses_table,
     plan_tables,
@@ -180,7 +181,7 @@ def exploit(arguments: Namespace) -> None:
             printable(describe_exploit(found)),
             *map(format_table, tables),
             *notes,
-            f"{describe_budget(found)} Each ± is {'a proven bound' if result.is_exact else 'half a 95% interval'}.",
+            f"{describe_budget(found)} {explain_exploit_intervals(found)}",
         )
     if out:
         _say(f"\nReport: {out / 'report.html'}")
@@ -198,7 +199,7 @@ def play(arguments: Namespace) -> None:
     else:
         out = arguments.out or ("episode.gif" if has_scene(game) else "episode.html")
         utility, written = record(game, first, second, out, **options)
-        _say(f"Player 1's utility was {utility:.3f}. Wrote {written}")
+        _say(printable(f"As {game.agents[0]}, {first} had a return of {utility:.3f}. Wrote {written}"))
 
 
 def reproduce(arguments: Namespace) -> None:

@@ -260,6 +260,7 @@ class Recorder:
                 "is_drawn": isinstance(original_of(game), BuiltInGame),
                 "discount": float(game.discount),
                 "value_scale": float(game.value_scale),
+                "max_cycles": int(game.max_cycles),
             },
             "players": list(game.agents),
             "names": self._names,
@@ -268,6 +269,8 @@ class Recorder:
             "last_state": self._describe_last(last, ending),
             "ending": ending,
         }
+        if rules := game.describe_rules():
+            replay["game"]["rules"] = str(rules)
         if not has_scene(game):
             return Recording(replay, None)
         states = [step.states for step in steps]

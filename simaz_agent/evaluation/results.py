@@ -108,7 +108,7 @@ class Results:
             second: The name of player 2.
 
         Returns:
-            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if it was not played.
+            `mean`, `standard_error` and `interval`, the half-width of the 95% interval. NaN if it was not played.
 
         Raises:
             ValueError: A name is unknown.
@@ -126,7 +126,7 @@ class Results:
             opponent: Against whom.
 
         Returns:
-            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if it was not played.
+            `mean`, `standard_error` and `interval`, the half-width of the 95% interval. NaN if it was not played.
 
         Raises:
             ValueError: A name is unknown.
@@ -141,7 +141,7 @@ class Results:
             opponents: Against whom.
 
         Returns:
-            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if one was not played.
+            `mean`, `standard_error` and `interval`, the half-width of the 95% interval. NaN if one was not played.
 
         Raises:
             ValueError: A name is unknown, or there is no opponent.
@@ -165,7 +165,7 @@ class Results:
             second: The name of player 2.
 
         Returns:
-            `mean`, `standard_error` and `interval`, half the width of the 95% interval. NaN if it was not played.
+            `mean`, `standard_error` and `interval`, the half-width of the 95% interval. NaN if it was not played.
 
         Raises:
             ValueError: A name is unknown.

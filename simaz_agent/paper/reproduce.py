@@ -216,7 +216,7 @@ def reproduce(
             content["tables"] = [table._asdict() for table in tables]
             write_json("reproduction", content, folder / "reproduction.json")
     if experiment in _ON_THE_LATTICE:
-        heading += "\nEach ± is half a 95% interval."
+        heading += "\nEach ± is the half-width of a 95% interval."
     else:
         heading += "\nEach ± is a standard error."
         tables = list(map(_with_standard_errors, tables))

@@ -131,7 +131,7 @@ def weakness_charts(gallery: Gallery, agent: str, seat: SeatResponse, players: l
     line = seat["worst"]["line"]
     charts = []
     if "positions" in line[0]:
-        title = f"The worst line against {seat['player']}, from the squares"
+        title = f"The worst line against {seat['player']}; squares mark the starts"
         charts.append(gallery.add(path_chart(line, players, title), f"{agent}: {title}"))
     for player, losses in seat.get("maps", {}).items():
         title = f"Its losses to {seat['player']}, by the place of {player}"

@@ -10,7 +10,8 @@ import jinja2
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.records import Exploit, SeatResponse
-from simaz_agent.reports import captions, figures, tables
+from simaz_agent.reports import captions, figures, glossary, tables
+from simaz_agent.reports.conclusion import conclude, explain_intervals
 from simaz_agent.reports.figures import Chart, Gallery
 from simaz_agent.reports.replays import Link
 from simaz_agent.storage import FORMAT_VERSION
@@ -69,7 +70,10 @@ def _exploit(gallery: Gallery, exploit: Exploit, players: list[str]) -> _Exploit
 def _render(**content: Any) -> str:
     source = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    return template.render(format_version=FORMAT_VERSION, base64=lambda svg: base64.b64encode(svg).decode(), **content)
+    content |= {"format_version": FORMAT_VERSION, "citations": [glossary.SOFTWARE, glossary.PAPER]}
+    without_images = template.render(base64=lambda svg: "", **content | {"settings": ""})
+    terms = glossary.terms_in(without_images) | content["agents"]
+    return template.render(base64=lambda svg: base64.b64encode(svg).decode(), terms=terms, **content)
 
 
 def exploit_as_html(exploit: Exploit, players: list[str], replays: Sequence[Link], gallery: Gallery) -> str:
@@ -78,7 +82,9 @@ def exploit_as_html(exploit: Exploit, players: list[str], replays: Sequence[Link
         game=game["game"],
         description=captions.describe_exploit(exploit),
         notes=game.get("caveats", ()),
-        one_seed=True,
+        conclusion=f"{exploit['agent']}: {exploit['verdict'].removesuffix('.')}.",
+        certainty=tables.explain_exploit_intervals(exploit),
+        agents={},
         replays=replays,
         exploits=[_exploit(gallery, exploit, players)],
         settings=json.dumps(abridged(game), indent=2, ensure_ascii=False),
@@ -95,7 +101,9 @@ def as_html(results: Results, replays: Sequence[Link], gallery: Gallery) -> str:
         game=results.game["game"],
         description=" ".join(captions.describe(results)),
         notes=captions.notes(results),
-        one_seed=max(map(len, results.options)) == 1,
+        conclusion=conclude(results),
+        certainty=explain_intervals(results),
+        agents=glossary.built_in_agents(results.names, results.entries),
         replays=replays,
         efforts=[_table(table) for table in tables.effort_tables(results)],
         rankings=[_table(table) for table in tables.ranking_tables(results)],

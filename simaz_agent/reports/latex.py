@@ -76,7 +76,7 @@ def _float(text: str, tables: list[Table]) -> list[str]:
     lines = [
         r"\begin{table}",
         r"\centering\small",
-        rf"\caption{{{_escape(text + ' Means ± half the 95% interval.')}}}",
+        rf"\caption{{{_escape(text + ' Each ± is the half-width of a 95% interval.')}}}",
         rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
         r"\toprule",
     ]

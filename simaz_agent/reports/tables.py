@@ -9,8 +9,10 @@ from typing import Literal, NamedTuple, TypeAlias, TypeGuard
 from simaz_agent.evaluation.guarantees import ALL_PLANS, SAMPLED
 from simaz_agent.evaluation.results import Results
 from simaz_agent.evaluation.statistics import Estimate, least_digits
+from simaz_agent.exploitability.result import rests_on_no_sample
 from simaz_agent.records import Exploit, LineStep, SeatResponse, StoredState
 from simaz_agent.reports.captions import marked
+from simaz_agent.reports.glossary import outcome_title
 
 Cell: TypeAlias = str | Estimate
 
@@ -84,10 +86,9 @@ def utility_tables(results: Results) -> list[Table]:
 def outcome_tables(results: Results) -> list[Table]:
     if "opponents" in results.benchmark:
         return []
+    first = results.game["players"][0]
     return [
-        matrix_table(
-            results, f"{name.replace('_', ' ').capitalize()} (row as player 1)", partial(results.outcome, name)
-        )
+        matrix_table(results, f"{outcome_title(results.game, name)} (row as {first})", partial(results.outcome, name))
         for name in results.outcomes
     ]
 
@@ -164,10 +165,11 @@ def exploit_table(exploit: Exploit) -> Table:
     else:
         rows = [candidate(name) for name in dict.fromkeys(name for seat in seats for name in seat["candidates"])]
         rows.append(["chosen", *(seat["responder"] for seat in seats)])
+        fresh = "" if exploit.get("plans") else ", on fresh episodes"
         if exploit["nash_conv"]:
-            rows.append(scores("its gain over self-play, on fresh episodes", "gain"))
+            rows.append(scores(f"its gain over self-play{fresh}", "gain"))
         else:
-            rows.append(scores("its utility, on fresh episodes", "utility"))
+            rows.append(scores(f"its utility{fresh}", "utility"))
     header = ["responder", *(f"as {seat['player']}" for seat in seats)]
     return Table(f"{exploit['agent']}: {exploit['verdict']}", header, rows)
 
@@ -241,6 +243,11 @@ def responder_curve_table(exploit: Exploit) -> Table:
         for point in curve
     ]
     return Table("The responders' learning curves", ["responder", "seconds", "states", "utility"], rows)
+
+
+def explain_exploit_intervals(exploit: Exploit) -> str:
+    is_proven = rests_on_no_sample(exploit.get("exact"), exploit.get("plans"))
+    return "Each ± is a proven bound." if is_proven else "Each ± is the half-width of a 95% interval."
 
 
 def describe_budget(exploit: Exploit) -> str:

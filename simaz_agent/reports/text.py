@@ -4,6 +4,7 @@ import sys
 
 from simaz_agent.evaluation.results import Results
 from simaz_agent.reports.captions import describe, notes
+from simaz_agent.reports.conclusion import conclude, explain_intervals
 from simaz_agent.reports.tables import (
     Table,
     effort_tables,
@@ -48,11 +49,12 @@ def format_results(results: Results) -> str:
         results: From `cross_play`, `benchmark` or `load_results`.
 
     Returns:
-        The tables, with 95% intervals and what was run, in characters that standard output can encode.
+        What was run, the tables and their conclusion, in characters that standard output can encode.
     """
-    heading = [*map(printable, describe(results)), "Each cell is a mean ± half its 95% interval."]
+    heading = [*map(printable, describe(results)), explain_intervals(results)]
     blocks = [for_terminal("\n".join(heading))]
     blocks += [for_terminal(printable(f"Note: {note}.")) for note in notes(results)]
     tables = [*effort_tables(results), *utility_tables(results), *ranking_tables(results), *leaderboard_tables(results)]
     tables += [*guarantee_tables(results), *map(exploit_table, results.exploits)]
-    return "\n\n".join(blocks + [format_table(table) for table in tables])
+    blocks += map(format_table, tables)
+    return "\n\n".join([*blocks, for_terminal(conclude(results))])

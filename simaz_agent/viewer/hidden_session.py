@@ -18,13 +18,12 @@ _ADVISER = "mmd"
 class HiddenSession(Session):
     """Until a game is over, `content` has only the person's own views and moves. It then has the whole replay."""
 
-    can_undo = False  # The person would keep what they had seen.
+    can_undo_moves = False  # The person would keep what they had seen.
 
     def __init__(
         self, game: HiddenGame, agent: Entrant, seat: int, seed: int, solution: SequenceSolution | None
     ) -> None:
         self._solution = solution
-        self._advice: list[float] = []
         super().__init__(game, agent, seat, seed, None)
 
     def _find_adviser(self, agent: Entrant) -> Player | None:
@@ -40,13 +39,14 @@ class HiddenSession(Session):
 
     def _commit(self, rollout: Rollout) -> Turn:
         turn = super()._commit(rollout)
-        if self._adviser:
-            self._advice = rollout.players[self._seat].decide(rollout.states, self._hint_rng).strategies[0].tolist()
-        return turn
+        if not self._adviser:
+            return turn
+        advice = rollout.players[self._seat].decide(rollout.states, self._hint_rng).strategies[0]
+        return turn._replace(advice=advice.tolist())
 
     def _pass_while_waiting(self) -> None:
         while (turn := self._turns[-1]).decision and waiting_flags(self._game, turn.states, self._seat)[0]:
-            self._play(PASS)
+            self._play(PASS, turn.moves)
 
     def restart(self) -> None:
         super().restart()
@@ -59,7 +59,7 @@ class HiddenSession(Session):
     def hint(self) -> list[float]:
         if self._legal() is None or not self._adviser:
             raise Refusal("There is no hint here.")
-        return self._advice
+        return list(self._turns[-1].advice)
 
     def shared_frames(self, held: int) -> int:
         return super().shared_frames(held) if self._legal() else 0

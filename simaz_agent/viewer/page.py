@@ -7,22 +7,22 @@ import warnings
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from string import Template
-from typing import Any, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
-from simaz_agent.evaluation.control_replays import SHOWN_DRAWS
 from simaz_agent.evaluation.hidden_replays import view_trail
 from simaz_agent.evaluation.replays import Recording, returns_so_far, shown_strategies
 from simaz_agent.records import Replay, ReplayStep, StoredState
 from simaz_agent.storage import FORMAT_VERSION
+from simaz_agent.viewer.explanation import Explanation, Outcome, explain, judge
+from simaz_agent.viewer.fuel import failed_burns
 from simaz_agent.viewer.pictures import replay_title
 from simaz_envs.core.abilities import draws_views
 from simaz_envs.core.hooks import hooks_of
 from simaz_envs.core.seats import in_seat_order
+from simaz_envs.games.briefings import briefing_of
 from simaz_envs.kinds import AnyGame
 from simaz_envs.points import control_label
 from simaz_envs.rendering import Picture
-
-_ENDINGS = {"terminal": "the game is over", "time_out": "time is up", "unfinished": ""}
 
 
 class Live(TypedDict):
@@ -30,9 +30,13 @@ class Live(TypedDict):
 
     seat: int
     revision: int
-    moves: list[str]  # The labels of the person's actions.
-    legal: list[bool] | None  # None once the game is over.
-    can_undo: bool
+    buttons: list[Mapping[str, object]]  # A `Button` for each of the person's actions, but for spare ones.
+    legal: list[bool] | None  # By action. None once the game is over.
+    impossible: list[int]  # Burns that would be a coast.
+    undoes: Literal["move", "restart"] | None  # What Undo would take back now.
+    can_undo_moves: bool
+    has_turns: bool  # The frames are then only the person's moves.
+    has_par: bool
     adviser: str | None
 
 
@@ -43,11 +47,15 @@ class PageContent(TypedDict):
     notes: list[str]
     preset: str | None
     scale: float
+    discount: float
+    limit: int | None  # The most moves in a game.
+    explanation: Explanation
+    outcome: Outcome | None
     players: list[str]
     names: list[str]
     action_names: list[list[str]]
-    # Each joins a `ReplayStep` or the ending, its `Picture` and the `return` so far. In a hidden game, `sights` has
-    # what each player knows there.
+    # Each joins a `ReplayStep` or the last state, its `Picture`, the `return` so far, and who `coasted` in place of a
+    # burn. In a hidden game, `sights` has what each player knows there.
     frames: list[Mapping[str, object]]
     layouts: list[Mapping[str, object] | None]  # Each player's `ActionLayout`.
     live: NotRequired[Live]
@@ -61,21 +69,12 @@ def _with_labels(step: ReplayStep) -> Mapping[str, object]:
     return {**step, "action_names": [list(map(control_label, own)) for own in step["controls"]]}
 
 
-def _explain_controls(replay: Replay) -> str:
-    if "action_bounds" not in replay["game"]:
-        return ""
-    forms = dict.fromkeys(f"({', '.join(names)})" for names in replay["action_names"])
-    return (
-        f"A control is {' or '.join(forms)}. A fan in the scene shows a player's strategy, with its likelier controls "
-        f"bolder. A policy that samples its control is shown by up to {SHOWN_DRAWS} draws."
-    )
-
-
 class Painter:
     """Turns recordings into a page's content. It keeps the last one's pictures, for a game in progress."""
 
-    def __init__(self, game: AnyGame | None) -> None:
-        self._game, self._sketch = game, None
+    def __init__(self, game: AnyGame | None, has_turns: bool = False) -> None:
+        self._game, self._sketch, self._has_turns = game, None, has_turns
+        self.briefing = None if game is None else briefing_of(game)
         self._pictures: list[Picture] = []
         self._sights: dict[tuple[int, int], Picture] = {}  # By the seat and the number of its turns.
         if game is not None:
@@ -119,9 +118,11 @@ class Painter:
     def content(self, recording: Recording) -> PageContent:
         replay = recording.replay
         steps = replay["steps"]
-        moments = [*map(_with_labels, steps), {"state": replay["last_state"], "ending": _ENDINGS[replay["ending"]]}]
+        moments = [*map(_with_labels, steps), {"state": replay["last_state"]}]
         parts = zip(moments, self._draw(recording), returns_so_far(replay), strict=True)
         frames = [{**moment, **picture, "return": total} for moment, picture, total in parts]
+        for frame, coasted in zip(frames, failed_burns(replay, self.briefing), strict=False):
+            frame["coasted"] = coasted
         for index, frame in enumerate(frames if replay["game"].get("is_hidden") else ()):
             frame["sights"] = [self._sight(steps[: index + 1], seat) for seat in (0, 1)]
         return self._with_heading(replay, frames)
@@ -147,11 +148,13 @@ class Painter:
         layouts = [hooks_of(self._game).action_layout(seat) for seat in (0, 1)]
         return {
             "title": replay_title(replay, self._game),
-            "notes": [
-                note for note in (replay.get("note"), _explain_controls(replay), *game.get("caveats", ())) if note
-            ],
+            "notes": [note for note in (replay.get("note"), *game.get("caveats", ())) if note],
             "preset": game["preset"],
             "scale": game["value_scale"],
+            "discount": game["discount"],
+            "limit": game.get("max_cycles"),
+            "explanation": explain(replay, self.briefing, self._has_turns),
+            "outcome": judge(replay, self.briefing, str(frames[-1].get("status", ""))),
             "players": replay["players"],
             "names": replay["names"],
             "action_names": replay["action_names"],
@@ -172,7 +175,7 @@ def as_json(content: Mapping[str, object]) -> str:
 
 def as_page(content: Mapping[str, object]) -> str:
     """Users' text is only ever in the JSON, from where the script sets it as text."""
-    script = _part("page.js")
+    script = _part("page.js") + _part("page.play.js" if "live" in content else "page.replay.js")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     if "live" in content:

@@ -91,7 +91,7 @@ class _Handler(BaseHTTPRequestHandler):
         if origin != f"http://{host}" and (origin is not None or self.command == "POST"):
             raise _Refused(HTTPStatus.FORBIDDEN, "This server answers only its own page.")
         path, prefix = self.path.partition("?")[0], self.server.prefix
-        routes = ("move", "undo", "restart", "hint") if self.command == "POST" else ("", "content")
+        routes = ("move", "undo", "restart", "hint", "par") if self.command == "POST" else ("", "content")
         if (
             not secrets.compare_digest(path[: len(prefix)].encode(), prefix.encode())
             or path[len(prefix) :] not in routes
@@ -120,6 +120,9 @@ class _Handler(BaseHTTPRequestHandler):
             raise Refusal("That was for an earlier position, so it was not played.")
         if route == "hint":
             return {"strategy": session.hint()}
+        if route == "par":
+            return {"par": session.par()}
+        is_other_game = route == "restart" or (route == "undo" and session.undoes() == "restart")
         if route == "move":
             session.move(fields.get("action"))
         elif route == "undo":
@@ -127,7 +130,7 @@ class _Handler(BaseHTTPRequestHandler):
         elif route == "restart":
             session.restart()
         content, held = session.content(), fields.get("frames")
-        if type(held) is int and route != "restart":  # The page keeps its frames before the last that both share.
+        if type(held) is int and not is_other_game:  # The page keeps its frames before the last that both share.
             content["kept"] = kept = session.shared_frames(min(held, len(content["frames"])))
             content["frames"] = content["frames"][kept:]
         return content

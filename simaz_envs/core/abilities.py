@@ -206,6 +206,14 @@ class Drawing(BaseGame):
         """
         return IN_PLAY
 
+    def describe_rules(self) -> str:
+        """Explain the game to a person who plays it, or watches a replay. It needs no scene.
+
+        Returns:
+            A line of plain text for each rule.
+        """
+        return ""
+
 
 class Hiding(Drawing):
     """What a player of a hidden game is given, and pictures of that. The pictures of the truth are the world's."""
@@ -256,6 +264,9 @@ class Hiding(Drawing):
 
     def describe_scene(self, trail: Trail) -> str:
         return self.world.describe_scene(trail)
+
+    def describe_rules(self) -> str:
+        return self.world.describe_rules()
 
 
 class Speed(BaseGame):

@@ -37,7 +37,10 @@ class CompiledWorld(CompiledGame):
 
 
 class CompiledHiddenGame(HiddenGame):
-    """Its world's `scene` also has `draw_hidden`, which adds to the truth what the players see, and `draw_view`."""
+    """Its world's `scene` also has `draw_hidden`, which adds to the truth what the players see.
+
+    It has `draw_view` and `describe_view` for what one player knows.
+    """
 
     feature_limit = 1.0
     thread_safe = True
@@ -87,6 +90,9 @@ class CompiledHiddenGame(HiddenGame):
     def draw_view(self, axes: Any, known: ViewTrail) -> None:
         style_scene(axes)
         scene_of(self.world).draw_view(axes, self, known)
+
+    def _simaz_describe_view(self, known: ViewTrail) -> str:
+        return scene_of(self.world).describe_view(self, known)
 
     def check_start(self, state: Any) -> Array:
         return self.world.check_start(state)

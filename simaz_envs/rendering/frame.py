@@ -61,6 +61,8 @@ class Canvas:
             if layout := hooks_of(self._game).action_layout(seat):
                 shares = np.append(shares[0] + shares[layout.distinct :].sum(), shares[1 : layout.distinct])
         shown = np.sort(np.argsort(-shares, kind="stable")[:_MOST_BARS])
+        if len(shares) > _MOST_BARS:
+            shown = shown[shares[shown] > 0]
         places = range(len(shown))
         axes.set(xlim=(0, 1.2), ylim=(-0.6, max(len(shown), 1) - 0.4), xticks=[])
         axes.set_yticks(places, [names[action] for action in shown], parse_math=False)

@@ -61,14 +61,15 @@ def wipe(axes: Any) -> None:
 
 
 def _label_steps(chart: Any) -> None:
-    chart.set_xlabel("step", color=MUTED, fontsize=8)
+    chart.set_xlabel("moves made", color=MUTED, fontsize=8)
     chart.xaxis.set_major_locator(MaxNLocator(5, integer=True))
 
 
-def _show_steps(chart: Any, trail: Trail) -> None:
+def _show_steps(chart: Any, trail: Trail, max_cycles: int) -> None:
     """The limit grows by tens, so that the chart seldom jumps between frames."""
     first, last = trail.steps[0], trail.steps[-1]
-    chart.set_xlim(first, max(10 * (last // 10 + 1), first + 10))
+    rounded = max(10 * (last // 10 + 1), first + 10)
+    chart.set_xlim(first, min(rounded, max(max_cycles, last, first + 1)))
 
 
 def _draw_fans(game: AnyGame, axes: Any, trail: Trail, strategies: Sequence[ShownStrategy]) -> None:
@@ -100,7 +101,7 @@ class BuiltInPanels(Panels):
         self._game.draw_scene(self._scene, trail)
         _draw_fans(self._game, self._scene, trail, strategies)
         self._game.draw_chart(self._chart, trail)
-        _show_steps(self._chart, trail)
+        _show_steps(self._chart, trail, self._game.max_cycles)
 
 
 class UsersPanels(Panels):
@@ -122,7 +123,7 @@ class UsersPanels(Panels):
         with matplotlib.rc_context(_AROUND_USERS_CHART):
             chart = self._chart.add_axes()
             _label_steps(chart)
-            _show_steps(chart, trail)
+            _show_steps(chart, trail, self._game.max_cycles)
             self._game.draw_chart(chart, trail)
 
 

@@ -53,9 +53,9 @@ class Sketch:
         game: Any = self.game
         self._view.clear()
         box = Box(self._view, 0, 0, 1, 1)
-        if is_ours := is_drawn_by_us(game, ("draw_view",)):
+        if is_drawn_by_us(game, ("draw_view",)):
             game.draw_view(box.add_axes(), known)
-        else:
-            box.paint("white")
-            game.draw_view(box.with_margins().add_axes(), known)
-        return {"scene": _compacted(_as_svg(self._view)) if is_ours else _as_svg(self._view)}
+            return {"scene": _compacted(_as_svg(self._view)), "status": game._simaz_describe_view(known)}
+        box.paint("white")
+        game.draw_view(box.with_margins().add_axes(), known)
+        return {"scene": _as_svg(self._view)}

@@ -132,7 +132,9 @@ class StateGraph:
                 seen.update(self._number(game.check_states(game.sample_initial(size, rng))).tolist())
             if len(seen) == seen.total():
                 raise ValueError(
-                    f"{game.name} is not finite, or is too large: {len(seen):,} random starts all differed"
+                    f"{game.name} is not finite, or is too large: {len(seen):,} random starts all differed. "
+                    "Exact solutions and tables need a finite game, such as dubins_grid. In any game, exploit "
+                    "without exact gives a lower bound"
                 )
         self.starts = np.array(list(seen))
         self.start_shares = np.array(list(seen.values())) / seen.total()

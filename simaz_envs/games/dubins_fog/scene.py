@@ -10,6 +10,7 @@ from simaz_envs.core.trail import Trail, ViewTrail
 from simaz_envs.games.dubins_fog.game import DubinsFog, DubinsFogWorld
 from simaz_envs.games.dubins_fog.rules import STATE, VIEW
 from simaz_envs.games.dubins_grid import scene as grid
+from simaz_envs.games.dubins_grid.config import CELL
 from simaz_envs.games.dubins_tag import scene as tag
 from simaz_envs.rendering.style import MUTED, PLAYERS, TEXT
 
@@ -20,6 +21,8 @@ def _moves_left(count: int) -> str:
 
 def describe(game: DubinsFogWorld, trail: Trail) -> str:
     last = trail.states[-1]
+    if not trail.is_terminal and tag.is_in_goal(game.grid, last):
+        return tag.IN_GOAL
     if not trail.is_terminal:
         return _moves_left(game.config.deadline - int(last[STATE.moves]))
     if trail.rewards[-1] > 0 or last[STATE.is_tagged]:
@@ -52,6 +55,14 @@ def draw_hidden(axes: Any, game: DubinsFog, trail: Trail) -> None:
     is_seen = game.view(trail.states[-1:], 0)[0, VIEW.in_sight]
     sight = "they see each other" if is_seen else "neither sees the other"
     _write_heading(axes, f"Each car sees as far as its dotted circle: {sight}")
+
+
+def describe_view(game: DubinsFog, known: ViewTrail) -> str:
+    view = known.views[-1:]
+    sees_attacker = known.seat == 0 or view[0, VIEW.in_sight]
+    attacker = game.poses_in(view, VIEW.other_x if known.seat else VIEW.x)[0]
+    on_lattice = np.round(attacker / CELL) * CELL  # A view has only float32.
+    return tag.IN_GOAL if sees_attacker and tag.is_in_goal(game.world.grid, on_lattice) else ""
 
 
 def draw_view(axes: Any, game: DubinsFog, known: ViewTrail) -> None:

@@ -14,12 +14,18 @@ from simaz_envs.rendering.style import GOOD, GRID, MUTED, PLAYERS, style_chart
 
 _CAR = np.array([1, -0.7 + 0.65j, -0.35, -0.7 - 0.65j])  # An arrowhead, as complex points.
 CARS = ("attacker", "defender")
+IN_GOAL = "the attacker is in the goal, and wins with any move"
 _FAN_STEPS = 2  # One step would hardly show beyond the car.
+
+
+def is_in_goal(game: TagGame, attacker: Array) -> bool:
+    return bool(np.hypot(*(attacker[:2] - game.config.goal_center)) < game.config.goal_radius)
 
 
 def describe(game: TagGame, trail: Trail) -> str:
     if not trail.is_terminal:
-        return IN_PLAY
+        can_score = is_in_goal(game, trail.states[-1]) and trail.steps[-1] < game.max_cycles
+        return IN_GOAL if can_score else IN_PLAY
     return "the attacker reached the goal" if trail.rewards[-1] > 0 else "the attacker was tagged"
 
 

@@ -1,5 +1,6 @@
 """Draws SDA custody: the Earth, the preset's shadow, the Sun, orbits, burns, the line of sight and SNR."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,26 @@ from simaz_envs.rendering.style import GOOD, MUTED, PLAYERS, SUN, TEXT, style_ch
 _TRAIL_STEPS = 6
 
 
+def _losses(game: SDACustody, state: Array) -> Iterator[str]:
+    config = game.config
+    for name, craft in zip(("observer", "target"), state.reshape(2, 4), strict=True):
+        altitude = np.hypot(*craft[:2]) - config.earth_radius  # m
+        if altitude < config.min_altitude:
+            yield f"the {name} crashed"
+        elif altitude > config.max_altitude:
+            yield f"the {name} flew too high"
+
+
 def describe(game: SDACustody, trail: Trail) -> str:
     states = trail.states[-1:]
     if trail.is_terminal:
-        lost = [name.replace("_", " ") for name, flags in game.endings(states, np.zeros(1)).items() if flags[0]]
-        return ", ".join(lost)
+        return " and ".join(_losses(game, states[0]))
     sensor = game.infos(states)
     if sensor["occluded"][0]:
-        return "target behind the Earth"
-    return "target in shadow" if sensor["shadowed"][0] else f"target in sight, SNR {sensor['snr'][0]:.0f}"
+        return "the target is behind the Earth"
+    if sensor["shadowed"][0]:
+        return "the target is in shadow"
+    return f"the target is in view, with SNR {sensor['snr'][0]:.0f}"
 
 
 def _orbit(craft: Array, mu: float) -> Array:

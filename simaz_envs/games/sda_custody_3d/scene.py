@@ -28,8 +28,8 @@ _FULL_BURN = 0.07  # Its length in a fan, in the same square.
 def describe(game: SDACustody3D, trail: Trail) -> str:
     states = trail.states[-1:]
     reason, seconds = custody_reasons(game, states)[0], trail.steps[-1] * game.config.dt
-    sight = f"target {_LOSSES[reason][0]}" if reason in _LOSSES else f"SNR {game.infos(states)['snr'][0]:,.0f}"
-    return f"{sight}   ·   {seconds / 3600:.1f} h"
+    sight = _LOSSES[reason][0] if reason in _LOSSES else f"in view, with SNR {game.infos(states)['snr'][0]:,.0f}"
+    return f"at {seconds / 3600:.1f} h, the target is {sight}"
 
 
 def _limits(values: Array, least: float) -> tuple[float, float]:
@@ -63,8 +63,8 @@ def _draw_paths(axes: Any, game: SDACustody3D, states: Array) -> None:
         panel.plot(along[-1], across[-1], "o", color=PLAYERS[0], mec="white", ms=9, zorder=6)
     panels[0].tick_params(labelbottom=False)
     panels[1].set_xlabel("T, ahead of the target along its orbit (km)", color=MUTED, fontsize=9)
-    legend = ("● custody", GOOD), ("○ lost", MUTED), ("△ observer burns", PLAYERS[0]), ("▽ target burns", PLAYERS[1])
-    for (label, colour), x in zip(legend, (0.14, 0.32, 0.45, 0.75), strict=True):
+    legend = ("● seen", GOOD), ("○ unseen", MUTED), ("△ observer burns", PLAYERS[0]), ("▽ target burns", PLAYERS[1])
+    for (label, colour), x in zip(legend, (0.14, 0.28, 0.45, 0.75), strict=True):
         axes.text(x, 0.96, label, color=colour, fontsize=9)
 
 

@@ -40,9 +40,18 @@ def _hiding(world: SDATrackingWorld, states: Array) -> str:
     return next((words for name, words in _HIDING.items() if conditions[name][0]), "")
 
 
+def _tally(found: int, looks: int) -> str:
+    return f"{found} of {looks} looks found the target"
+
+
 def describe(world: SDATrackingWorld, trail: Trail) -> str:
     found, hours = int(trail.states[1:, STATE.is_detected].sum()), trail.states[-1, STATE.step] * world.config.dt / 3600
-    return f"detected in {found} of {len(trail.states) - 1} looks   ·   {hours:.1f} h"
+    return f"{_tally(found, len(trail.states) - 1)}, in {hours:.1f} h"
+
+
+def describe_view(game: SDATracking, known: ViewTrail) -> str:
+    """The target never learns what the observer has found."""
+    return "" if known.seat else _tally(int(known.views[1:, VIEW.is_detected].sum()), len(known.actions))
 
 
 def _place(world: SDATrackingWorld, offsets: Array) -> Array:
@@ -138,7 +147,7 @@ def _draw_strip(axes: Any, past: list[str], forecast: Array, legend: list[tuple[
     if len(forecast):
         now = (left + len(past) * cell, bottom)
         axes.add_patch(Rectangle(now, 0.86 * cell, height, fill=False, edgecolor=TEXT, lw=1.2))
-    axes.text(left, bottom + height + 0.045, "Each step, with the gaps that are forecast", color=MUTED, fontsize=9)
+    axes.text(left, bottom + height + 0.045, "Each move, with the gaps that are forecast", color=MUTED, fontsize=9)
     for place, (label, colour) in enumerate(legend):
         axes.text(left + place * width / 4, bottom - 0.05, label, color=colour, fontsize=9)
 

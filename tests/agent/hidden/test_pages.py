@@ -11,6 +11,7 @@ from simaz_agent.viewer.hidden_session import HiddenSession
 from simaz_agent.viewer.server import Server
 from simaz_agent.viewer.session import Refusal
 from simaz_envs import OpenSpielHiddenGame, make_game
+from tests.agent.viewer.pages import after
 from tests.agent.viewer.test_replays import content_of
 from tests.browser import chromium, visit
 
@@ -75,10 +76,10 @@ def test_in_a_browser_the_truth_comes_at_the_end():
             for step in range(6):
                 assert page.locator("#viewers").is_hidden() and page.locator("#undo").is_hidden()
                 page.locator("#moves button").first.click()
-                page.locator("#status", has_text=f"Step {step + 1} ").wait_for()
-                if "Game over" in page.locator("#prompt").inner_text():
+                after(page, step + 1)
+                if "Your move" not in page.locator("#prompt").inner_text():
                     break
-            page.keyboard.press("Home")
+            page.locator("#slider").fill("0")
             scenes = set()
             for button in page.locator("#viewers button").all():
                 button.click()

@@ -49,7 +49,7 @@ def test_the_report_in_a_browser(report):
         assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
         assert page.title() == "SimAZ report: dubins_tag" and SCRIPT in page.inner_text("body")
         page.click("text=A typical episode")
-        assert "Step 0 of" in page.inner_text("#status")
+        assert "Move 1 of" in page.inner_text("#status")
 
 
 def test_csv(report):

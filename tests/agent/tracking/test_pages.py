@@ -10,6 +10,7 @@ from simaz_agent import record_episode
 from simaz_agent.viewer.server import Server
 from simaz_envs import make_game
 from tests.agent.hidden.test_pages import session_of
+from tests.agent.viewer.pages import after
 from tests.browser import chromium, visit
 
 pytestmark = [pytest.mark.scenes, pytest.mark.slow]
@@ -37,7 +38,7 @@ def test_a_click_on_a_field_points_the_camera(width):
                 box = page.locator("#scene").bounding_box()
                 x, y = 0.09 + 0.12 * (column + 0.5), 0.27 + 0.12 * (row + 0.5)
                 page.mouse.click(box["x"] + x * box["width"], box["y"] + (1 - y) * box["height"])
-                page.locator("#status", has_text=f"Step {step} ").wait_for()
+                after(page, step)
             assert page.locator("#fields").is_hidden()
         server.shutdown()
     assert [step["actions"][0] for step in session.recording().replay["steps"]] == [4, 12, 21]
@@ -50,7 +51,7 @@ def test_the_target_has_a_button_for_each_of_its_seven_moves():
         with visit(browser, server.url) as page:
             assert page.locator("#moves button").count() == 7 and page.locator("#fields").is_hidden()
             page.keyboard.press("4")
-            page.locator("#status", has_text="Step 1 ").wait_for()
+            after(page, 1)
         server.shutdown()
     assert session.recording().replay["steps"][0]["actions"][1] == 3
 

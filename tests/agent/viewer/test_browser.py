@@ -6,41 +6,20 @@ import re
 import signal
 import subprocess
 import sys
-import threading
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 from simaz_agent import Agent, NashSettings, exact, load_agent, nash_search, record_episode
 from simaz_agent.evaluation.entrants import make_entrant
-from simaz_agent.viewer.server import Server
 from simaz_agent.viewer.session import Session
 from simaz_envs import OpenSpielGame, make_game
+from simaz_envs.core.seats import in_seat_order
+from tests.agent.viewer.pages import NAME, after, numbers, serving
 from tests.agent.viewer.test_replays import content_of, tiny_grid
-from tests.browser import chromium, visit
+from tests.browser import visit
 
 pytestmark = pytest.mark.scenes
-NAME = "</script><b>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as own:
-        yield own
-
-
-def numbers(page, selector):
-    texts = page.locator(selector).all_text_contents()
-    return np.array([float(text.replace("−", "-").removesuffix("%")) for text in texts if text])
-
-
-@contextmanager
-def serving(game, agent="random", seat=0, solution=None):
-    with Server(Session(game, make_entrant(NAME, agent, game), seat, 0, solution)) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 @pytest.mark.slow
@@ -73,9 +52,9 @@ def test_a_replay_shows_the_numbers_of_the_api(browser, tmp_path, rng):
         assert marked and numbers(page, ".return") == pytest.approx(utility, abs=6e-4)
         page.locator("#slider").fill("1")
         page.keyboard.press("ArrowLeft")
-        assert page.locator("#status").inner_text().startswith("Step 0 ")
+        assert page.locator("#status").inner_text().startswith("Move 1 of")
         page.click("#play")
-        page.locator("#status", has_text="Step 1 ").wait_for()
+        page.locator("#status", has_text="Move 2 of").wait_for()
         page.click("#play")
         paused = page.locator("#status").inner_text()
         page.wait_for_timeout(700)
@@ -96,32 +75,31 @@ def test_a_game_without_a_scene_has_all_the_rest(browser, tmp_path):
 def test_a_whole_game_in_either_seat(browser, name, seat, rng):
     game = make_game(name, max_cycles=2)
     with serving(game, "heuristic", seat) as server, visit(browser, server.url, width=(1366, 390)[seat]) as page:
-
-        def after(step):
-            page.locator("#status", has_text=f"Step {step} of {step}").wait_for()
-
         start = np.array([server.session.recording().replay["last_state"]])
         page.keyboard.press("1")
-        after(1)
+        after(page, 1)
         page.click("#undo")
-        after(0)
+        after(page, 0)
         page.keyboard.press("h")
-        page.locator("#moves small").first.wait_for()
+        page.locator("#moves small", has_text="%").first.wait_for()
+        order = [button["action"] for button in server.session.content()["live"]["buttons"]]
         assert np.allclose(
-            numbers(page, "#moves small") / 100, load_agent("nash-az", game).strategy(start, seat, rng), atol=6e-4
+            numbers(page, "#moves small") / 100,
+            load_agent("nash-az", game).strategy(start, seat, rng)[0, order],
+            atol=6e-4,
         )
         states, utility = start, 0
         for step, action in enumerate((2, 0)):
-            page.locator("#moves button").nth(action).click()
-            after(step + 1)
-            states, rewards, _ = game.step(states, *[[action], game.heuristic(states, 1 - seat)][:: 1 - 2 * seat])
+            page.locator("#moves button").nth(order.index(action)).click()
+            after(page, step + 1)
+            states, rewards, _ = game.step(states, *in_seat_order(seat, [action], game.heuristic(states, 1 - seat)))
             utility += game.discount**step * rewards[0]
         assert server.session.recording().replay["last_state"] == states[0].tolist()
-        assert "Game over" in page.locator("#prompt").inner_text() and NAME in page.locator("#pairing").inner_text()
-        assert numbers(page, ".return") == pytest.approx(utility, abs=6e-3)
+        assert "time ran out" in page.locator("#prompt").inner_text() and NAME in page.locator("#pairing").inner_text()
+        assert numbers(page, ".return") == pytest.approx(-utility if seat else utility, abs=6e-3)
         assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
         page.keyboard.press("n")
-        after(0)
+        after(page, 0)
 
 
 def request(server, route, body=None, headers=None, path=None):
@@ -212,8 +190,8 @@ def test_the_command_stops_on_ctrl_c_and_keeps_the_game(browser, tmp_path):
     with subprocess.Popen([*command, "--out", tmp_path / "mine.html"], stdout=subprocess.PIPE, text=True) as process:
         try:
             with visit(browser, re.search(r"http\S+", process.stdout.readline())[0]) as page:
-                page.keyboard.press("3")
-                page.locator("#status", has_text="Step 1 of 1").wait_for()
+                page.keyboard.press("ArrowLeft")
+                after(page, 1)
         finally:
             process.send_signal(signal.SIGINT)
         assert process.wait(30) == 0
@@ -226,7 +204,7 @@ def test_a_move_sends_only_the_frames_that_changed(browser):
         for step, key in [*enumerate("2222", 1), (3, "u"), (4, "3")]:
             with page.expect_response(lambda response: response.request.method == "POST") as answer:
                 page.keyboard.press(key)
-            page.locator("#status", has_text=f"Step {step} of {step}").wait_for()
+            after(page, step)
             assert len(answer.value.json()["frames"]) <= 2
         assert (
             json.loads(page.evaluate("() => JSON.stringify(content.frames)")) == request(server, "content")[1]["frames"]

@@ -73,6 +73,9 @@ class Complete(Corridor):
     def describe_scene(self, trail):
         return str(trail.states.tolist())
 
+    def describe_rules(self):
+        return "Walls stop both players."
+
 
 WRAPPERS = {
     "plain": Wrapper,
@@ -173,6 +176,7 @@ PROBES = {name: attribute(name) for name in ATTRIBUTES.split()} | {
     "draw_scene": lambda game, states: (has_scene(game), drawing("draw_scene", game, states)),
     "draw_chart": partial(drawing, "draw_chart"),
     "describe_scene": lambda game, states: game.describe_scene(trail(states)),
+    "describe_rules": lambda game, states: game.describe_rules(),
 }
 
 NO_SYMMETRY = {"symmetry": None, "fold": [[0, 1]]}
