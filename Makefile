@@ -31,7 +31,7 @@ notebooks: .venv/.dev  ## Execute every notebook at a small budget, without savi
 	SIMAZ_QUICK=1 $(BIN)/jupyter-execute --kernel_name=python3 notebooks/*.ipynb
 
 benchmarks: .venv/.agent .venv/.bench  ## Time things; the machine should be idle.
-	for script in environments search against_mctx exact sequence_form burn_plans many_actions scaling; do $(BIN)/python -m benchmarks.$$script || exit 1; done
+	for script in environments search against_mctx solving exact sequence_form burn_plans many_actions scaling; do $(BIN)/python -m benchmarks.$$script || exit 1; done
 
 $(BIN)/python:
 	@$(PYTHON) -c '$(CHECK_PYTHON)' "Name a newer one, as in: make $(MAKECMDGOALS) PYTHON=python3.12"

@@ -28,6 +28,15 @@ while env.agents:
     steps += 1
 print(f"sm-az played ppo for {steps} steps without torch")
 
+for name, agents in {
+    "dubins_tag_continuous": ("nash-az", "ppo"),
+    "dubins_fog": ("ppo", "psro"),
+    "sda_tracking": ("belief", "mmd"),
+}.items():
+    results = simaz_agent.cross_play(simaz_envs.make_game(name), [*agents, "random"], episodes=8, progress=False)
+    assert all(results.seat_balanced(agent, "random").mean > 0 for agent in agents)
+    print(f"{' and '.join(agents)} beat random on {name} without torch")
+
 with tempfile.TemporaryDirectory() as folder:
     simaz_agent.record_episode(simaz_envs.make_game("dubins_tag"), "ppo", "sm-az", replay := Path(folder, "a.html"))
     assert "svg" in replay.read_text(encoding="utf-8")

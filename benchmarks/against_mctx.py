@@ -13,9 +13,11 @@ import jax.numpy as jnp
 import mctx
 import numpy as np
 
+from benchmarks.printing import show
 from benchmarks.timing import SHAPES, random_network, seconds, value_oracle
 from simaz_agent import sm_mcts
 from simaz_agent.models.network import Network
+from simaz_agent.reports.tables import Cell, Table
 from simaz_envs import make_game
 
 ACTIONS, BATCHES, SINGLES = 9, (64, 256, 1024, 2048), 50
@@ -44,24 +46,22 @@ def mctx_search(network: Network, batch: int) -> Callable[[], Any]:
     return lambda: search(key, roots).block_until_ready()
 
 
-def report(name: str) -> None:
+def row(name: str) -> list[Cell]:
     game, network, rng = make_game(name), random_network(name), np.random.default_rng(0)
     search, states = partial(sm_mcts, game, rng=rng, oracle=value_oracle(game, network)), game.sample_initial(4096, rng)
     rivals = {batch: mctx_search(network, batch) for batch in BATCHES}
     best = min(BATCHES, key=lambda batch: seconds(rivals[batch], rounds=3)[0] / batch)
     theirs, ours = np.divide(seconds(rivals[best], partial(search, states)), (best, len(states)))
-    print(f"{name}, network {SHAPES[name]}")
-    print(
-        f"  batched: mctx {theirs * 1e6:.0f} µs at its best batch, {best}; ours {ours * 1e6:.1f} µs;",
-        f"{theirs / ours:.1f} times as fast",
-    )
     single = mctx_search(network, 1)
     turns = lambda: [single() for _ in range(SINGLES)], lambda: [search(one[None]) for one in states[:SINGLES]]
-    times = seconds(*turns, rounds=41)  # They are short, and a shared host is unsteady.
-    theirs, ours = np.divide(times, SINGLES)
-    print(f"  single:  mctx {theirs * 1e6:.0f} µs; ours {ours * 1e6:.0f} µs; {theirs / ours:.2f} times as fast")
+    theirs_alone, ours_alone = seconds(*turns, rounds=41)  # They are short, and a shared host is unsteady.
+    return [game.title, f"{ours * 1e6:.0f}", f"{theirs / ours:.1f}", f"{theirs_alone / ours_alone:.1f}"]
+
+
+def tables() -> list[Table]:
+    header = ["Game", "µs a decision, in a batch", "Times as fast as mctx", "For a single decision"]
+    return [Table("The paper's search", header, list(map(row, SHAPES)))]
 
 
 if __name__ == "__main__":
-    for game_name in SHAPES:
-        report(game_name)
+    show(tables())

@@ -1,28 +1,31 @@
-"""The share of the exact NashConv that `exploit` finds, by budget, on one thread."""
+"""The share of the exact NashConv that the lower bound finds in one minute, on one thread."""
 
-import argparse
-
-from simaz_agent import exploit
+from benchmarks.printing import show
+from simaz_agent import exact, exploit
+from simaz_agent.evaluation.statistics import Estimate
+from simaz_agent.reports.tables import Cell, Table
 from simaz_envs import make_game
 
+MINUTES = 1
+# By game and preset: the agents, and the episodes that score the responder.
+CASES = {
+    ("dubins_grid", "standard"): (("ppo", "nash-az-policy"), None),
+    ("dubins_fog", "small"): (("ppo", "psro"), 400_000),
+}
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("agent")
-    parser.add_argument("minutes", nargs="*", type=float, default=[0.1, 0.5, 2])
-    parser.add_argument("--game", default="dubins_grid")
-    parser.add_argument("--preset", default="standard")
-    parser.add_argument("--episodes", type=int)
-    arguments = parser.parse_args()
-    game, agent = make_game(arguments.game, arguments.preset), arguments.agent
-    truth = exploit(game, agent, exact=True, threads=1, progress=False).nash_conv.mean
-    print(f"{agent}: exactly {truth:.4f}", flush=True)
-    for minutes in arguments.minutes:
-        found = exploit(game, agent, minutes=minutes, episodes=arguments.episodes, threads=1)
-        mean, _, interval = found.nash_conv
-        share, episodes = f"{mean / truth:.0%} ± {interval / truth:.0%}", found.budget["episodes"]
-        print(f"{minutes:g} min: {mean:.3f} ± {interval:.3f}, or {share}, on {episodes} episodes", flush=True)
+
+def tables() -> list[Table]:
+    rows: list[list[Cell]] = []
+    for (name, preset), (agents, episodes) in CASES.items():
+        game = make_game(name, preset)
+        solution = exact.solve(game, threads=1, progress=False)
+        for agent in agents:
+            truth = exploit(game, agent, exact=solution, threads=1, progress=False).nash_conv.mean
+            found = exploit(game, agent, minutes=MINUTES, episodes=episodes, threads=1, progress=False).nash_conv
+            share = Estimate(*(100 * part / truth for part in found))
+            rows.append([f"{game.title}, `{preset}`", f"`{agent}`", f"{truth:.3f}", share])
+    return [Table("What the lower bound finds", ["Game", "Agent", "Exact NashConv", "Found, %"], rows)]
 
 
 if __name__ == "__main__":
-    main()
+    show(tables())

@@ -7,7 +7,9 @@ import numpy as np
 from astropy import units
 from astropy.time import Time
 
+from benchmarks.printing import show
 from simaz_agent.evaluation.statistics import estimate
+from simaz_agent.reports.tables import Cell, Table
 from simaz_envs import astro, make_game
 from simaz_envs.astro.sky import offline
 from simaz_envs.games.sda_custody_3d.geometry import SUN, offsets
@@ -49,14 +51,23 @@ def compare(game: Any, inclination: float, rng: np.random.Generator) -> list[flo
     ]
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+def tables() -> list[Table]:
+    labels = (
+        "Relative position, km",
+        "The target's position, km",
+        "The Sun's direction, °",
+        "Steps with other custody, %",
+    )
+    rows: list[list[Cell]] = [[label] for label in labels]
     for preset, degrees in ORBITS:
         game, rng = make_game("sda_custody_3d", preset), np.random.default_rng(0)
-        with offline():
+        with offline(), warnings.catch_warnings(action="ignore"):
             found = np.array([compare(game, degrees, rng) for _ in range(PAIRS)])
-        print(f"{preset}, inclined by {degrees}°: mean ± the half-width of a 95% interval, and the largest of {PAIRS}")
-        labels = "relative position, km", "target's position, km", "Sun's motion, °", "steps with other custody, %"
-        for label, samples in zip(labels, found.T, strict=True):
-            score = estimate(samples)
-            print(f"  {label}: {score.mean:.3f} ± {score.interval:.3f}, {samples.max():.2f}", flush=True)
+        for row, samples in zip(rows, found.T, strict=True):
+            row.append(estimate(samples))
+    header = ["", *(f"`{preset}`, inclined by {degrees:.0f}°" for preset, degrees in ORBITS)]
+    return [Table("An episode's largest error", header, rows)]
+
+
+if __name__ == "__main__":
+    show(tables())

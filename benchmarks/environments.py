@@ -10,7 +10,9 @@ import numpy as np
 from gymnasium import spaces
 from mpe2 import simple_tag_v4
 
+from benchmarks.printing import show
 from benchmarks.timing import seconds
+from simaz_agent.reports.tables import Cell, Table
 from simaz_envs import dubins_fog_v0, dubins_tag_v0, sda_custody_3d_v0, sda_custody_v0, sda_tracking_v0
 
 STEPS, BATCH = 2000, 4096
@@ -41,35 +43,38 @@ def clone_and_restore(env: Any) -> None:
         env.restore_state(env.clone_state())
 
 
-def compare_steps(*modules: Any, **options: bool) -> None:
+def step_beside_theirs(module: Any, **options: bool) -> tuple[float, float]:
+    """Seconds for their step and for ours."""
     rival = simple_tag_v4.parallel_env(num_good=1, num_adversaries=1, num_obstacles=0, max_cycles=50, **options)
-    for module in modules:
-        env = module.parallel_env(**options)
-        theirs, ours = np.median([(time_steps(rival), time_steps(env)) for _ in range(7)], axis=0)
-        print(f"{env.game.name} (simple_tag with such actions: {theirs * 1e6:.0f} µs a step)")
-        print(f"  ParallelEnv.step   {ours * 1e6:6.1f} µs  {theirs / ours:7.1f} times as fast")
+    env = module.parallel_env(**options)
+    theirs, ours = np.median([(time_steps(rival), time_steps(env)) for _ in range(7)], axis=0)
+    return theirs, ours
 
 
-def main() -> None:
-    rng = np.random.default_rng(0)
-    rival = simple_tag_v4.parallel_env(num_good=1, num_adversaries=1, num_obstacles=0, max_cycles=50)
-    for module in (dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0):
-        env = module.parallel_env()
-        theirs, ours = np.median([(time_steps(rival), time_steps(env)) for _ in range(7)], axis=0)
-        actions = rng.integers(env.game.num_actions[0], size=(2, BATCH))
-        batch = partial(env.game.step, env.game.sample_initial(BATCH, rng), *actions)
-        (batched,), (cloning,) = seconds(batch, rounds=101), seconds(partial(clone_and_restore, env))
-        (start,) = seconds(
-            partial(subprocess.check_call, [sys.executable, "-c", START.format(env.game.name)]), rounds=3
-        )
-        print(f"{env.game.name} (simple_tag: {theirs * 1e6:.0f} µs a step)")
-        print(f"  ParallelEnv.step   {ours * 1e6:6.1f} µs  {theirs / ours:7.1f} times as fast")
-        print(f"  Game.step, batched {batched / BATCH * 1e9:6.1f} ns  {theirs * BATCH / batched:7.0f} times as fast")
-        print(f"  clone and restore  {cloning / STEPS * 1e6:6.1f} µs  {cloning / STEPS / ours:7.2f} of a step")
-        print(f"  import and step    {start:6.2f} s")
+def row(module: Any, has_continuous_form: bool) -> list[Cell]:
+    env, rng = module.parallel_env(), np.random.default_rng(0)
+    env.reset(seed=0)
+    theirs, ours = step_beside_theirs(module)
+    continuous = f"{np.divide(*step_beside_theirs(module, continuous_actions=True)):.0f}" if has_continuous_form else ""
+    actions = rng.integers(env.game.num_actions[0], size=(2, BATCH))
+    (batched,) = seconds(partial(env.game.step, env.game.sample_initial(BATCH, rng), *actions), rounds=101)
+    (cloning,) = seconds(partial(clone_and_restore, env))
+    (start,) = seconds(partial(subprocess.check_call, [sys.executable, "-c", START.format(env.game.name)]), rounds=3)
+    return [
+        *(env.game.title, f"{ours * 1e6:.1f}", f"{theirs / ours:.0f}", continuous),
+        *(f"{theirs * BATCH / batched:,.0f}", f"{cloning / STEPS / ours:.1f}", f"{start:.1f}"),
+    ]
+
+
+def tables() -> list[Table]:
+    header = [
+        *("Game", "µs a step", "Times as fast as MPE2", "With continuous actions", "In a batch"),
+        *("Clone and restore, in steps", "Seconds from starting Python to a step"),
+    ]
+    rows = [row(module, True) for module in (dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0)]
+    rows += [row(module, False) for module in (dubins_fog_v0, sda_tracking_v0)]
+    return [Table("The environments", header, rows)]
 
 
 if __name__ == "__main__":
-    main()
-    compare_steps(dubins_tag_v0, sda_custody_v0, sda_custody_3d_v0, continuous_actions=True)
-    compare_steps(dubins_fog_v0, sda_tracking_v0)
+    show(tables())

@@ -1,6 +1,7 @@
 """The manual's examples run, and its reference pages miss nothing."""
 
 import re
+from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 
@@ -13,7 +14,7 @@ import simaz_envs
 from simaz_agent import bounds, exact
 from simaz_agent.benchmarking.experiment import Experiment
 from simaz_agent.benchmarking.experiment_file import read_experiment
-from simaz_agent.learners import CONTINUOUS_LEARNERS, LEARNERS
+from simaz_agent.learners import CONTINUOUS_LEARNERS, HIDDEN_LEARNERS, LEARNERS, agent_of, find_learner, learner_names
 from simaz_agent.training.config import RunConfig, read_config
 from simaz_envs import astro
 from simaz_envs.games import LISTED_GAMES
@@ -106,34 +107,52 @@ def settings_of(*classes):
     return [field.name for kind in classes for field in fields(kind)]
 
 
-def own_settings(algo):
-    shared = ["fold"] if algo == "nash-dqn" else settings_of(LEARNERS["ppo"].load().settings_type)
-    return [name for name in settings_of(LEARNERS[algo].load().settings_type) if name not in shared]
+def page_of(method):
+    return agent_of(method).replace("-", "_")
 
 
-def continuous_settings():
-    """Those that the discrete learners do not have."""
-    discrete = settings_of(*(learner.load().settings_type for learner in LEARNERS.values()))
-    kinds = [learner.load().settings_type for learner in CONTINUOUS_LEARNERS.values()]
-    own = [name for name in settings_of(*kinds) if name not in discrete]
-    return [*own, *settings_of(simaz_agent.DoubleOracleSettings), "min_speed_share"]
-
-
-OWN_PAGES = {"mmd": "mmd", "nash-dqn": "nash_dqn", "psro": "psro"}
+def text_of(page):
+    return (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("api", [*simaz_envs.__all__, *simaz_agent.__all__, *exact.__all__, *bounds.__all__, *astro.__all__]),
-        ("training", settings_of(*(LEARNERS[algo].load().settings_type for algo in LEARNERS if algo not in OWN_PAGES))),
-        *((page, own_settings(algo)) for algo, page in OWN_PAGES.items()),
-        ("continuous", continuous_settings()),
-        ("hidden", ["memory", "averaging"]),
-        ("agents", settings_of(simaz_agent.MCTSSettings, simaz_agent.NashSettings)),
+        *(
+            (page_of(algo), settings_of(learner.load().settings_type))
+            for known in (LEARNERS, CONTINUOUS_LEARNERS, HIDDEN_LEARNERS)
+            for algo, learner in known.items()
+        ),
+        ("continuous", ["min_speed_share"]),
+        ("sm_az", settings_of(simaz_agent.MCTSSettings)),
+        ("nash_az", settings_of(simaz_agent.NashSettings, simaz_agent.DoubleOracleSettings)),
         *((name, [*(game := simaz_envs.make_game(name)).settings, *game.info_keys]) for name in LISTED_GAMES),
     ],
 )
 def test_every_name_is_documented(page, names):
-    text = (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
-    assert [name for name in names if not re.search(rf"`{name}[`(]", text)] == []
+    assert [name for name in names if not re.search(rf"`{name}[`(]", text_of(page))] == []
+
+
+@pytest.mark.parametrize("pages", [list(LISTED_GAMES), [*map(page_of, learner_names()), "belief"]])
+def test_games_have_the_same_headings_and_so_do_methods(pages):
+    [headings] = {tuple(re.findall(r"^## (.*)", text_of(page), re.MULTILINE)) for page in pages}
+    assert len(headings) == 5
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(
+        r"\(docs/(\w+)\.md\)", (ROOT / "README.md").read_text(encoding="utf-8").partition("## Manual")[2]
+    )
+    assert sorted(listed) == sorted(page.stem for page in (ROOT / "docs").glob("*.md"))
+
+
+@pytest.mark.parametrize(
+    ("column", "name"), list(enumerate(["dubins_tag", "dubins_tag_continuous", "dubins_fog"], start=2))
+)
+def test_the_table_of_tools_knows_which_learner_takes_which_kind(column, name):
+    rows = [line.split("|") for line in text_of("concepts").splitlines() if line.startswith("| `")]
+    cells = {method: row[column].strip() for row in rows for method in re.findall("`(.*?)`", row[1])}
+    for learner in set(map(agent_of, learner_names())):
+        with pytest.raises((TypeError, ValueError)) if cells[learner] == "No" else nullcontext():
+            find_learner(learner, simaz_envs.make_game(name))

@@ -2,13 +2,15 @@
 
 import csv
 import json
+import re
 
 import pytest
 
 from benchmarks.published import score_tables, shipped
 from benchmarks.published.experiments import EXPERIMENTS
-from benchmarks.published.pages import PAGES, with_tables
+from benchmarks.published.pages import MARKED_TABLE, PAGES, with_tables
 from benchmarks.published.scores import RESULTS, measured, write_scores
+from benchmarks.published.studies import STUDIES
 from simaz_agent import benchmark
 from simaz_agent.agents import available_agents
 from simaz_agent.training.config import learner_settings
@@ -22,6 +24,16 @@ from tests.games import TableGame
 def test_a_page_has_the_stored_figures(page):
     text = page.read_text(encoding="utf-8")
     assert with_tables(text) == text, "run python -m benchmarks.published"
+
+
+def test_scores_stand_only_in_generated_tables_and_each_table_once():
+    texts = {page.name: page.read_text(encoding="utf-8") for page in PAGES}
+    for name, text in texts.items():
+        assert not re.search(r"\d%? ± \d", MARKED_TABLE.sub("", text)), name
+        assert name in ("README.md", "results.md") or not re.search(r"\d ± \d", text), name
+    tables = [match[2] for text in texts.values() for match in MARKED_TABLE.finditer(text)]
+    assert len(tables) == len(set(tables))
+    assert {table.split()[1] for table in tables if table.startswith("study ")} == set(STUDIES)
 
 
 @pytest.mark.parametrize("game", EXPERIMENTS)

@@ -86,3 +86,10 @@ def pairs_by_game(pairs: Sequence[tuple[str, str]], files: Mapping[str, Path]) -
 
 def headline(*games: str) -> list[list[str]]:
     return pairs_by_game(_HEADLINES, {game: STORED / f"{game}.csv" for game in games})
+
+
+def safest(game: str, *agents: str) -> list[list[str]]:
+    """One row of the leaderboard's NashConv."""
+    found = _measured(game, "nash_conv")
+    header = [EXPERIMENTS[game].title, *map(_label, agents)]
+    return format_rows(Table("", header, [["NashConv; lower is safer", *(found[agent].estimate for agent in agents)]]))

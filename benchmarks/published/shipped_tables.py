@@ -22,7 +22,7 @@ def baselines(game: str, preset: str) -> list[list[str]]:
     """Player 1's utility, with the row as player 1."""
     against = [measured(STORED / f"{game}-{preset}.csv", "utility", opponent) for opponent in BASELINES]
     rows: list[list[Cell]] = [[f"`{agent}`", *(scores[agent].estimate for scores in against)] for agent in BASELINES]
-    return format_rows(Table("", [f"On `{preset}`", *(f"`{agent}`" for agent in BASELINES)], rows))
+    return format_rows(Table("", [EXPERIMENTS[game].title, *(f"`{agent}`" for agent in BASELINES)], rows))
 
 
 def shipped() -> list[list[str]]:

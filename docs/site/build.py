@@ -46,7 +46,7 @@ def with_contents(readme: str) -> str:
     for caption, cell in re.findall(
         r"^\| (\w[^|]*) \| (.*\.md\).*) \|$", readme.partition("## Manual")[2], re.MULTILINE
     ):
-        pages = re.findall(r"\(([^)#]*)\.md\)", cell) + ["docs/reference"] * (caption == "Look up")
+        pages = re.findall(r"\(([^)#]*)\.md\)", cell) + ["docs/reference"] * (caption == "Reference")
         readme += "\n".join(["\n```{toctree}", ":hidden:", f":caption: {caption}", *pages, "```\n"])
     return readme
 

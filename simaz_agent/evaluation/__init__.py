@@ -1,1 +1,1 @@
-"""Measuring agents: cross-play, its statistics and exploitability."""
+"""Cross-play, its statistics, and its replays as data."""

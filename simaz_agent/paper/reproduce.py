@@ -12,7 +12,7 @@ from simaz_agent.cluster import ranks
 from simaz_agent.evaluation.cross_play import cross_play
 from simaz_agent.evaluation.entrants import make_entrant
 from simaz_agent.evaluation.matches import Arena
-from simaz_agent.evaluation.statistics import Estimate, student_t
+from simaz_agent.evaluation.statistics import NORMAL_95, Estimate, student_t
 from simaz_agent.limits import MAX_REPEATS
 from simaz_agent.models.shipped import shipped_model
 from simaz_agent.paper import published
@@ -46,7 +46,10 @@ _TRIALS_PER_RANDOM_STATE = 4
 
 
 def _quoted(figure: tuple[float, float]) -> str:
-    return f"{figure[0]:.{3 if figure[0] != round(figure[0], 2) else 2}f} ± {figure[1]:g}"
+    """The paper gives a standard error, which becomes an interval like ours."""
+    mean, standard_error = figure
+    digits = 2 if (mean, standard_error) == (round(mean, 2), round(standard_error, 2)) else 3
+    return f"{mean:.{digits}f} ± {NORMAL_95 * standard_error:.{digits}f}"
 
 
 def _transfer(trials: int, seed: int, threads: int | None, out: Path | None) -> tuple[str, list[Table]]:
@@ -156,15 +159,6 @@ def _on_the_lattice(
     return transfer_parts(game, folders, seed, threads)
 
 
-def _with_standard_errors(table: Table) -> Table:
-    """The published figures have those, so ours must have them too."""
-
-    def shown(cell: Cell) -> Cell:
-        return cell._replace(interval=cell.standard_error) if isinstance(cell, Estimate) else cell
-
-    return table._replace(rows=[list(map(shown, row)) for row in table.rows])
-
-
 def reproduce(
     experiment: str,
     out: str | Path | None = None,
@@ -215,9 +209,7 @@ def reproduce(
             content = {"experiment": experiment, "seed": seed, "heading": heading}
             content["tables"] = [table._asdict() for table in tables]
             write_json("reproduction", content, folder / "reproduction.json")
-    if experiment in _ON_THE_LATTICE:
-        heading += "\nEach ± is the half-width of a 95% interval."
-    else:
-        heading += "\nEach ± is a standard error."
-        tables = list(map(_with_standard_errors, tables))
+    heading += "\nEach ± is the half-width of a 95% interval."
+    if experiment not in _ON_THE_LATTICE:
+        heading += " A published one is 1.96 times the paper's standard error."
     return "\n\n".join([for_terminal(heading), *map(format_table, tables)])

@@ -1,1 +1,1 @@
-"""Games that are made from other games: `fold` and `tabulate`."""
+"""Games that are made from other games: `fold`, `tabulate` and `discretize`."""
