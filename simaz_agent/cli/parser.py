@@ -23,7 +23,7 @@ _GAME_HELP = (
 )
 _LEARNER_HELP = (
     f"any of {', '.join(learner_names())}, or the import path of your own learner's class. Options follow a colon, "
-    f"as in ppo:entropy=0.01,name=low (default: {' '.join(BENCHMARK_LEARNERS)})"
+    f"as in ppo:entropy=0.01,name=low (default in a discrete game: {' '.join(BENCHMARK_LEARNERS)})"
 )
 _PRESETS = dict.fromkeys(preset for kind in ALL_GAMES.values() for preset in kind.presets)
 _EXAMPLES = {

@@ -9,6 +9,7 @@ from simaz_agent.evaluation.statistics import Estimate
 from simaz_agent.reports.tables import Table, format_rows, is_played, printable
 
 _MOST_NAMES = 4
+_ENOUGH_SEEDS = 5
 
 
 def _figure(score: Estimate) -> str:
@@ -22,7 +23,7 @@ def _listed(items: Sequence[str]) -> str:
 
 
 def _with_margins(margins: Mapping[str, Estimate]) -> str:
-    return _listed([f"{name} ({_figure(margin)})" for name, margin in margins.items()])
+    return _listed([f"{name} (margin {_figure(margin)})" for name, margin in margins.items()])
 
 
 def _overlap(first: Estimate, second: Estimate) -> bool:
@@ -46,8 +47,8 @@ def _cross_play(results: Results) -> list[str]:
         sentences = [f"There is no clear winner: {leader} ranks first, but {' and '.join(doubts)}."]
     if won:
         closest, margin = next(iter(won.items()))
-        whom = closest if len(won) == 1 else f"the other {len(won)} agents, and the closest of them, {closest},"
-        sentences.append(f"It beat {whom} by {_figure(margin)} in seat-balanced utility.")
+        rest = f", and {_listed(list(won)[1:])} by more" if len(won) > 1 else ""
+        sentences.append(f"It beat {closest} by {_figure(margin)} in seat-balanced utility{rest}.")
     if unranked := [name for name in results.names if name not in ranked]:
         sentences.append(f"That leaves out {_listed(unranked)}, for lack of a seat or of results.")
     return sentences
@@ -88,15 +89,17 @@ def _guarantee(results: Results) -> list[str]:
 
 
 def explain_intervals(results: Results) -> str:
-    meaning = "Each ± is the half-width of a 95% interval"
-    if (seeds := max(map(len, results.options))) > 1:
-        return (
-            f"{meaning}, over {seeds} training seeds and their episodes. A tie is a margin whose interval includes 0."
-        )
-    return (
-        f"{meaning}, over episodes, and a tie is a margin whose interval includes 0. Each agent has one model, so "
-        "this compares those models and not the methods that trained them."
-    )
+    seeds = max(map(len, results.options))
+    over = f"{seeds} training seeds and their episodes" if seeds > 1 else "episodes"
+    sentences = [
+        f"Each ± is the half-width of a 95% interval, over {over}.",
+        "A tie is a margin whose interval includes 0, which may only mean that there is too little data.",
+    ]
+    if seeds == 1:
+        sentences.append("Each agent has one model, so this compares those models and not the methods behind them.")
+    elif seeds < _ENOUGH_SEEDS:
+        sentences.append(f"So few seeds make the intervals very wide. Use {_ENOUGH_SEEDS} or more for a paper.")
+    return " ".join(sentences)
 
 
 def conclude(results: Results) -> str:

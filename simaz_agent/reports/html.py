@@ -39,9 +39,14 @@ class _ExploitSection(NamedTuple):
     weaknesses: list[_WeaknessSection]
 
 
-def _table(table: tables.Table, heat: bool = False) -> _ShadedTable:
-    means = [[cell.mean if heat and tables.is_played(cell) else 0.0 for cell in row] for row in table.rows]
-    largest = max((abs(mean) for row in means for mean in row), default=0.0) or 1.0
+def _table(table: tables.Table, heat: bool = False, full_shade: float | None = None) -> _ShadedTable:
+    """With `heat`, a cell that surely differs from 0 is shaded. By default the largest has the full shade."""
+
+    def shade(cell: tables.Cell) -> float:
+        return cell.mean if heat and tables.is_played(cell) and abs(cell.mean) > cell.interval else 0.0
+
+    means = [list(map(shade, row)) for row in table.rows]
+    largest = full_shade or max((abs(mean) for row in means for mean in row), default=0.0) or 1.0
     header, *texts = tables.format_rows(table)
     rows = [[(text, mean / largest) for text, mean in zip(*row, strict=True)] for row in zip(texts, means, strict=True)]
     return _ShadedTable(table.title, header, rows)
@@ -108,7 +113,7 @@ def as_html(results: Results, replays: Sequence[Link], gallery: Gallery) -> str:
         efforts=[_table(table) for table in tables.effort_tables(results)],
         rankings=[_table(table) for table in tables.ranking_tables(results)],
         utilities=[_table(table, heat=True) for table in reversed(tables.utility_tables(results))],
-        outcomes=[_table(table, heat=True) for table in tables.outcome_tables(results)],
+        outcomes=[_table(table, heat=True, full_shade=1) for table in tables.outcome_tables(results)],
         leaderboards=[_table(table) for table in tables.leaderboard_tables(results)],
         guarantees=[_table(table) for table in tables.guarantee_tables(results)],
         nash_conv_charts=figures.nash_conv_charts(gallery, results),

@@ -42,8 +42,9 @@ def _explain_return(replay: Replay) -> str:
 def _explain_controls(replay: Replay) -> str:
     forms = dict.fromkeys(f"({', '.join(names)})" for names in replay["action_names"])
     return (
-        f"An action is a continuous control, {' or '.join(forms)}. A fan in the scene shows a player's strategy, with "
-        f"its likelier controls bolder. A policy that samples its control is shown by up to {SHOWN_DRAWS} draws."
+        f"An action is a continuous control, {' or '.join(forms)}. For a move that was made, a fan in the scene shows "
+        "an agent's strategy, with its likelier controls bolder. A policy that samples its control is shown by up to "
+        f"{SHOWN_DRAWS} draws."
     )
 
 

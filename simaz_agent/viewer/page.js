@@ -82,7 +82,7 @@ function playerPanel(move, seat) {
   if (move.coasted?.[seat]) panel.append(make("p", "", make("b", "", "Coasted"), `, since the burn ${names[action]} could not be made`));
   else panel.append(make("p", "", "Played ", make("b", "", names[action])));
   if (move.exact?.mistakes[seat]) {
-    const what = move.strategies[seat] ? "the best reply to this strategy gains" : "against perfect play this move loses";
+    const what = move.strategies[seat] ? "against the best reply, these chances lose" : "against perfect play this move loses";
     panel.append(make("p", "mistake", `Mistake: ${what} ${number(move.exact.losses[seat])}`));
   }
   return panel;
@@ -98,7 +98,7 @@ function matrixPanel(kind, title, found, actions) {
 function explainValues(move) {
   const hasMatrix = [...move.searches, move.exact].some((found) => found?.payoffs);
   const cut = content.limit && content.discount < 1 ? `, as if play went on past move ${content.limit}` : "";
-  const entries = hasMatrix ? " A matrix has that value for each pair of actions, and frames the pair that was played." : "";
+  const entries = hasMatrix ? " A matrix has that value for each pair of actions, and frames the pair that was played. Its greener entries are higher." : "";
   return make("p", "key", `A value is the expected return to ${owner()}, counted afresh from this move${cut}.${entries}`);
 }
 
@@ -109,7 +109,7 @@ function panels(move) {
     if (found) all.push(matrixPanel(`search seat${seat}`, `What the search of ${theRole(seat)} expects`, found, move.actions));
   });
   if (move.exact) {
-    const strategies = [0, 1].map((seat) => make("div", `seat${seat}`, bars(content.action_names[seat], move.exact.strategies[seat], -1, seat)));
+    const strategies = [0, 1].map((seat) => make("div", `seat${seat}`, make("span", `seat${seat}`, role(seat)), bars(content.action_names[seat], move.exact.strategies[seat], -1, seat)));
     all.push(matrixPanel("exact", "The exact values, with perfect play afterwards", move.exact, move.actions));
     all.push(make("section", "equilibrium", make("h2", "", "Perfect play: an equilibrium"), ...strategies));
   }

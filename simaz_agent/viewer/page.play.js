@@ -69,10 +69,11 @@ function describeEnd() {
 function describePar() {
   const total = own(content.frames[last()].return);
   if (!par) return `Your return is ${number(total)}.${failure ? "" : " Working out par…"}`;
+  const doubt = par.interval > 1e-6 * content.scale ? ` ± ${number(par.interval, Math.abs(par.mean))} (a 95% interval)` : "";
   const gap = total - par.mean;
   const isLevel = Math.abs(gap) <= Math.max(par.interval, 0.01 * content.scale);
   const verdict = isLevel ? "about par" : `${number(Math.abs(gap), Math.abs(par.mean))} ${gap > 0 ? "better" : "worse"} than par`;
-  return `Your return is ${number(total)}, which is ${verdict}. Par is ${number(par.mean)} ± ${number(par.interval, Math.abs(par.mean))}: what ${par.agent} ` +
+  return `Your return is ${number(total)}, which is ${verdict}. Par is ${number(par.mean)}${doubt}: what the agent ${par.agent} ` +
     `earns in your seat, from the same start and against the same opponent, over ${par.games} games.`;
 }
 
@@ -91,15 +92,16 @@ function message() {
   const burns = impossible.length === buttons.length - 1 ? "Your tank is too low for a burn, so you can only coast." : "A dim burn would leave the allowed altitudes.";
   return [
     undoes === "restart" ? "This is a new game. Undo brings back the last one." : describeLastMove(),
+    hasFields() && !last() ? "The arrow keys and Enter also choose a square." : "",
     impossible.length ? burns : "",
-    hintShares() ? `The percentages are how ${adviser} would play.` : "",
+    hintShares() ? `The percentages are how ${adviser === "an equilibrium" ? adviser : `the agent ${adviser}`} would play.` : "",
   ].filter(Boolean).join(" ");
 }
 
 function drawControls() {
   const { live, outcome } = content;
   const shares = hintShares();
-  const hadFocus = document.activeElement.closest("#fields, #return, #undo");
+  const hadFocus = document.activeElement.closest("#fields, #return");
   byId("fields").hidden = !(hasFields() && isRunning() && isAtPresent());
   byId("moves").hidden = hasFields();
   (hasFields() ? drawFields : drawMoves)(shares);
@@ -111,8 +113,7 @@ function drawControls() {
   byId("par").textContent = byId("par").hidden ? "" : describePar();
 
   byId("return").hidden = isAtPresent() || !isRunning();
-  byId("undo").hidden = !(live.can_undo_moves || live.undoes);
-  byId("undo").replaceChildren("Undo ", make("kbd", "", "U"));
+  byId("undo").title = live.can_undo_moves ? "" : "A move cannot be undone here, since you would remember what you saw";
   enable(byId("undo"), !isBusy && live.undoes);
   enable(byId("hint"), live.adviser && isRunning());
   byId("hint").setAttribute("aria-pressed", wantsHint);

@@ -1,10 +1,10 @@
 // A replay: who plays what, how it ends, and the keys that move through it.
 function describeOutcome() {
   const { is_scored, winner } = content.outcome;
-  const total = `The return of ${theRole(0)} is ${number(content.frames[last()].return)}.`;
-  if (is_scored) return `${withReason("The game ends")} ${total}`;
-  if (winner === null) return withReason("The game is drawn", "both returns are 0");
-  return withReason(`${content.names[winner]} wins as ${theRole(winner)}`, "its return is above 0");
+  const total = `The final return of ${theRole(0)} is ${number(content.frames[last()].return)}.`;
+  if (is_scored) return `${withReason("How it ends")} ${total}`;
+  if (winner === null) return withReason("In the end, the game is drawn", "both returns are 0");
+  return withReason(`In the end, ${content.names[winner]} wins`, "its return is above 0");
 }
 
 for (const seat of [0, 1]) {

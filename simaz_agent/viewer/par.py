@@ -6,7 +6,7 @@ from typing import TypedDict
 
 import numpy as np
 
-from simaz_agent.evaluation.statistics import estimate_returns
+from simaz_agent.evaluation.statistics import student_t
 from simaz_envs.arrays import Array
 from simaz_envs.core.seats import reward_sign
 from simaz_envs.kinds import AnyGame
@@ -40,5 +40,5 @@ class ParGames:
             self._returns[step.episodes] += self._sign * self._discount**step.number * step.rewards
             if time.monotonic() > deadline:
                 return None
-        score = estimate_returns(self._returns)
+        score = student_t(self._returns)
         return {"agent": self._agent, "games": GAMES, "mean": score.mean, "interval": score.interval}

@@ -9,10 +9,9 @@ _STAKES = "The goal pays the attacker 1. A tag or the deadline pays nothing, and
 
 
 def brief(game: DubinsFog | DubinsFogWorld) -> Briefing:
-    arrival = game.config.deadline - 1
     return DRIVING._replace(
         aims=(
-            f"reach the green goal within {arrival} moves, without being tagged",
+            f"be inside the green goal before move {game.config.deadline} begins, without being tagged",
             "tag the attacker, or keep it out of the green goal until the deadline",
         ),
         rules=(*([_FOG] if isinstance(game, DubinsFog) else []), *DRIVING.rules, _STAKES),

@@ -11,7 +11,7 @@ DRIVING = Briefing(
     marks=("the blue arrowhead", "the orange arrowhead"),
     aims=("reach the green goal without being tagged", "tag the attacker before it reaches the green goal"),
     rules=(
-        "A car cannot stop. Left and right are as its driver sees them.",
+        "A car cannot brake to a stop, and it slides along a wall that it hits. Left and right are its driver's.",
         "The dashed circle is the defender's reach. The attacker is tagged if it comes inside, even during a move.",
         "The attacker wins when it begins a move inside the goal, so arriving there takes one more move to count.",
     ),
@@ -25,5 +25,10 @@ def brief(game: TagGame | ContinuousTag) -> Briefing:
         f"The goal pays the attacker {config.goal_reward:g}, and a tag pays the defender {config.tag_penalty:g}. "
         "If time runs out, the game is drawn."
     )
-    buttons = _STEERING + _SLOW if isinstance(game, ContinuousTag) else _STEERING
-    return DRIVING._replace(rules=(*DRIVING.rules, stakes), buttons=(buttons, buttons))
+    if not isinstance(game, ContinuousTag):
+        return DRIVING._replace(rules=(*DRIVING.rules, stakes))
+    controls = (
+        "A turn runs from −1, hard right, to 1, hard left. A throttle of 1 is full speed, and −1 is "
+        f"{game.config.min_speed_share:.0%} of that."
+    )
+    return DRIVING._replace(rules=(*DRIVING.rules, stakes, controls), buttons=(_STEERING + _SLOW, _STEERING + _SLOW))

@@ -38,6 +38,23 @@ def draw_scene(axes: Any, game: TagGame, trail: Trail) -> None:
     draw_reach(axes, game, trail.states[-1, 3:6])
     for seat in (0, 1):
         draw_car(axes, game, trail.states[:, 3 * seat : 3 * seat + 3], seat)
+    if trail.is_terminal and len(trail.states) > 1:
+        _draw_decision(axes, game, trail)
+
+
+def _draw_decision(axes: Any, game: TagGame, trail: Trail) -> None:
+    """The cars finish their last move, so the end of the game lies behind them."""
+    before, after = trail.states[-2:]
+    gap, closing = before[:2] - before[3:5], (after[:2] - after[3:5]) - (before[:2] - before[3:5])
+    share = np.clip(-gap @ closing / max(closing @ closing, 1e-12), 0, 1)  # Of the move, when the cars were nearest.
+    if trail.rewards[-1] > 0:
+        place, label, colour = before[:2], "scored here", GOOD
+    elif np.linalg.norm(gap + share * closing) < game.config.tag_radius:
+        place, label, colour = before[:2] + share * (after[:2] - before[:2]), "tagged here", PLAYERS[1]
+    else:
+        return
+    axes.plot(*place, "*", color=colour, mec="white", mew=0.6, ms=14, zorder=6)
+    axes.text(0.95, 0.012, f"★ {label}", color=colour, fontsize=9, ha="right", transform=axes.transAxes)
 
 
 def draw_arena(axes: Any, game: TagGame) -> None:
@@ -76,7 +93,7 @@ def draw_fan(axes: Any, game: Any, state: Array, seat: int, controls: Array, pro
 
 def draw_chart(axes: Any, game: TagGame, steps: Array, states: Array) -> None:
     config = game.config
-    style_chart(axes, "The attacker's distance")
+    style_chart(axes, "The attacker's distance (dashed: tag)")
     top = 1.15 * max(config.arena_width, config.arena_height)
     targets = (("to the goal", config.goal_center, GOOD), ("to the defender", states[:, 3:5], PLAYERS[1]))
     for index, (label, point, colour) in enumerate(targets):

@@ -16,7 +16,8 @@ _SIZED_BURNS = (
 def explain_pay(detection_threshold: float, most: float) -> str:
     return (
         "The signal-to-noise ratio (SNR) says how bright the target is in the camera. "
-        f"Each move with the target in view pays the observer SNR / {detection_threshold:g}, up to {most:g}."
+        f"Each move with the target in view pays the observer SNR / {detection_threshold:g}, up to {most:g}. "
+        f"An SNR of {detection_threshold:g} is enough to detect it."
     )
 
 

@@ -78,7 +78,7 @@ def _draw_craft(axes: Any, game: SDACustody, trail: Trail, seat: int, reach: flo
             )
     axes.plot(*crafts[-1, :2], "o", color=colour, mec="white", ms=9, zorder=6)
     altitude = (np.linalg.norm(crafts[-1, :2]) - config.earth_radius) / 1e3
-    label = f"{('observer', 'target')[seat]}  {altitude:,.0f} km"
+    label = f"{('observer', 'target')[seat]}, altitude {altitude:,.0f} km"
     axes.text(-0.96 * reach, (-0.89 - 0.07 * seat) * reach, label, color=colour, fontsize=9)
 
 

@@ -26,6 +26,8 @@ def brief(game: SDACustody3D | ContinuousCustody3D) -> Briefing:
         rules=(
             f"The scene shows the observer's path around the target. The target is out of view when it is {HIDING}.",
             explain_pay(config.detection_threshold, config.max_custody_reward),
+            "The dial shows the directions from the observer to the Sun and to the target. The camera is blind in the "
+            "yellow wedge.",
             DIRECTIONS,
             f"A burn costs no points, but uses {config.observer_burn:g} m/s of the observer's tank or "
             f"{config.target_burn:g} m/s of the target's. With an empty tank, a satellite can only coast.",

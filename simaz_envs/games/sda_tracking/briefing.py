@@ -16,8 +16,8 @@ def brief(game: SDATracking | SDATrackingWorld) -> Briefing:
         rules=(
             "The squares are fields of the sky. In each move the observer looks at one, and is paid 1 if it detects "
             "the target there.",
-            "The cross in the middle is the track: where the target would be if it had not burned since it was last "
-            "detected. After a burn, the target drifts away from the track.",
+            "The observer's cross in the middle is the track: where the target would be if it had not burned since it "
+            "was last detected. After a burn, the target drifts away from the track.",
             f"No look can detect the target during a gap, when it is too faint, {HIDING}. The strip shows the gaps.",
             *([_SECRETS] if isinstance(game, SDATracking) else []),
             f"{DIRECTIONS} A burn uses {config.target_burn:g} m/s of the target's {config.target_delta_v:g} m/s.",

@@ -41,7 +41,7 @@ def _hiding(world: SDATrackingWorld, states: Array) -> str:
 
 
 def _tally(found: int, looks: int) -> str:
-    return f"{found} of {looks} looks found the target"
+    return f"{found} of {looks} looks found the target" if looks else "no look has been made"
 
 
 def describe(world: SDATrackingWorld, trail: Trail) -> str:
@@ -233,7 +233,7 @@ def _offsets_since(world: SDATrackingWorld, scenes: Array) -> Array:
 def _draw_targets_view(axes: Any, world: SDATrackingWorld, known: ViewTrail) -> None:
     scenes = states_seen(world.config, known.views)
     burns = np.flatnonzero(np.diff(known.views[:, VIEW.fuel]) < 0)
-    _draw_mosaic(axes, world, "The target on the observer's sky. It never sees the camera", has_names=False)
+    _draw_mosaic(axes, world, "The target on the observer's sky. The looks are secret", has_names=False)
     label = _draw_target(axes, world, _offsets_since(world, scenes[burns.max(initial=0) :]))
     notes = [
         ("+ its orbit before\nits last burn" if len(burns) else "+ its first orbit", PLAYERS[0]),

@@ -183,7 +183,7 @@ def test_a_replay_draws_each_strategy_as_a_fan(name, tmp_path, monkeypatch):
 def test_a_person_plays_the_grid_and_does_not_see_the_agents_move(tag):
     session = Session(tag, make_entrant("random", "random", tag), 0, 0, None)
     before = session.content()
-    assert before["live"]["moves"][0] == "(-1, 1)" and "controls" not in json.dumps(before["frames"])
+    assert len(before["live"]["buttons"]) == 6 and "controls" not in json.dumps(before["frames"])
     assert sum(session.hint()) == pytest.approx(1)
     session.move(3)
     step = session.content()["frames"][0]

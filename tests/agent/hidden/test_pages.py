@@ -74,7 +74,7 @@ def test_in_a_browser_the_truth_comes_at_the_end():
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         with visit(browser, server.url) as page:
             for step in range(6):
-                assert page.locator("#viewers").is_hidden() and page.locator("#undo").is_hidden()
+                assert page.locator("#viewers").is_hidden() and page.locator("#undo").is_disabled()
                 page.locator("#moves button").first.click()
                 after(page, step + 1)
                 if "Your move" not in page.locator("#prompt").inner_text():

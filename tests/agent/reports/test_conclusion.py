@@ -1,5 +1,6 @@
 """A report says who won, defines its words, and can be read on a phone."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,16 +35,16 @@ def with_margins(results, a_over_b, a_over_c, b_over_c):
     [
         (
             (0.2, 0.5, 0.1),
-            "a won. It beat the other 2 agents, and the closest of them, b, by 0.200 ± 0.062 in seat-balanced utility.",
+            "a won. It beat b by 0.200 ± 0.062 in seat-balanced utility, and c by more.",
         ),
         (
             (-0.03, 0.5, 0.6),
-            "There is no clear winner: b ranks first, but is tied with a (0.030 ± 0.062). "
+            "There is no clear winner: b ranks first, but is tied with a (margin 0.030 ± 0.062). "
             "It beat c by 0.600 ± 0.062 in seat-balanced utility.",
         ),
         (
             (0.2, -0.3, 0.5),
-            "There is no clear winner: a ranks first, but loses to c (-0.300 ± 0.062). "
+            "There is no clear winner: a ranks first, but loses to c (margin -0.300 ± 0.062). "
             "It beat b by 0.200 ± 0.062 in seat-balanced utility.",
         ),
     ],
@@ -56,6 +57,13 @@ def test_equal_agents_have_no_winner(played):
     assert format_results(played).splitlines()[-1].startswith("There is no clear winner")
     assert "not the methods" in explain_intervals(played)
     assert "over 5 training seeds" in explain_intervals(replace(played, options=[[{}] * 5] * 3))
+    assert "very wide" in explain_intervals(replace(played, options=[[{}] * 2] * 3))
+
+
+def test_a_tie_has_no_colour(played, tmp_path):
+    page = write_report(with_margins(played, 0.03, 0.5, 0.6), tmp_path).read_text(encoding="utf-8")
+    shades = {text: float(alpha) for alpha, text in re.findall(r', ([\d.]+)\)">(-?0\.\d+) ± 0.062<', page)[::-1]}
+    assert shades["0.030"] == 0 and 0 < shades["-0.500"] < shades["-0.600"]
 
 
 def test_what_is_missing_is_named(played):

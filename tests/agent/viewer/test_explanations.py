@@ -96,6 +96,8 @@ def test_the_end_says_who_won_and_why(browser, game, seat, moves, verdict):
     with serving(game, straight, seat) as server, visit(browser, server.url) as page:
         play(page, *["ArrowUp"] * moves)
         assert page.inner_text("#prompt") == verdict and page.locator("#par").is_hidden()
+        scene = server.session.content()["frames"][-1]["scene"]
+        assert ("scored here" in scene, "tagged here" in scene) == ("goal" in verdict, "tagged" in verdict)
 
 
 @slow
@@ -145,7 +147,7 @@ def test_a_users_game_has_its_own_rules_and_par(browser):
     with serving(Tolls(), agent) as server, visit(browser, server.url) as page:
         assert page.locator("#rules li").all_inner_texts()[:2] == ["Action 1 pays <b>1</b>.", "Action 0 pays nothing."]
         play(page, "2", "1", "1")
-        page.locator("#par", has_text="Par is 1.750").wait_for()
+        page.locator("#par", has_text="Par is 1.750: ").wait_for()
         assert "Your return is 1.000, which is 0.750 worse than par" in page.inner_text("#par")
         page.keyboard.press("n")
         after(page, 0)
@@ -224,7 +226,9 @@ def test_the_arrows_drive_and_there_is_a_plain_way_back(browser):
         assert page.inner_text("#play") == "Replay" and page.locator("#play").is_disabled()
         play(page, "ArrowLeft", "ArrowUp", "ArrowRight")
         assert [step["actions"][0] for step in server.session.recording().replay["steps"]] == [2, 1, 0]
+        undo = page.locator("#undo").bounding_box()
         page.click("#back")
+        assert page.locator("#undo").bounding_box() == undo
         assert page.inner_text("#prompt") == "You are looking back at move 3"
         page.click("text=Back to the game")
         after(page, 3)
@@ -282,7 +286,7 @@ def test_a_game_with_turns_claims_no_simultaneous_moves(browser):
 def test_a_replay_explains_values_and_a_crash(browser, tmp_path):
     record_episode(make_game("sda_custody"), "nash-az:queries=1", lambda _: 0, tmp_path / "episode.html", seed=1)
     with visit(browser, (tmp_path / "episode.html").as_uri(), width=390) as page:
-        assert "The game ends: the target crashed." in page.inner_text(".outcome")
+        assert "How it ends: the target crashed." in page.inner_text(".outcome")
         assert "counted afresh from this move, as if play went on past move 50" in page.inner_text("#panels")
         page.keyboard.press("End")
         assert page.inner_text("#status").endswith("the target crashed.") and "lost" not in page.inner_text("body")
