@@ -14,6 +14,7 @@ from simaz_agent.evaluation.entrants import make_entrant
 from simaz_agent.evaluation.matches import Arena
 from simaz_agent.evaluation.statistics import NORMAL_95, Estimate, student_t
 from simaz_agent.limits import MAX_REPEATS
+from simaz_agent.models.model import load_model
 from simaz_agent.models.shipped import shipped_model
 from simaz_agent.paper import published
 from simaz_agent.paper.lattice_search import search_budget, transfer_parts
@@ -108,10 +109,12 @@ def _cross_play(
     name: str, models: Sequence[Any] | None, episodes: int, seed: int, threads: int | None, out: Path | None
 ) -> tuple[str, list[Table]]:
     game = make_game(name, "paper")
-    folders = models or [shipped_model(folder, game, version=0) for folder in ("sm-az", "sm-az-seed1", "sm-az-seed2")]
+    if not models:  # They are loaded here, so that the caption does not list their folders.
+        folders = (shipped_model(one, game, version=0) for one in ("sm-az", "sm-az-seed1", "sm-az-seed2"))
+        models = [load_model(str(folder)) for folder in folders]
 
     def seeds_of(agent: str, **settings: Any) -> list[Any]:
-        return [load_agent(agent, game, model=folder, threads=threads, **settings) for folder in folders]
+        return [load_agent(agent, game, model=model, threads=threads, **settings) for model in models]
 
     entries = {"sm-mcts": "sm-mcts", "sm-az-no-rt": seeds_of("sm-az-no-rt"), "sm-az": seeds_of("sm-az")}
     results = cross_play(game, entries, episodes=episodes, seed=seed, threads=threads)
@@ -126,7 +129,7 @@ def _cross_play(
         [" over ".join(pair), results.seat_balanced(*pair), _quoted(figure)]
         for pair, figure in zip(published.SEAT_BALANCED_PAIRS, published.SEAT_BALANCED[name], strict=True)
     ]
-    arena = Arena(game, max(episodes // 3, len(folders), 2), seed, stream=5)
+    arena = Arena(game, max(episodes // 3, len(models), 2), seed, stream=5)
     baseline = make_entrant("sm-az-no-rt", entries["sm-az-no-rt"], game)
 
     def gain(weight: float, parts: dict[str, Any]) -> Estimate:

@@ -47,7 +47,8 @@ def _cross_play(results: Results) -> list[str]:
         sentences = [f"There is no clear winner: {leader} ranks first, but {' and '.join(doubts)}."]
     if won:
         closest, margin = next(iter(won.items()))
-        rest = f", and {_listed(list(won)[1:])} by more" if len(won) > 1 else ""
+        _, *beaten = won
+        rest = f", and {beaten[0] if len(beaten) == 1 else f'{len(beaten)} other agents'} by more" if beaten else ""
         sentences.append(f"It beat {closest} by {_figure(margin)} in seat-balanced utility{rest}.")
     if unranked := [name for name in results.names if name not in ranked]:
         sentences.append(f"That leaves out {_listed(unranked)}, for lack of a seat or of results.")
