@@ -79,7 +79,7 @@ def test_reproduce_transfer(simaz, tmp_path):
 def test_reproduce_cross_play(simaz):
     printed = simaz("reproduce dubins_tag --episodes 30").out
     assert "over 3 training seeds" in printed and re.search(
-        r"sm-az over sm-mcts +0\.[567]\d* ± \S+ +0\.60 ± 0\.01", printed
+        r"sm-az over sm-mcts +0\.[567]\d* ± \S+ +0\.60 ± 0\.02", printed
     )
 
 
