@@ -36,12 +36,18 @@ def openspiels_seconds(rules: pyspiel.Game) -> float:
     return total
 
 
-def solve_leduc() -> None:
+def leduc_seconds() -> tuple[float, float, float]:
+    """To build the sequence form, to solve it, and for OpenSpiel to reach the same NashConv."""
     rules = pyspiel.load_game("leduc_poker")
     started = time.perf_counter()
     form = SequenceForm(OpenSpielHiddenGame(rules))
     building = time.perf_counter() - started
-    (ours,), theirs = seconds(lambda: find_equilibrium(form, LEDUC_GAP, progress=False)), openspiels_seconds(rules)
+    (ours,) = seconds(lambda: find_equilibrium(form, LEDUC_GAP, progress=False))
+    return building, ours, openspiels_seconds(rules)
+
+
+def solve_leduc() -> None:
+    building, ours, theirs = leduc_seconds()
     print(f"Leduc poker: built in {building:.2f} s, and a NashConv of {LEDUC_GAP:g} in {ours:.3f} s with its checks")
     print(f"  OpenSpiel's CFRPlusSolver takes {theirs:.1f} s without its checks, or {theirs / ours:.0f} times as long")
 

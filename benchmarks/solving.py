@@ -4,16 +4,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-import pyspiel
-
 from benchmarks.printing import show
-from benchmarks.sequence_form import LEDUC_GAP, openspiels_seconds
-from benchmarks.timing import seconds
+from benchmarks.sequence_form import LEDUC_GAP, leduc_seconds
 from simaz_agent import exact, exploit
-from simaz_agent.exact.sequence_form.solver import find_equilibrium
-from simaz_agent.exact.sequence_form.tree import SequenceForm
 from simaz_agent.reports.tables import Cell, Table
-from simaz_envs import OpenSpielHiddenGame, make_game
+from simaz_envs import make_game
 
 
 def once(call: Callable[[], object]) -> float:
@@ -35,10 +30,8 @@ def tables() -> list[Table]:
     }
     rows: list[list[Cell]] = [[task, f"{taken:.2g} s"] for task, taken in times.items()]
 
-    rules = pyspiel.load_game("leduc_poker")
-    form = SequenceForm(OpenSpielHiddenGame(rules))
-    (ours,) = seconds(partial(find_equilibrium, form, LEDUC_GAP, progress=False))
-    ratio = f"{openspiels_seconds(rules) / ours:.0f} times as fast as OpenSpiel's `CFRPlusSolver`"
+    _, ours, theirs = leduc_seconds()
+    ratio = f"{theirs / ours:.0f} times as fast as OpenSpiel's `CFRPlusSolver`"
     rows.append([f"Solving Leduc poker's listed histories to a NashConv of {LEDUC_GAP:g}", f"{ours:.2g} s, {ratio}"])
     return [Table("Solving", ["Task", "Time"], rows)]
 

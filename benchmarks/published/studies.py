@@ -1,6 +1,5 @@
 """Smaller measurements that the manual shows. Each gives a few tables, which are stored as they come."""
 
-import json
 import shutil
 import tempfile
 from collections.abc import Callable
@@ -36,7 +35,7 @@ def _reproduced(experiment: str) -> list[Table]:
         reproduce(experiment, folder, threads=1)
         if experiment == "transfer":
             shutil.copy(Path(folder) / "heat_map.png", IMAGES)
-        return _as_tables(json.loads((Path(folder) / "reproduction.json").read_text(encoding="utf-8"))["tables"])
+        return _as_tables(read_json("reproduction", Path(folder) / "reproduction.json")["tables"])
 
 
 def _scripted(name: str) -> list[Table]:

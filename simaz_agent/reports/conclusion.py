@@ -26,8 +26,13 @@ def _with_margins(margins: Mapping[str, Estimate]) -> str:
     return _listed([f"{name} (margin {_figure(margin)})" for name, margin in margins.items()])
 
 
-def _overlap(first: Estimate, second: Estimate) -> bool:
-    return abs(first.mean - second.mean) <= first.interval + second.interval
+def _overlaps(best: str, scores: Mapping[str, Estimate]) -> str:
+    """A clause that names those whose intervals overlap the best one's. Empty if none does."""
+    own = scores[best]
+    close = [
+        name for name, one in scores.items() if name != best and abs(one.mean - own.mean) <= one.interval + own.interval
+    ]
+    return f", but its interval overlaps that of {_listed(close)}" if close else ""
 
 
 def _cross_play(results: Results) -> list[str]:
@@ -46,10 +51,9 @@ def _cross_play(results: Results) -> list[str]:
     if doubts:
         sentences = [f"There is no clear winner: {leader} ranks first, but {' and '.join(doubts)}."]
     if won:
-        closest, margin = next(iter(won.items()))
-        _, *beaten = won
+        closest, *beaten = won
         rest = f", and {beaten[0] if len(beaten) == 1 else f'{len(beaten)} other agents'} by more" if beaten else ""
-        sentences.append(f"It beat {closest} by {_figure(margin)} in seat-balanced utility{rest}.")
+        sentences.append(f"It beat {closest} by {_figure(won[closest])} in seat-balanced utility{rest}.")
     if unranked := [name for name in results.names if name not in ranked]:
         sentences.append(f"That leaves out {_listed(unranked)}, for lack of a seat or of results.")
     return sentences
@@ -60,9 +64,7 @@ def _sweep(results: Results, opponents: Sequence[str]) -> list[str]:
     if not (means := {name: score for name, score in means.items() if is_played(score)}):
         return ["There is no winner, since no candidate has met every opponent in both seatings."]
     best = max(means, key=lambda name: means[name].mean)
-    close = [name for name, score in means.items() if name != best and _overlap(score, means[best])]
-    tie = f", but its interval overlaps that of {_listed(close)}" if close else ""
-    return [f"{best} scored best against the opponents, with {_figure(means[best])}{tie}."]
+    return [f"{best} scored best against the opponents, with {_figure(means[best])}{_overlaps(best, means)}."]
 
 
 def _nash_conv(results: Results) -> list[str]:
@@ -82,10 +84,9 @@ def _nash_conv(results: Results) -> list[str]:
 def _guarantee(results: Results) -> list[str]:
     if not (observers := results.guarantees()):
         return []
-    best, *others = observers
-    close = [one.name for one in others if _overlap(one.custody, best.custody)]
+    best = observers[0]
     bound = "" if best.kind == ALL_PLANS else "at most "
-    tie = f", but its interval overlaps that of {_listed(close)}" if close else ""
+    tie = _overlaps(best.name, {one.name: one.custody for one in observers})
     return [f"Against the worst burn plan, {best.name} keeps the most custody, {bound}{_figure(best.custody)}{tie}."]
 
 

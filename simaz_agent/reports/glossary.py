@@ -13,14 +13,14 @@ SOFTWARE = "The SimAZ authors. SimAZ: environments and solvers for zero-sum simu
 
 # Each is shown if the report uses its key.
 _TERMS = {
-    "utility": "A player's mean return: the sum of its rewards, with the game's discount.",
-    "seat-balanced": "An agent's utility, averaged over playing as player 1 and as player 2. Equal agents score 0.",
-    "nashconv": "What best responses gain against an agent, summed over both seats. An equilibrium has 0.",
-    "best response": "The opponent that earns the most against one fixed agent.",
-    "responder": "An opponent that was trained or computed to exploit one fixed agent.",
-    "queries": "The size of a search for one decision, in simulations or in expanded nodes.",
-    "simulator calls": "Steps of the game that a learner took, whether in play or inside a search.",
-    "custody": "The share of steps in which the observer detects the target.",
+    "Utility": "A player's mean return: the sum of its rewards, with the game's discount.",
+    "Seat-balanced": "An agent's utility, averaged over playing as player 1 and as player 2. Equal agents score 0.",
+    "NashConv": "What best responses gain against an agent, summed over both seats. An equilibrium has 0.",
+    "Best response": "The opponent that earns the most against one fixed agent.",
+    "Responder": "An opponent that was trained or computed to exploit one fixed agent.",
+    "Queries": "The size of a search for one decision, in simulations or in expanded nodes.",
+    "Simulator calls": "Steps of the game that a learner took, whether in play or inside a search.",
+    "Custody": "The share of steps in which the observer detects the target.",
 }
 _AGENTS = {
     "random": "It plays every legal action with equal chance.",
@@ -51,11 +51,7 @@ _BUILT_IN_OUTCOMES = {
 
 def terms_in(text: str) -> dict[str, str]:
     lowered = text.lower()
-    return {
-        "NashConv" if term == "nashconv" else term.capitalize(): meaning
-        for term, meaning in _TERMS.items()
-        if term in lowered
-    }
+    return {term: meaning for term, meaning in _TERMS.items() if term.lower() in lowered}
 
 
 def built_in_agents(names: Iterable[str], entries: Mapping[str, str]) -> dict[str, str]:
